@@ -1,0 +1,1 @@
+"""Options, calendars, and the xarray layer over the kernels."""

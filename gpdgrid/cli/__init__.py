@@ -1,0 +1,53 @@
+"""The `gpdgrid` command: it parses, calls and prints.
+
+Each command is a module with `add_arguments(parser)` and `run(args)`. They import the library
+inside `run`, which keeps `--help` instant.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from gpdgrid import __version__
+from gpdgrid.errors import InputError
+
+_COMMANDS = {
+    "demo": "simulate a grid, fit it on a local cluster, and write maps",
+    "ingest": "turn your files, or NOAA's archive, into a store chunked for fitting",
+    "fit": "choose a threshold and estimate return levels at every site",
+    "export": "write a result as GeoTIFF, NetCDF, CSV, GeoJSON, PNG or an HTML report",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="gpdgrid", description="Return-level maps by peaks over an automatic threshold."
+    )
+    parser.add_argument("--version", action="version", version=f"gpdgrid {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in words[:1]:
+            module = import_module(f"gpdgrid.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    args = parser.parse_args(words)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _print_warning
+            args.run(args)
+    except (InputError, OSError) as error:
+        print(f"gpdgrid: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt as interrupt:
+        print(f"gpdgrid: stopped. {interrupt}".rstrip(), file=sys.stderr)
+        return 130
+    return 0
+
+
+def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"gpdgrid: warning: {message}", file=sys.stderr)

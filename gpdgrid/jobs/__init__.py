@@ -1,0 +1,1 @@
+"""Rechunking, resumable runs and the choice of cluster."""

@@ -1,0 +1,1 @@
+"""Compiled statistics: arrays in, arrays out, and no knowledge of xarray."""

@@ -1,0 +1,1 @@
+"""Interpolation, plots and the report."""
