@@ -1,0 +1,95 @@
+"""`gpdgrid export`."""
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT", help="a result of `gpdgrid fit`")
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="FILE",
+        help="ending in .tif, .nc, .csv, .geojson, .png, .pdf, .svg or .html",
+    )
+    parser.add_argument(
+        "--variable",
+        metavar="NAME",
+        help="write only this, such as return_level_upper, shape or status "
+        "(default: return_level in rasters and pictures, everything elsewhere)",
+    )
+    parser.add_argument(
+        "--return-periods",
+        "--periods",
+        dest="periods",
+        nargs="+",
+        type=_years,
+        metavar="YEARS",
+        help="such as 50,100,250 (default: those of the fit)",
+    )
+    parser.add_argument(
+        "--units", metavar="{in,mm}", help="of levels, thresholds and scales (default: the data's)"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+
+    group = parser.add_argument_group("interpolation")
+    target = group.add_mutually_exclusive_group()
+    target.add_argument(
+        "--spacing", type=float, metavar="DEGREES", help="krige onto a grid of this cell size"
+    )
+    target.add_argument(
+        "--like",
+        metavar="GRID",
+        help="krige onto the cells or points of a NetCDF, Zarr, GeoTIFF or CSV file",
+    )
+    target.add_argument(
+        "--fill", action="store_true", help="fill all_rejected sites from their neighbours"
+    )
+    group.add_argument(
+        "--drift",
+        action="append",
+        metavar="NAME",
+        help="a variable of GRID that levels follow, such as elevation; may be repeated",
+    )
+    group.add_argument(
+        "--max-distance",
+        type=float,
+        metavar="KM",
+        help="leave out places farther from every station (default: from the stations' spacing)",
+    )
+    group.add_argument(
+        "--land-only",
+        action=argparse.BooleanOptionalAction,
+        help="leave out cells at sea (default: yes, if the stations are on land)",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from gpdgrid.maps.export import export
+
+    written = export(
+        args.result,
+        args.output,
+        variable=args.variable,
+        periods=args.periods and [period for word in args.periods for period in word],
+        units=args.units,
+        spacing=args.spacing,
+        like=args.like,
+        drift=args.drift,
+        fill=args.fill,
+        max_distance=args.max_distance,
+        land_only=args.land_only,
+        overwrite=args.overwrite,
+    )
+    if "leave_one_out_rmse" in written:
+        from gpdgrid.maps.interpolation import describe
+
+        print(describe(written))
+    print(f"Wrote {args.output}")
+
+
+def _years(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.strip(",").split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 50,100,250") from None

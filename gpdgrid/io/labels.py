@@ -1,0 +1,56 @@
+"""Names for variables, layers and flags, shared by files and figures."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpdgrid.errors import InputError
+
+
+def pick_variable(result: xr.Dataset | xr.DataArray, name: str | None = None) -> xr.DataArray:
+    """One variable of a result; the return levels unless named."""
+    if isinstance(result, xr.DataArray) and name in (None, result.name):
+        return result
+    if isinstance(result, xr.DataArray):
+        raise InputError(f"An array holds no {name!r}. Pass the whole result.")
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"Expected a result of gpdgrid.fit, not a {type(result).__name__}.")
+    name = name or "return_level"
+    if name not in result.data_vars:
+        choices = ", ".join(map(str, result.data_vars))
+        raise InputError(f"The result has no variable {name!r}. It has: {choices}.")
+    return result[name]
+
+
+def flag_meanings(array: xr.DataArray) -> dict[int, str]:
+    """What each value of a CF flag variable means; empty for other variables."""
+    values = np.atleast_1d(array.attrs.get("flag_values", [])).tolist()
+    return dict(zip(values, array.attrs.get("flag_meanings", "").split(), strict=False))
+
+
+def layers(array: xr.DataArray, site_dims: Sequence[Hashable]) -> Iterator[xr.DataArray]:
+    """One map for every return period, member and so on, with return periods changing fastest."""
+    others = [dim for dim in array.dims if dim not in site_dims]
+    others.sort(key=lambda dim: dim == "return_period")
+    numbered = array.assign_coords(
+        {dim: np.arange(array.sizes[dim]) for dim in others if dim not in array.coords}
+    )
+    for index in np.ndindex(*(array.sizes[dim] for dim in others)):
+        yield numbered.isel(dict(zip(others, index, strict=True))).transpose(*site_dims)
+
+
+def layer_label(layer: xr.DataArray, dims: Sequence[Hashable]) -> str:
+    """Such as '100-year, member=3', for a layer cut from an array that had `dims`."""
+    parts = [f"{float(layer.return_period):g}-year"] if "return_period" in layer.coords else []
+    for dim in dims:
+        if dim not in layer.dims and dim != "return_period":
+            parts.append(f"{dim}={layer[dim].values}")
+    return ", ".join(parts)
+
+
+def units_of(array: xr.DataArray) -> str:
+    """Units worth showing: none for pure numbers."""
+    units: Any = array.attrs.get("units", "")
+    return "" if str(units) == "1" else str(units)

@@ -1,0 +1,130 @@
+"""One way out for every file format."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path, PurePath
+
+import xarray as xr
+
+import gpdgrid
+from gpdgrid.errors import InputError
+from gpdgrid.io.georeference import with_coordinates
+from gpdgrid.io.labels import pick_variable
+from gpdgrid.io.output import Location, StorageOptions, check_destination, whole_file
+from gpdgrid.io.site_table import write_csv, write_geojson
+from gpdgrid.maps.selection import convert_depths, select_periods
+
+_RASTERS = (".tif", ".tiff")
+_PICTURES = (".png", ".pdf", ".svg")
+_FORMATS = (*_RASTERS, ".nc", ".csv", ".geojson", *_PICTURES, ".html")
+
+
+def export(
+    result: xr.Dataset | xr.DataArray | Location,
+    path: Location,
+    *,
+    variable: str | None = None,
+    periods: float | Sequence[float] | None = None,
+    units: str | None = None,
+    spacing: float | None = None,
+    like: xr.Dataset | xr.DataArray | Location | None = None,
+    drift: str | Sequence[str] | xr.DataArray | None = None,
+    fill: bool = False,
+    max_distance: float | None = None,
+    land_only: bool | None = None,
+    overwrite: bool = False,
+    storage_options: StorageOptions = None,
+) -> xr.Dataset:
+    """Write a result in the format that the extension of `path` names.
+
+    Parameters
+    ----------
+    result
+        From `fit` or `interpolate`, one variable of it, or the path of a saved result.
+    path
+        A file name or fsspec URL that ends in .tif, .nc, .csv, .geojson, .png, .pdf, .svg or .html.
+    variable
+        The one variable to write. By default rasters and pictures show `return_level`, and
+        other formats hold everything.
+    periods
+        Return periods in years; all of the result's by default.
+    units
+        `"in"` or `"mm"`, for levels, thresholds and scales.
+    spacing, like, drift, max_distance, land_only
+        Interpolate first; see `interpolate`.
+    fill
+        Fill the `all_rejected` sites from their neighbours first.
+    overwrite
+        Whether to replace an existing file.
+    storage_options
+        Passed to fsspec for URLs.
+
+    Returns
+    -------
+    The Dataset that the file was made from.
+    """
+    suffix = PurePath(path).suffix.lower()
+    if suffix not in _FORMATS:
+        raise InputError(f"Cannot tell a format from {path}. End it in {', '.join(_FORMATS)}.")
+    interpolating = fill or spacing is not None or like is not None
+    if not interpolating and any(o is not None for o in (drift, max_distance, land_only)):
+        raise InputError("Drift and masks apply to interpolation. Add --spacing, --like or --fill.")
+    if variable and suffix == ".html":
+        raise InputError("A report shows the whole result. Leave the variable out.")
+    check_destination(path, overwrite, storage_options)
+    if isinstance(result, str | os.PathLike):
+        result = gpdgrid.open_result(result, storage_options=storage_options)
+    if isinstance(result, xr.DataArray):
+        variable = variable or str(result.name or "return_level")
+        result = result.to_dataset(name=result.name or variable)
+    assert isinstance(result, xr.Dataset)
+    sites = select_periods(with_coordinates(result), periods)
+    if interpolating:
+        sites = sites.compute()  # once, for the surface and for the sites drawn on it
+    if units is not None:
+        sites = convert_depths(sites, units)
+    output = sites
+    if interpolating:
+        if fill and (spacing is not None or like is not None):
+            raise InputError("Interpolating onto a grid fills its gaps too. Leave --fill out.")
+        output = gpdgrid.interpolate(
+            sites,
+            like=like,
+            spacing=spacing,
+            drift=drift,
+            max_distance=max_distance,
+            land_only=land_only,
+        )
+    chosen = pick_variable(output, variable)
+    one_map = suffix in _RASTERS + _PICTURES
+    content = (output[[chosen.name]] if variable or one_map else output).compute()
+    if suffix in _RASTERS:
+        array = content[chosen.name].assign_attrs({**output.attrs, **chosen.attrs})
+        gpdgrid.to_geotiff(array, path, overwrite=overwrite, storage_options=storage_options)
+    else:
+        with whole_file(path, overwrite, storage_options) as file:
+            _write(content, sites if interpolating and not fill else None, file, suffix)
+    return output.assign(content.data_vars)
+
+
+def _write(content: xr.Dataset, source: xr.Dataset | None, file: Path, suffix: str) -> None:
+    """`source` holds the sites that `content` was interpolated from."""
+    # Writers load on demand: a table need not wait for matplotlib.
+    if suffix == ".csv":
+        write_csv(content, file)
+    elif suffix == ".geojson":
+        write_geojson(content, file)
+    elif suffix == ".nc":
+        from gpdgrid.io.netcdf import write_netcdf
+
+        write_netcdf(content, file)
+    elif suffix == ".html":
+        from gpdgrid.maps.report import render_report
+
+        page = render_report(content) if source is None else render_report(source, content)
+        file.write_text(page, encoding="utf-8")
+    else:
+        from gpdgrid.maps.site_maps import map_figure
+
+        (array,) = content.data_vars.values()
+        map_figure(array, source).savefig(file, format=suffix[1:], dpi=200, bbox_inches="tight")
