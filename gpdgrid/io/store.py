@@ -1,0 +1,236 @@
+"""Zarr stores on a disk or in object storage, and the results that they hold."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import uuid
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import fsspec
+import numpy as np
+import xarray as xr
+from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
+from fsspec.implementations.local import LocalFileSystem
+from zarr.abc.store import Store
+from zarr.storage import FsspecStore, LocalStore
+
+from gpdgrid.errors import InputError
+
+METADATA = "zarr.json"
+# A child group, which xarray neither shows nor copies: only stores that gpdgrid wrote have one.
+RUN_GROUP = "gpdgrid_run"
+_RECORD = f"{RUN_GROUP}/{METADATA}"
+
+
+@dataclass(frozen=True)
+class Location:
+    """A folder on any fsspec file system. Printing one never shows credentials."""
+
+    name: str
+    root: str = field(repr=False)
+    fs: fsspec.AbstractFileSystem = field(repr=False)
+
+    @classmethod
+    def of(
+        cls, path: str | os.PathLike[str], storage_options: Mapping[str, Any] | None = None
+    ) -> Location:
+        url = os.fspath(path)
+        if not url.strip():
+            raise InputError("the path is empty; name a store, such as fit.zarr")
+        name = re.sub(r"(?<=://)[^/]*@|\?.*", "", url) if "://" in url else url
+        try:
+            options = (storage_options or {}) if "://" in url else {}
+            fs, root = fsspec.url_to_fs(url, **options)
+        except (ImportError, ValueError) as error:
+            raise InputError(f"cannot reach {name}: {error}") from None
+        return cls(name, root.rstrip("/") or "/", fs)
+
+    def __truediv__(self, key: str) -> Location:
+        return replace(self, name=f"{self.name}/{key}", root=f"{self.root}/{key}")
+
+    @property
+    def is_local(self) -> bool:
+        return isinstance(self.fs, LocalFileSystem)
+
+    def zarr_store(self) -> Store:
+        if self.is_local:
+            return LocalStore(self.root)
+        # Wrapping the blocking file system shares its connections, and closes them at exit.
+        return FsspecStore(AsyncFileSystemWrapper(self.fs, asynchronous=True), path=self.root)
+
+    def exists(self) -> bool:
+        self.fs.invalidate_cache()
+        return self.fs.exists(self.root)
+
+    def entries(self) -> set[str]:
+        """Names directly inside the folder."""
+        if not self.exists():
+            return set()
+        paths = {path.rstrip("/") for path in self.fs.ls(self.root, detail=False)}
+        if self.fs.isdir(self.root):
+            paths.discard(self.root)  # object stores may list a marker for the folder itself
+        return {path.rpartition("/")[2] for path in paths}
+
+    def keys(self) -> set[str]:
+        """Every file below the folder, but for the empty ones that a power cut leaves."""
+        self.fs.invalidate_cache()
+        found = self.fs.find(self.root, detail=True)
+        return {path[len(self.root) + 1 :] for path, info in found.items() if info["size"]}
+
+    def write(self, parts: Iterable[bytes]) -> None:
+        """Write one file, which appears whole or not at all."""
+        self.fs.makedirs(self.root.rpartition("/")[0], exist_ok=True)
+        if self.fs.async_impl:  # object stores are atomic by nature, and slow to rename
+            self.fs.pipe_file(self.root, b"".join(parts))
+            return
+        partial = f"{self.root}.{uuid.uuid4().hex}.partial"
+        try:
+            with self.fs.open(partial, "wb") as file:
+                for part in parts:
+                    file.write(part)
+            self.fs.mv(partial, self.root)
+        except BaseException:
+            with suppress(OSError):
+                self.fs.rm_file(partial)
+            raise
+
+    def remove(self) -> None:
+        if self.exists():
+            self.fs.rm(self.root, recursive=True)
+
+    def read_record(self) -> dict[str, Any] | None:
+        """What gpdgrid noted about the run that wrote this store; None if it wrote none."""
+        try:
+            return json.loads(self.fs.cat_file(f"{self.root}/{_RECORD}"))["attributes"]
+        except (FileNotFoundError, NotADirectoryError, json.JSONDecodeError, KeyError):
+            return None
+
+    def write_record(self, record: Mapping[str, Any]) -> None:
+        group = {"zarr_format": 3, "node_type": "group", "attributes": record}
+        (self / _RECORD).write([json.dumps(group, indent=2).encode()])
+
+
+def chunk_key(name: str, index: Iterable[int]) -> str:
+    """Where Zarr 3 keeps one chunk of an array."""
+    return "/".join([name, "c", *map(str, index)])
+
+
+def open_result(
+    path: str | os.PathLike[str], *, storage_options: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """Open a finished result, lazily.
+
+    Parameters
+    ----------
+    path
+        A store from `gpdgrid fit` or `fit_to_zarr`, or a result saved by `to_zarr` or
+        `to_netcdf`. A local path or an fsspec URL.
+    storage_options
+        Passed to the URL's file system.
+
+    Raises
+    ------
+    InputError
+        If the path holds no result, an unfinished one, or one in another format version.
+    """
+    location = Location.of(path, storage_options)
+    record = location.read_record()
+    is_run = record is not None and record.get("kind") == "result"
+    if is_run and not (location / METADATA).exists():
+        raise _unfinished(location, "no site is computed yet")
+    result = _open(location)
+    try:
+        _check_format(result, location)
+        if is_run:
+            _check_chunks(result, location)
+        if missing := int((result["status"].variable.values == 0).sum()):
+            total = result["status"].size
+            raise _unfinished(location, f"{missing:,} of {total:,} sites are not computed")
+    except InputError:
+        result.close()
+        raise
+    return _restore(result)
+
+
+def _open(location: Location) -> xr.Dataset:
+    if not location.exists():
+        raise InputError(f"{location.name} does not exist; `gpdgrid fit` writes a result")
+    options: dict[str, Any] = {"chunks": {}, "decode_timedelta": False}
+    try:
+        if location.fs.isdir(location.root):
+            store: Any = location.zarr_store()
+            with suppress(ValueError):
+                return xr.open_zarr(store, consolidated=True, **options)
+            return xr.open_zarr(store, consolidated=False, **options)
+        if location.is_local:
+            return xr.open_dataset(location.root, **options)
+        with location.fs.open(location.root) as file:
+            return xr.load_dataset(file, decode_timedelta=False)
+    except (ValueError, FileNotFoundError) as error:
+        raise InputError(
+            f"{location.name} is neither a Zarr store nor a NetCDF file; "
+            "name the output of `gpdgrid fit`"
+        ) from error
+
+
+def _check_format(result: xr.Dataset, location: Location) -> None:
+    from gpdgrid.analysis.result import FORMAT_VERSION
+
+    version = result.attrs.get("gpdgrid_format_version")
+    if version is None or "status" not in result:
+        raise InputError(
+            f"{location.name} is not a gpdgrid result, which has a `status` variable and a "
+            "`gpdgrid_format_version` attribute; run `gpdgrid fit` on it, or save the whole result"
+        )
+    if str(version) != str(FORMAT_VERSION):
+        writer = result.attrs.get("gpdgrid_version", "of another version")
+        raise InputError(
+            f"{location.name} has format version {version}, and this gpdgrid reads version "
+            f"{FORMAT_VERSION}; open it with gpdgrid {writer}, which wrote it, or fit again"
+        )
+
+
+def _check_chunks(result: xr.Dataset, location: Location) -> None:
+    """Zarr reads a lost chunk as NaN without a word, so look that each is there."""
+    keys = location.keys()
+    record = location.read_record() or {}
+    for name in record["tiled"]:
+        if name not in result:
+            continue
+        variable = result[name]
+        counts = np.ceil(np.divide(variable.shape, variable.encoding["chunks"])).astype(int)
+        missing = sum(chunk_key(name, index) not in keys for index in np.ndindex(*counts))
+        if missing and result["status"].variable.values.all():
+            raise _unfinished(location, f"`{name}` lacks {missing:,} of its tiles")
+
+
+def _unfinished(location: Location, detail: str) -> InputError:
+    return InputError(
+        f"{location.name} is unfinished: {detail}. Run the same `gpdgrid fit` command "
+        "(or `fit_to_zarr` call) again; it computes only what is missing"
+    )
+
+
+def _restore(result: xr.Dataset) -> xr.Dataset:
+    """Undo what storage does: grid mappings become variables, and flags lose their type."""
+    named = {
+        word.rstrip(":")
+        for variable in result.variables.values()
+        for word in str(variable.attrs.get("grid_mapping", "")).split()
+    }
+    mappings = [
+        name
+        for name, variable in result.data_vars.items()
+        if name in named or {"grid_mapping_name", "crs_wkt", "spatial_ref"} & set(variable.attrs)
+    ]
+    restored = result.set_coords(mappings)
+    restored.set_close(result.close)
+    status = restored.variables["status"]
+    if "flag_values" in status.attrs:
+        status.attrs["flag_values"] = np.asarray(status.attrs["flag_values"], dtype=status.dtype)
+    return restored

@@ -1,0 +1,69 @@
+"""A run's claim on its output: the record by which gpdgrid knows its own stores."""
+
+import uuid
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import gpdgrid
+from gpdgrid.errors import InputError
+from gpdgrid.io.store import METADATA, RUN_GROUP, Location
+
+_KINDS = {"result": "a result of `gpdgrid fit`", "input": "data from `gpdgrid ingest`"}
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The right to write to a store, which ends when another run takes the store over."""
+
+    store: Location
+    run: str
+    version: str
+
+    @property
+    def work(self) -> Location:
+        """The folder for what the run needs only until it ends."""
+        return self.store / RUN_GROUP / "work"
+
+    def check(self) -> None:
+        """Called by each task before it writes."""
+        if gpdgrid.__version__ != self.version:
+            raise InputError(
+                f"a worker has gpdgrid {gpdgrid.__version__}, and the job has {self.version}; "
+                "install the same version for every worker"
+            )
+        record = self.store.read_record()
+        if record is None:
+            raise InputError(
+                f"a worker cannot see {self.store.name}; write to a file system that all "
+                "workers share, under the same path, or to a URL such as s3://bucket/fit.zarr"
+            )
+        if record["run"] != self.run:
+            raise InputError(f"another run has taken over {self.store.name}; let that one finish")
+
+
+def own_record(store: Location, kind: str) -> dict[str, Any] | None:
+    """The record of gpdgrid's store of this kind, or None if the path is free."""
+    record = store.read_record()
+    if record is None and store.entries() - {RUN_GROUP}:
+        raise InputError(
+            f"{store.name} exists and is not a store that gpdgrid wrote, so it is never "
+            "overwritten; choose another output path, or remove it yourself"
+        )
+    if record is not None and record.get("kind") != kind:
+        held = _KINDS.get(record.get("kind", ""), "something else")
+        raise InputError(f"{store.name} holds {held}; choose another output path")
+    return record
+
+
+def new_claim(store: Location, **record: Any) -> Claim:
+    """Record a new run in the store."""
+    claim = Claim(store, uuid.uuid4().hex, gpdgrid.__version__)
+    store.write_record(record | {"run": claim.run, "version": claim.version})
+    return claim
+
+
+def remove_arrays(store: Location, names: Iterable[str]) -> None:
+    """Delete the named arrays, and leave alone whatever else someone has put in the folder."""
+    for name in [METADATA, *names]:  # without its metadata, the rest cannot pass for a store
+        (store / name).remove()

@@ -1,0 +1,202 @@
+"""From any chunking to whole-time tiles, reading the input once."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any, TypedDict
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.array.core import normalize_chunks
+from dask.utils import format_bytes
+from distributed import Client
+
+from gpdgrid.errors import InputError
+from gpdgrid.io.store import METADATA, RUN_GROUP, Location
+from gpdgrid.jobs.claim import Claim, new_claim, own_record, remove_arrays
+from gpdgrid.jobs.cluster import Workers, find_workers
+from gpdgrid.jobs.staging import Staging
+from gpdgrid.jobs.tasks import Index
+from gpdgrid.jobs.tiles import choose_sizes, join_chunks, tile_shape
+from gpdgrid.jobs.writer import missing_tiles, write_missing
+
+
+class Layout(TypedDict):
+    """How a run divides its input. A resumed run keeps the layout that it began with."""
+
+    tiles: dict[str, int]  # a tile's length along each site dimension
+    slabs: list[list[int]] | None  # the slabs' lengths along each axis, if the input is staged
+
+
+def as_dask(data: xr.DataArray, dim: str, workers: Workers) -> xr.DataArray:
+    """The data as a Dask array whose chunks follow those of its file."""
+    if dim not in data.dims:
+        raise InputError(f"the data have no dimension {dim!r}, only {data.dims}; name it with dim=")
+    if not data.size:
+        raise InputError(f"the data are empty, with sizes {dict(data.sizes)}; check the selection")
+    if data.chunks is not None:
+        return data
+    limit = choose_sizes(data.nbytes, workers).tile
+    stored = data.encoding.get("preferred_chunks", {})
+    if data.variable._in_memory:
+        block = [size if name == dim else 1 for name, size in data.sizes.items()]
+    else:
+        block = [min(stored.get(name, 1), size) for name, size in data.sizes.items()]
+    values = max(limit // data.dtype.itemsize, math.prod(block))
+    chunks = dict(zip(data.dims, tile_shape(data.shape, block, values), strict=True))
+    return data.copy(data=data.variable.chunk(chunks).data)
+
+
+def keep_steps(data: xr.DataArray, dim: str, keep: np.ndarray) -> xr.DataArray:
+    """Drop time steps chunk by chunk. A chunk that keeps none is never read."""
+    if keep.all():
+        return data
+    axis = data.get_axis_num(dim)
+    masks = np.split(keep, np.cumsum(data.chunksizes[dim])[:-1])
+    used = [number for number, mask in enumerate(masks) if mask.any()]
+    blocks = data.data.blocks[(slice(None),) * axis + (used,)]
+    chunks = list(blocks.chunks)
+    chunks[axis] = tuple(int(masks[number].sum()) for number in used)
+    mask = da.from_array(np.concatenate([masks[n] for n in used]), chunks=(blocks.chunks[axis],))
+    axes = tuple(range(data.ndim))
+    kept = da.blockwise(
+        _compress,
+        axes,
+        *(blocks, axes, mask, (axis,)),
+        axis=axis,
+        adjust_chunks={axis: chunks[axis]},
+        meta=blocks._meta,
+    )
+    coords = data.coords.to_dataset().isel({dim: keep}, missing_dims="ignore").coords
+    season = xr.DataArray(kept, coords, data.dims, data.name, data.attrs)
+    season.encoding = dict(data.encoding)
+    return season
+
+
+def _compress(values: np.ndarray, mask: np.ndarray, axis: int) -> np.ndarray:
+    return values if mask.all() else values.compress(mask, axis)
+
+
+def plan_layout(
+    data: xr.DataArray, dim: str, workers: Workers, tile_size: int | str | None = None
+) -> Layout:
+    """Choose tiles, and slabs if tiles cannot be had by joining or splitting chunks."""
+    sizes = choose_sizes(data.nbytes, workers, tile_size)
+    sites = [str(name) for name in data.dims if name != dim]
+    shape = [data.sizes[name] for name in sites]
+    block = [max(data.chunksizes[name]) for name in sites]
+    series = data.sizes[dim] * data.dtype.itemsize
+    column = series * math.prod(block)
+    count = math.prod(block) if sizes.tile < column <= sizes.most else sizes.tile // series
+    tiles = dict(zip(sites, tile_shape(shape, block, count), strict=True))
+    _warn_of_large_chunks(data, workers)
+    if column <= sizes.most or len(data.chunksizes[dim]) == 1 or not sites:
+        return {"tiles": tiles, "slabs": None}
+    room = sizes.slab // (math.prod(block) * data.dtype.itemsize)
+    steps = join_chunks(data.chunksizes[dim], max(room, *data.chunksizes[dim]))
+    slabs = [list(steps if name == dim else data.chunksizes[name]) for name in data.dims]
+    return {"tiles": tiles, "slabs": slabs}
+
+
+def _warn_of_large_chunks(data: xr.DataArray, workers: Workers) -> None:
+    chunk = math.prod(data.data.chunksize) * data.dtype.itemsize
+    if 4 * chunk > workers.memory_per_thread:
+        warnings.warn(
+            f"reading one of the input's chunks of {format_bytes(chunk)} may take more than the "
+            f"{format_bytes(workers.memory_per_thread)} that each worker thread has; give the "
+            "workers more memory or fewer threads, or open the input with smaller chunks",
+            stacklevel=4,
+        )
+
+
+class Tiling:
+    """Data as whole-time tiles: `tiled` can be computed once `stage` has been called."""
+
+    def __init__(self, data: xr.DataArray, layout: Layout, claim: Claim) -> None:
+        lengths = tuple(layout["tiles"].get(str(name), -1) for name in data.dims)
+        tiles = normalize_chunks(lengths, data.shape)
+        self._sites = [name in layout["tiles"] for name in data.dims]
+        self._staging = None
+        if layout["slabs"] is None:
+            self.tiled = data.copy(data=_regroup(data.data, tiles))
+        else:
+            self._slabs = _regroup(data.data, tuple(map(tuple, layout["slabs"])))
+            self._staging = Staging(self._slabs, tiles, claim)
+            self.tiled = data.copy(data=self._staging.read())
+
+    def stage(self, tiles: Iterable[Index], workers: Workers, progress: bool) -> None:
+        """Make these tiles readable."""
+        if self._staging is not None:
+            blocks = (
+                tuple(next(position) if is_site else 0 for is_site in self._sites)
+                for position in map(iter, tiles)
+            )
+            self._staging.write(self._slabs, blocks, workers, progress)
+
+
+def _regroup(array: da.Array, chunks: tuple[tuple[int, ...], ...]) -> da.Array:
+    # In one step, and never peer to peer, which starts over whenever a worker leaves.
+    return array.rechunk(chunks, method="tasks", threshold=2**31)
+
+
+def check_output(
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> None:
+    """Refuse a path that `write_tiled` would refuse; call it before slow reading."""
+    store = Location.of(path, storage_options)
+    if own_record(store, "input") and (store / METADATA).exists() and not overwrite:
+        raise InputError(f"{store.name} exists; pass --overwrite to replace it")
+
+
+def write_tiled(
+    data: xr.DataArray | xr.Dataset,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    client: Client | None = None,
+    dim: str = "time",
+    tile_size: int | str | None = None,
+    progress: bool = False,
+) -> None:
+    """Write data of any chunking to a Zarr store of whole-time tiles, in bounded memory.
+
+    The store appears only when it is complete, and an old one stays until then. Of a Dataset,
+    the largest variable along `dim` sets the tiles.
+    """
+    check_output(path, overwrite=overwrite, storage_options=storage_options)
+    store = Location.of(path, storage_options)
+    dataset = data if isinstance(data, xr.Dataset) else data.to_dataset(name=data.name or "pr")
+    name = max(dataset.data_vars, key=lambda n: (dim in dataset[n].dims, dataset[n].size))
+    workers = find_workers(client)
+    source = as_dask(dataset[name], dim, workers)
+    layout = plan_layout(source, dim, workers, tile_size)
+
+    old = store.read_record() or {}
+    members = {*old.get("members", []), *map(str, dataset.variables)}
+    replacing, existed = (store / METADATA).exists(), store.exists()
+    claim = new_claim(store, kind="input", members=sorted(members))
+    draft = claim.work / "draft"
+    try:
+        claim.work.remove()
+        tiling = Tiling(source, layout, claim)
+        dataset = dataset.assign({name: tiling.tiled.variable})
+        tiling.stage(missing_tiles(dataset, draft, layout["tiles"]), workers, progress)
+        write_missing(
+            dataset, draft, layout["tiles"], claim, workers, label="write", progress=progress
+        )
+    except BaseException:
+        with suppress(OSError):  # the first failure is the one to report
+            (claim.work if replacing else store / RUN_GROUP if existed else store).remove()
+        raise
+    claim.check()
+    remove_arrays(store, members)
+    for entry in sorted(draft.entries(), key=lambda entry: entry == METADATA):
+        store.fs.mv((draft / entry).root, (store / entry).root, recursive=True)
+    claim.work.remove()

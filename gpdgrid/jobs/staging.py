@@ -1,0 +1,135 @@
+"""Turning slabs into tiles by way of storage, in bounded memory and with a task for each.
+
+Each slab is read once and written as one file: a table of offsets, then the slab's piece of each
+tile, compressed. A tile is put together from its byte range in each file. Unlike a Zarr store
+with a chunk for each piece, this takes slabs of any lengths, makes no more files than tasks, and
+fails when a file is missing where Zarr would read NaN.
+"""
+
+import itertools
+import uuid
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import dask.array as da
+import numpy as np
+from numcodecs import LZ4
+
+from gpdgrid.io.store import Location
+from gpdgrid.jobs.claim import Claim
+from gpdgrid.jobs.cluster import Workers
+from gpdgrid.jobs.tasks import Index, block_of, run_calls
+
+_OFFSET = np.dtype("<u8")
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """An array's division into blocks."""
+
+    chunks: tuple[tuple[int, ...], ...]
+
+    @cached_property
+    def edges(self) -> list[list[int]]:
+        return [[0, *itertools.accumulate(lengths)] for lengths in self.chunks]
+
+    def box(self, block: Index) -> list[tuple[int, int]]:
+        return [(edges[i], edges[i + 1]) for edges, i in zip(self.edges, block, strict=True)]
+
+    def touching(self, box: list[tuple[int, int]]) -> list[range]:
+        """The blocks that overlap a box, as a range for each axis."""
+        return [
+            range(bisect_right(edges, start) - 1, bisect_left(edges, stop))
+            for edges, (start, stop) in zip(self.edges, box, strict=True)
+        ]
+
+
+def _within(box: list[tuple[int, int]], other: list[tuple[int, int]]) -> tuple[slice, ...]:
+    """The part of `box` that `other` overlaps, counted from the box's own corner."""
+    return tuple(
+        slice(max(start, low) - start, min(stop, high) - start)
+        for (start, stop), (low, high) in zip(box, other, strict=True)
+    )
+
+
+class Staging:
+    """One array's slabs in a run's work folder."""
+
+    def __init__(self, slabs: da.Array, tiles: tuple[tuple[int, ...], ...], claim: Claim) -> None:
+        self.slabs, self.tiles = _Grid(slabs.chunks), _Grid(tiles)
+        self.dtype, self.claim = slabs.dtype, claim
+
+    def write(
+        self, slabs: da.Array, wanted: Iterable[Index], workers: Workers, progress: bool
+    ) -> None:
+        """Stage the slabs that the wanted tiles need, unless an earlier run has."""
+        needed = {slab for tile in wanted for slab in self._slabs_of(tile)}
+        present = self._file(()).keys()
+        missing = sorted(slab for slab in needed if _file_name(slab) not in present)
+        calls = [(self._write_slab, slab, block_of(slabs, slab)) for slab in missing]
+        done = len(needed) - len(missing)
+        run_calls("rechunk", calls, [slabs], workers, progress=progress, done=done)
+
+    def read(self) -> da.Array:
+        """The staged array, lazily, in tiles."""
+        return da.map_blocks(
+            _read_tile,
+            self,
+            chunks=self.tiles.chunks,
+            meta=np.empty((0,) * len(self.tiles.chunks), self.dtype),
+            name=f"read-tile-{uuid.uuid4().hex}",
+        )
+
+    def _slabs_of(self, tile: Index) -> Iterator[Index]:
+        return itertools.product(*self.slabs.touching(self.tiles.box(tile)))
+
+    def _file(self, slab: Index) -> Location:
+        folder = self.claim.work / "slabs"
+        return folder / _file_name(slab) if slab else folder
+
+    def _write_slab(self, slab: Index, values: np.ndarray) -> None:
+        box = self.slabs.box(slab)
+        pieces = [
+            LZ4().encode(np.ascontiguousarray(values[_within(box, self.tiles.box(t))], self.dtype))
+            for t in itertools.product(*self.tiles.touching(box))
+        ]
+        offsets = np.cumsum([(len(pieces) + 1) * _OFFSET.itemsize, *map(len, pieces)])
+        self.claim.check()
+        self._file(slab).write([offsets.astype(_OFFSET).tobytes(), *pieces])
+
+    def _read_tile(self, tile: Index) -> np.ndarray:
+        box, slabs = self.tiles.box(tile), list(self._slabs_of(tile))
+        entries = []
+        for slab in slabs:
+            held = self.tiles.touching(self.slabs.box(slab))
+            place = [i - axis.start for i, axis in zip(tile, held, strict=True)]
+            entry = int(np.ravel_multi_index(place, [len(axis) for axis in held]))
+            entries.append([entry * _OFFSET.itemsize, (entry + 2) * _OFFSET.itemsize])
+        ranges = [np.frombuffer(pair, _OFFSET).tolist() for pair in self._fetch(slabs, entries)]
+        values = np.empty([stop - start for start, stop in box], self.dtype)
+        for slab, piece in zip(slabs, self._fetch(slabs, ranges), strict=True):
+            part = values[_within(box, self.slabs.box(slab))]
+            part[...] = np.frombuffer(LZ4().decode(piece), self.dtype).reshape(part.shape)
+        return values
+
+    def _fetch(self, slabs: list[Index], ranges: list[list[int]]) -> list[bytes]:
+        files = [self._file(slab) for slab in slabs]
+        starts, stops = map(list, zip(*ranges, strict=True))
+        parts = self.claim.store.fs.cat_ranges([file.root for file in files], starts, stops)
+        for file, part, (start, stop) in zip(files, parts, ranges, strict=True):
+            if isinstance(part, Exception):
+                raise part
+            if len(part) != stop - start:
+                file.remove()
+                raise OSError(f"{file.name} was cut short, and is removed to be written again")
+        return parts
+
+
+def _file_name(slab: Index) -> str:
+    return ".".join(map(str, slab))
+
+
+def _read_tile(staging: Staging, block_id: Index = ()) -> np.ndarray:
+    return staging._read_tile(block_id)
