@@ -1,0 +1,80 @@
+"""The arguments that name and describe input, which `ingest` and `fit` share."""
+
+import argparse
+import dataclasses
+import json
+from typing import TYPE_CHECKING, Any
+
+from gpdgrid.io.readers.options import CHOICES, ReadOptions  # standard library only
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    parser.add_argument(
+        "inputs",
+        nargs="+" if required else "*",
+        metavar="INPUT",
+        help="files, folders, globs or URLs: Zarr, NetCDF, GHCN-Daily, CSV, Excel or Parquet",
+    )
+    group = parser.add_argument_group("input (needed only where a message asks for it)")
+
+    def add(name: str, help: str, **settings: Any) -> None:
+        choices = CHOICES.get(name.removeprefix("--").replace("-", "_"))
+        group.add_argument(name, help=help, choices=choices, **settings)
+
+    add(
+        "--variable",
+        "variable or column to read; repeat for a column per station",
+        action="append",
+        metavar="NAME",
+    )
+    add("--units", "such as mm, inches, '0.1 mm' or 'kg m-2 s-1'; overrides the file")
+    add("--stations", "table of station coordinates, or ghcnd-stations.txt", metavar="FILE")
+    add("--date-column", "column of dates", metavar="NAME")
+    add("--station-column", "column of station ids", metavar="NAME")
+    add("--date-order", "whether 01/02/2020 has the day or the month first")
+    add("--date-format", "strptime format of the dates, such as %%d.%%m.%%y", metavar="FORMAT")
+    add("--decimal", "decimal mark of a table", metavar="MARK")
+    add("--encoding", "text encoding of a table, such as cp1250")
+    add("--sheet", "sheet of an Excel workbook", metavar="NAME")
+    add(
+        "--missing-values",
+        "a further code for missing; may be repeated",
+        action="append",
+        default=[],
+        metavar="CODE",
+    )
+    add("--absent-days", "what the days that a table leaves out are")
+    add("--duplicates", "which of conflicting values for one day counts")
+    add("--presumed-zero", "GHCN's 'missing, presumed zero' days (default: zero)", default="zero")
+    add("--accumulation", "values are the rain of each step, or running totals since midnight")
+    add("--time-stamps", "whether a time stamp marks the start or the end of its step")
+    add(
+        "--storage-options",
+        "fsspec options for URLs, such as '{\"anon\": true}'",
+        type=_json_object,
+        metavar="JSON",
+    )
+
+
+def read_options(args: argparse.Namespace) -> ReadOptions:
+    fields = dataclasses.fields(ReadOptions)
+    return ReadOptions(**{field.name: getattr(args, field.name) for field in fields})
+
+
+def open_input(args: argparse.Namespace) -> "xr.DataArray":
+    from gpdgrid.io.precipitation import read_precipitation
+
+    return read_precipitation(args.inputs, read_options(args))[0]
+
+
+def _json_object(text: str) -> dict[str, Any]:
+    try:
+        value = json.loads(text)
+    except ValueError:
+        value = None
+    if not isinstance(value, dict):  # the text is not echoed, as it may hold a secret
+        raise argparse.ArgumentTypeError("must be a JSON object, such as '{\"anon\": true}'")
+    return value

@@ -1,0 +1,94 @@
+"""Whether a grid's values are the rain of one step, or running totals since midnight."""
+
+import re
+
+import numpy as np
+import xarray as xr
+
+from gpdgrid.errors import InputError
+from gpdgrid.io.readers.grid_file import GridFile
+from gpdgrid.io.readers.time_axis import Seconds, describe_step
+from gpdgrid.io.readers.units import DAY, Units
+
+_SAMPLE_DAYS = 4
+_SAMPLES = 6
+_CLEAR_CHANGE_MM = 0.05  # well above the noise of packing
+_CHOICE = (
+    "Give --accumulation running if each value is the total since midnight, as in ERA5-Land, "
+    "or --accumulation step if it is the rain of its own time step."
+)
+
+
+def is_from_ecmwf(file: GridFile) -> bool:
+    """ECMWF stamps an accumulation with the time at which it ends."""
+    marks = r"ecmwf|era-?5|grib_to_netcdf|valid_time"
+    return file.data.name == "tp" or re.search(marks, file.provenance) is not None
+
+
+def _is_era5_land(file: GridFile) -> bool:
+    text = f"{file.provenance} {file.name.rsplit('/', 1)[-1].lower()}"
+    return re.search(r"era-?5[-_ ]?land", text) is not None
+
+
+def find_accumulation(
+    file: GridFile, units: Units, data: xr.DataArray, seconds: Seconds, step: int
+) -> str:
+    """ "step" or "running", where the metadata or a few days of `data`, in mm, settle it."""
+    if units.seconds is not None:
+        return "step"
+    # Straight from ECMWF, a value covers one hour however few of the hours were downloaded.
+    raw = units.millimetres == 1000 and "grib_" in file.provenance and file.bounds is None
+    raw = raw and not re.search(r"(?:day|daily|time|hour)_?:? ?sum|how=.?sum", file.provenance)
+    if step == DAY:
+        if raw and _is_era5_land(file) and (seconds % DAY == 0).all():
+            return "running"
+        if raw:
+            raise InputError(
+                f"{file.name} has one ECMWF value a day, and does not say what it covers. Give "
+                "--accumulation step for daily sums, --units m/h for daily means of hourly "
+                "values, or --accumulation running for ERA5-Land's totals at 00:00."
+            )
+        return "step"
+    behaviour = _watch(data, seconds, step)
+    if behaviour == "never resets":
+        raise InputError(
+            f"{file.name} seems to hold totals since the start of the run. Take differences "
+            "first, or give --accumulation step if each value is the rain of its own time step."
+        )
+    if behaviour != "falls" and _is_era5_land(file):
+        return "running"
+    if behaviour == "rises" or (behaviour == "unclear" and raw):
+        cause = "its values never fall within a day" if behaviour == "rises" else "it does not say"
+        raise InputError(f"{file.name} may hold running totals: {cause}. {_CHOICE}")
+    if raw and step > 3600 and file.data.sizes.get("number", 1) == 1:
+        raise InputError(
+            f"{file.name} has {describe_step(step)} steps, but each ERA5 value covers one hour, "
+            "so sums would be too low. Download every hour, or give --accumulation step if the "
+            "values do cover whole steps."
+        )
+    return "step"
+
+
+def _watch(data: xr.DataArray, seconds: Seconds, step: int) -> str:
+    """How values move within days, in a few short samples; one clear fall ends the search."""
+    length = _SAMPLE_DAYS * DAY // step
+    middles = {
+        dim: slice(start, start + sizes[len(sizes) // 2])
+        for dim, sizes in data.chunksizes.items()
+        if dim != "time"
+        for start in [sum(sizes[: len(sizes) // 2])]
+    }
+    rises = nights = resets = 0
+    for start in np.unique(np.linspace(0, max(seconds.size - length, 0), _SAMPLES).astype(int)):
+        window = slice(start, start + length)
+        sample = data.isel({"time": window, **middles}).transpose("time", ...).values
+        change = np.diff(sample, axis=0)
+        same_day = np.diff((seconds[window] - 1) // DAY) == 0
+        if (change[same_day] < -_CLEAR_CHANGE_MM).any():
+            return "falls"
+        rises += np.count_nonzero(change[same_day] > _CLEAR_CHANGE_MM)
+        nights += np.count_nonzero(sample[:-1][~same_day] > _CLEAR_CHANGE_MM)
+        resets += np.count_nonzero(change[~same_day] < -_CLEAR_CHANGE_MM)
+    if rises < 3:
+        return "unclear"
+    return "never resets" if nights > 2 and not resets else "rises"

@@ -1,0 +1,77 @@
+"""What the user says about the input, and what the readers say back."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from gpdgrid.errors import InputError
+
+CHOICES = {
+    "date_order": ("dmy", "mdy"),
+    "decimal": (".", ","),
+    "absent_days": ("missing", "dry"),
+    "duplicates": ("first", "last", "missing"),
+    "presumed_zero": ("zero", "missing"),
+    "accumulation": ("step", "running"),
+    "time_stamps": ("start", "end"),
+}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The options of `open_precipitation`, which documents them."""
+
+    variable: str | Sequence[str] | None = None
+    units: str | None = None
+    storage_options: Mapping[str, Any] | None = None
+    stations: str | os.PathLike[str] | None = None
+    date_column: str | None = None
+    station_column: str | None = None
+    date_order: str | None = None
+    date_format: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    missing_values: Sequence[str | float] = ()
+    absent_days: str | None = None
+    duplicates: str | None = None
+    presumed_zero: str = "zero"
+    accumulation: str | None = None
+    time_stamps: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            value = getattr(self, name)
+            if value is not None and value not in choices:
+                raise InputError(f"{name} is {value!r}; choose from {', '.join(choices)}.")
+        if isinstance(self.missing_values, str | int | float):
+            object.__setattr__(self, "missing_values", (self.missing_values,))
+
+    @property
+    def variables(self) -> list[str]:
+        return [self.variable] if isinstance(self.variable, str) else list(self.variable or ())
+
+
+@dataclass
+class Report:
+    """What the readers understood, for `gpdgrid ingest` to print."""
+
+    notes: list[str] = field(default_factory=list)
+    dropped: Counter[str] = field(default_factory=Counter)
+    # A lazy array drops values only when it is computed; `screening.tally` counts them by key.
+    pending: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def drop(self, reason: str, count: Any) -> None:
+        if count:
+            self.dropped[reason] += int(count)
+
+    def merge(self, other: "Report") -> None:
+        for text in other.notes:
+            self.note(text)
+        self.dropped.update(other.dropped)
