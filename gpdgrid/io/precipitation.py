@@ -98,7 +98,12 @@ def read_precipitation(paths: Paths, options: ReadOptions) -> tuple[xr.DataArray
             "Ingest the tables first, then give their store beside the other files."
         )
     report = Report()
-    data = read_grids(grids, options, report)
+    if grids:
+        data = read_grids(grids, options, report)
+    else:
+        from gpdgrid.io.readers.network import read_network  # spares grids the import of Arrow
+
+        data = read_network(tables, options, report)
     mapping = {key: value for key, value in data.attrs.items() if key == "grid_mapping"}
     data = data.rename("pr").drop_encoding()
     data.attrs = {**_ATTRIBUTES, **mapping, SCREENED: 1}

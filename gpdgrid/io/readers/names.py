@@ -25,7 +25,18 @@ ELEVATION = re.compile(r"(?:station_)?(?:elev|elevation|alt|alti|altitude|height
 TIME = re.compile(
     r"(?:(?:valid|obs|observation|local|mess)_?)?"
     r"(?:time|times|t|date|dates|datetime|date_time|timestamp|day|days|datum|fecha|data|dato"
-    r"|time_counter|xtime|yyyymmdd|aaaammjj)(?:_(?:utc|local|lst))?"
+    r"|time_counter|xtime|yyyymmdd|aaaammjj)(?:_(?:utc|local|lst|[ymd]{2,4}(?:_?[ymd]{2,4}){2}))?"
+)
+YEAR = re.compile(r"year|yr|yyyy|yy|jahr|ano|anno|annee|an|jaar|ar")
+MONTH = re.compile(r"month|mon|mo|mm|monat|mes|mese|mois|maand")
+DAY = re.compile(r"day|dy|da|dd|day_of_month|tag|dia|giorno|jour|dag")
+DAY_OF_YEAR = re.compile(r"doy|yday|jday|day_of_year|julian_day")
+HOUR = re.compile(r"hour|hr|hh|stunde|hora|heure")
+MINUTE = re.compile(r"minute|min|mi")
+# Columns that show a table to hold several quantities, and not a station in each column.
+OTHER_QUANTITY = re.compile(
+    r"(?:.*_)?(?:t_?(?:max|min|avg|mean|obs)|t[xng]|tas\w*|t2m|temp|temperatur[ea]?|snwd|snow(?:fall)?"
+    r"|awnd|wind|humidity|rh|pressure|evap\w*|radiation|discharge|flags?|quality|attributes)(?:_.*)?"
 )
 # What a station's coordinates are called in the output, and the names that they are found by.
 STATION_DETAILS = {"lat": LATITUDE, "lon": LONGITUDE, "elevation": ELEVATION, "name": STATION_NAME}

@@ -1,0 +1,153 @@
+"""Which columns of a table hold the rain, and in what units."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpdgrid.errors import InputError
+from gpdgrid.io.readers import names
+from gpdgrid.io.readers.dates import find_date_columns
+from gpdgrid.io.readers.ghcn import STATION_ID
+from gpdgrid.io.readers.numbers import is_numeric
+from gpdgrid.io.readers.options import ReadOptions
+from gpdgrid.io.readers.table import Table
+from gpdgrid.io.readers.units import HELP, Units, parse_units, require_units
+
+_CALENDAR = (names.YEAR, names.DAY, names.DAY_OF_YEAR, names.HOUR, names.TIME)
+_BOOKKEEPING = (
+    r"|unnamed_\d+|index|x|row|obs|no|month|season|weekday|\w+_year|units?|notes?|comments?"
+)
+_MENTIONS_RAIN = re.compile(r"precip|prcp|(?:^|_)(?:rain|rainfall|ppt|niederschlag\w*)(?:_|$)")
+
+
+@dataclass
+class Layout:
+    dates: dict[str, int]
+    station: int | None
+    values: list[int]
+    wide: bool  # each column of values is a station
+
+
+def select_element(table: Table, options: ReadOptions) -> Table | None:
+    """The precipitation rows of a table that has a row for each quantity; None for other tables."""
+    columns = table.find("element|variable|parameter|datatype")
+    if not columns or not table.find("(?:data_)?value"):
+        return None
+    cells = table.cells(columns[0])
+    wanted = [names.plain(name) for name in options.variables]
+    found = [
+        index
+        for index, text in enumerate(map(names.plain, cells.texts))
+        if (text in wanted if wanted else names.PRECIPITATION.fullmatch(text))
+    ]
+    if len(found) != 1:
+        raise InputError(
+            f"Cannot tell which {table.header[columns[0]]} of {table.name} is precipitation; give "
+            f"--variable one of: {names.listing(cells.texts, 40)}."
+        )
+    return table.take(np.flatnonzero(cells.codes == found[0]))
+
+
+def find_layout(table: Table, options: ReadOptions) -> Layout:
+    dates = find_date_columns(table, options)
+    chosen = [table.named(title, "--variable") for title in options.variables]
+    station = _find_station(table, options)
+    if chosen:
+        if station is not None and len(chosen) > 1:
+            raise InputError(f"{table.name} has a column of stations, so give just one --variable.")
+        return Layout(dates, station, chosen, wide=station is None and (len(chosen) > 1))
+
+    taken = {*dates.values(), station}
+    for pattern in (*_CALENDAR, *names.STATION_DETAILS.values(), names.STATION, _BOOKKEEPING):
+        taken.update(c for c in table.find(pattern) if dates or len(table.header) > 1)
+    rest = [c for c in range(len(table.header)) if c not in taken]
+    titles = {c: names.plain(split_units(table.header[c])[0]) for c in rest}
+    others = [c for c in rest if names.OTHER_QUANTITY.fullmatch(titles[c])]
+    usual = [c for c in rest if names.PRECIPITATION.fullmatch(titles[c])]
+    # Beside other columns, P or RF may just as well be the name of a station.
+    if len(rest) > 1 and not others and station is None and all(len(titles[c]) < 2 for c in usual):
+        usual = []
+    if not usual and (others or station is not None):
+        usual = [c for c in rest if c not in others and _MENTIONS_RAIN.search(titles[c])]
+    if len(usual) == 1:
+        return Layout(dates, station, usual, wide=False)
+    numeric = [c for c in rest if is_numeric(table, c) or len(rest) == 1]
+    if not usual and not others:
+        if len(numeric) == 1:
+            generic = titles[numeric[0]] in ("value", "values", "data_value", "amount", "mm", "")
+            generic = generic or titles[numeric[0]].startswith("column_")
+            generic = generic or bool(_MENTIONS_RAIN.search(titles[numeric[0]]))
+            return Layout(dates, station, numeric, wide=station is None and not generic)
+        if numeric and station is None and dates and len(numeric) == len(rest):
+            return Layout(dates, None, numeric, wide=True)
+    candidates = names.listing((table.header[c] for c in usual or numeric or rest), 40)
+    raise InputError(
+        f"Cannot tell which column of {table.name} is precipitation; give --variable one of: "
+        f"{candidates or names.listing(table.header)}. Repeat it if each is a station, or give "
+        "--station-column if a column names them."
+    )
+
+
+def _find_station(table: Table, options: ReadOptions) -> int | None:
+    if options.station_column:
+        return table.named(options.station_column, "--station-column")
+    for column in (*table.find(names.STATION), *table.find(names.STATION_NAME)):
+        # A column "id" that never repeats numbers the rows.
+        if table.plain_header[column] != "id" or len(table.cells(column).distinct) < len(table):
+            return column
+    return None
+
+
+def split_units(title: str) -> tuple[str, Units | None]:
+    """A heading such as "Rain (mm)" or "prcp_in", as its name and its units."""
+    bracketed = re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]", title)
+    if bracketed and (units := parse_units(bracketed[2])):
+        return bracketed[1], units
+    for gap in re.finditer(r"[\s_,.]+|^", title):
+        name, suffix = title[: gap.start()], title[gap.end() :].lower()
+        suffix = re.sub(r"^in[ _](?=\w)", "", suffix)
+        units = parse_units(re.sub(r"[_.](?=day$|d$|hr?$)", "/", suffix))
+        # "Gary IN" and "Gauge M" are stations.
+        if units and (suffix == "mm" or names.PRECIPITATION.fullmatch(names.plain(name))):
+            return name, units
+    return title, None
+
+
+def find_units(
+    table: Table, column: int, values: NDArray[np.float64], options: ReadOptions
+) -> Units:
+    where = f"{table.name}: column {table.header[column]!r}"
+    if options.units is not None:
+        return require_units(options.units, None, where)
+    wet = values[values > 0]
+    whole = bool((wet % 1 == 0).all())
+    stated = split_units(table.header[column])[1]
+    if stated is None and (columns := table.find("units?")):
+        texts = [text for text in table.cells(columns[0]).texts if text]
+        if len(set(texts)) > 1:
+            raise InputError(f"{table.name} mixes units ({names.listing(texts)}); convert to one.")
+        stated = require_units(None, texts[0], where) if texts else None
+    if stated is not None:
+        # Almost nowhere does the average wet day bring 25 mm.
+        if stated.factor() == 1 and whole and wet.size > 30 and wet.mean() > 25:
+            raise InputError(
+                f"{where} is labelled mm, but holds whole numbers that average {wet.mean():.0f} on "
+                "wet days, as tenths of mm do. Give --units '0.1 mm' or --units mm."
+            )
+        return stated
+    hint = ""
+    if table.plain_header[column] == "prcp" and _has_ghcn_ids(table):
+        texts = table.cells(column).texts
+        if table.find("prcp_attributes") and not any("." in t or "," in t for t in texts):
+            return Units("tenths of mm", 0.1)  # NCEI's per-station CSV; exports have decimals
+        two_places = any(re.search(r"[.,]\d\d$", text) for text in texts)
+        likely = "'0.1 mm'" if whole else "inches" if two_places else "mm"
+        hint = f" NOAA's exports with such values are usually in {likely}."
+    raise InputError(f"{where} does not state its units; give --units, {HELP}.{hint}")
+
+
+def _has_ghcn_ids(table: Table) -> bool:
+    texts = [text for column in table.find("station") for text in table.cells(column).texts]
+    return any(re.fullmatch(f"(?:GHCND:)?{STATION_ID}", text) for text in texts)

@@ -1,0 +1,244 @@
+"""Tables of precipitation, long or wide, as a series for each station."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpdgrid.errors import InputError
+from gpdgrid.io.readers import ghcn
+from gpdgrid.io.readers.columns import Layout, find_layout, find_units, select_element, split_units
+from gpdgrid.io.readers.dates import parse_dates
+from gpdgrid.io.readers.delimited import is_summary
+from gpdgrid.io.readers.numbers import parse_amounts, parse_numbers
+from gpdgrid.io.readers.options import ReadOptions, Report
+from gpdgrid.io.readers.screening import to_millimetres
+from gpdgrid.io.readers.series import (
+    Series,
+    check_span,
+    drop_duplicates,
+    spread,
+    spread_as_dry,
+    sum_to_days,
+)
+from gpdgrid.io.readers.stations import parse_details
+from gpdgrid.io.readers.table import Table
+from gpdgrid.io.readers.time_axis import Seconds, find_step
+from gpdgrid.io.readers.units import DAY, Units
+
+_NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
+
+
+def read_series(table: Table, options: ReadOptions, report: Report) -> list[Series]:
+    table = _without_repeated_headers(table)
+    if (selected := select_element(table, options)) is not None:
+        table = selected
+        options = replace(options, variable=table.header[table.find("(?:data_)?value")[0]])
+    layout = find_layout(table, options)
+    amounts = parse_amounts(table, layout.values, options)
+    seconds = None
+    if layout.dates:
+        stamps = parse_dates(table, layout.dates, options)
+        if (rows := _dated_rows(table, layout, stamps, amounts)).size < len(table):
+            table, amounts = table.take(rows), [values[rows] for values in amounts]
+        seconds = stamps[rows].astype(np.int64)
+        check_span(seconds, table.place)
+    else:
+        report.note("no dates: give `fit` the observations per year")
+
+    found = []
+    stations = _stations(table, layout)
+    details = parse_details(table, options.decimal, skip=layout.values)
+    for column, values in zip(layout.values, amounts, strict=True):
+        units = find_units(table, column, values, options)
+        title = "a column for each station" if layout.wide else f"column {table.header[column]!r}"
+        report.note(f"{title} in {units.text}")
+        values = _without_nines(table, column, values, units, options, report)
+        values = _without_flagged(table, column, values, options, report)
+        for label, rows in stations.items():
+            label = label or (split_units(table.header[column])[0] if layout.wide else "")
+            series = Series(label or table.stem, table.name, None, np.empty(0, np.float32))
+            series.named_after_file = not label
+            series.details = {key: _latest(known[rows]) for key, known in details.items()}
+            if seconds is None:
+                series.values = _in_millimetres(values[rows], units.factor(), table, report)
+            else:
+                part = table if len(stations) == 1 else table.take(rows)
+                _fill(series, part, column, seconds[rows], values[rows], units, options, report)
+            found.append(series)
+    if seconds is not None and options.absent_days is None and layout.wide:
+        _refuse_if_wet_only(table.name, seconds, np.fmax.reduce(amounts), DAY)
+    if layout.wide and len({series.station for series in found}) < len(found):
+        raise InputError(f"{table.name} has several columns of one name; rename all but one.")
+    return found
+
+
+def _without_repeated_headers(table: Table) -> Table:
+    """Files pasted together repeat their header."""
+    column = next((i for i, title in enumerate(table.header) if title), 0)
+    cells = table.cells(column)
+    title = table.header[column]
+    if (
+        not title
+        or re.fullmatch(r"[\d.]+", title)
+        or (index := cells.distinct.index(title).as_py()) < 0
+    ):
+        return table
+    rows = np.flatnonzero(cells.codes != index)
+    if rows.size == 0:
+        raise InputError(f"{table.place(0)}: no rows of data follow the header.")
+    return table.take(rows)
+
+
+def _dated_rows(
+    table: Table, layout: Layout, stamps: NDArray[np.float64], amounts: list[NDArray[np.float64]]
+) -> NDArray[np.intp]:
+    """Rows without a date may be empty, or totals at the foot; any other is an error."""
+    dated = np.flatnonzero(~np.isnan(stamps))
+    undated = np.flatnonzero(np.isnan(stamps))
+    filled = undated[np.any([~np.isnan(values[undated]) for values in amounts], axis=0)]
+    for row in filled if dated.size else [*filled, 0]:
+        text = " ".join(table.cells(column).text(row) for column in layout.dates.values()).strip()
+        if not (dated.size and row > dated[-1] and is_summary(table.cells(0).text(row) or text)):
+            serial = re.fullmatch(r"\d{5}(?:[.,]\d+)?", text)
+            cure = "--date-format excel for Excel's day numbers" if serial else "--date-format"
+            raise InputError(
+                f"{table.place(row)}: {text[:40]!r} is not a date. Correct it, or give {cure}."
+            )
+    return dated
+
+
+def _stations(table: Table, layout: Layout) -> dict[str, NDArray[np.intp]]:
+    if layout.station is None:
+        return {"": np.arange(len(table))}
+    cells = table.cells(layout.station)
+    labels = [text.removeprefix("GHCND:") for text in cells.texts]
+    if "" in labels and any(labels):
+        raise InputError(f"{table.place(cells.first_row(labels.index('')))}: the station is blank.")
+    index = {label: i for i, label in enumerate(dict.fromkeys(labels))}
+    codes = np.array([index[label] for label in labels])[cells.codes]
+    return dict(zip(index, ghcn.split_rows(codes, len(index)), strict=True))
+
+
+def _latest(values: NDArray[Any]) -> Any:
+    known = values[values != "" if values.dtype == object else ~np.isnan(values)]
+    return known[-1] if known.size else None
+
+
+def _without_nines(
+    table: Table,
+    column: int,
+    values: NDArray[np.float64],
+    units: Units,
+    options: ReadOptions,
+    report: Report,
+) -> NDArray[np.float64]:
+    """999.9 and its kin are codes for "missing" where they would be a metre of rain or more."""
+    codes = [code for code in _NINES if code * units.millimetres >= 998]
+    coded = np.isin(values, codes)
+    report.drop("codes for missing, such as 999.9", coded.sum())
+    values = np.where(coded, np.nan, values)
+    highest = np.fmax.reduce(values, initial=0)
+    rows = np.flatnonzero(values == highest)
+    if highest in _NINES and rows.size > 2 and not options.missing_values:
+        raise InputError(
+            f"{table.place(rows[0])}: the highest value, {highest:g}, occurs {rows.size} times and "
+            f"looks like a code. Give --missing-values {highest:g}, or --missing-values NA to keep it."
+        )
+    return values
+
+
+def _without_flagged(
+    table: Table, column: int, values: NDArray[np.float64], options: ReadOptions, report: Report
+) -> NDArray[np.float64]:
+    """Apply GHCN's flags, in each of the ways that NOAA's exports carry them."""
+    title = table.plain_header[column]
+    if title == "prcp" and (attributes := table.find("prcp_attributes")):
+        cells = table.cells(attributes[0])  # "measurement,quality,source,time"
+        measurement = cells.map(lambda text: text.split(",")[0].strip() if "," in text else "")
+        quality = cells.map(lambda text: f"{text},".split(",")[1].strip())
+    else:
+        measurement = _flag(table, column, "measurement_flag", "m")
+        quality = _flag(table, column, "quality_flag", "q")
+        if measurement is None and quality is None:
+            for other in table.find(r"(?:\w+_)?(?:flags?|quality|qc)(?:_\w+)?|q_\w+"):
+                report.note(f"column {table.header[other]!r} was not applied")
+            return values
+    none = np.zeros(len(table), bool)
+    failed = none if quality is None else ~np.isin(quality, ("", "NA", "9999"))
+    presumed = none if measurement is None else measurement == "P"
+    return ghcn.apply_flags(values, failed, presumed, options, report)
+
+
+def _flag(table: Table, column: int, long_title: str, letter: str) -> NDArray[Any] | None:
+    if table.plain_header[column] != "prcp":
+        return None
+    # Old exports repeat the same headings after each element.
+    found = [c for c in table.find(long_title) if column < c <= column + 2]
+    found = found or table.find(f"prcp_{letter}_?flag|{letter}_?flag_prcp")
+    return table.cells(found[0]).map(str) if found else None
+
+
+def _in_millimetres(
+    values: NDArray[Any], factor: float, table: Table, report: Report
+) -> NDArray[Any]:
+    depths, lost = to_millimetres(values, factor, table.name)
+    report.dropped.update(lost)
+    return depths.astype(np.float32)
+
+
+def _fill(
+    series: Series,
+    table: Table,
+    column: int,
+    seconds: Seconds,
+    values: NDArray[np.float64],
+    units: Units,
+    options: ReadOptions,
+    report: Report,
+) -> None:
+    """Put one station's rows into `series` as daily totals."""
+    where = table.name if series.named_after_file else f"{table.name} (station {series.station})"
+    dry = options.absent_days == "dry"
+    # A station with a handful of rows, among many, says nothing of the time step.
+    few = seconds.size < 12 and not series.named_after_file
+    step = find_step(seconds, where, sparse=dry or few or not (values == 0).any()) or DAY
+    if options.absent_days is None:
+        _refuse_if_wet_only(where, seconds, values, step)
+    if dry and not (values == 0).any() and np.unique(seconds).size > np.ptp(seconds) / step * 0.9:
+        values = np.where(table.cells(column).map("".__eq__, bool), 0, values)  # blank means dry
+    ends = seconds
+    if step == DAY:
+        shift = options.time_stamps == "end" or options.accumulation == "running"
+        ends = seconds = (seconds - shift) // DAY * DAY
+    depths = _in_millimetres(values, units.factor(step), table, report)
+    seconds, depths = drop_duplicates(seconds, depths, table.place, options, report)
+    days = seconds // DAY
+    if step < DAY:
+        days, depths = sum_to_days(seconds, depths, step, where, options, report)
+    series.start = int(days[0])
+    series.values = spread_as_dry(days, depths, where) if dry else spread(days, depths)
+    if dry:
+        report.note("absent days count as dry")
+    for title in ("dapr", "mdpr") if table.plain_header[column] == "prcp" else ():
+        for other in table.find(title):
+            numbers = parse_numbers(table, other)
+            rows = (numbers >= 0) & (numbers != 9999)
+            lengths = numbers[rows] if title == "dapr" else np.ones(rows.sum())
+            ghcn.mask_multi_day(series, ends[rows] // DAY, lengths, report)
+
+
+def _refuse_if_wet_only(where: str, seconds: Seconds, values: NDArray[Any], step: int) -> None:
+    """Left as gaps, omitted dry days would make each year look a fraction of its length."""
+    valid = ~np.isnan(values)
+    if np.count_nonzero(values == 0) > 0.02 * valid.sum():
+        return
+    gaps = np.diff(np.unique(seconds[valid] // step))
+    short_gaps = np.count_nonzero((gaps > 1) & (gaps < 60 * DAY / step))
+    if short_gaps > max(2, 0.1 * gaps.size):
+        raise InputError(
+            f"{where} has hardly any zeros and many gaps, as if dry days were left out. Give "
+            "--absent-days dry if they were, or --absent-days missing if the gaps are gaps."
+        )
