@@ -33,7 +33,7 @@ def _is_era5_land(file: GridFile) -> bool:
 def find_accumulation(
     file: GridFile, units: Units, data: xr.DataArray, seconds: Seconds, step: int
 ) -> str:
-    """ "step" or "running", where the metadata or a few days of `data`, in mm, settle it."""
+    """Either "step" or "running", where the metadata or a few days of `data`, in mm, settle it."""
     if units.seconds is not None:
         return "step"
     # Straight from ECMWF, a value covers one hour however few of the hours were downloaded.
@@ -86,9 +86,9 @@ def _watch(data: xr.DataArray, seconds: Seconds, step: int) -> str:
         same_day = np.diff((seconds[window] - 1) // DAY) == 0
         if (change[same_day] < -_CLEAR_CHANGE_MM).any():
             return "falls"
-        rises += np.count_nonzero(change[same_day] > _CLEAR_CHANGE_MM)
-        nights += np.count_nonzero(sample[:-1][~same_day] > _CLEAR_CHANGE_MM)
-        resets += np.count_nonzero(change[~same_day] < -_CLEAR_CHANGE_MM)
+        rises += (change[same_day] > _CLEAR_CHANGE_MM).sum()
+        nights += (sample[:-1][~same_day] > _CLEAR_CHANGE_MM).sum()
+        resets += (change[~same_day] < -_CLEAR_CHANGE_MM).sum()
     if rises < 3:
         return "unclear"
     return "never resets" if nights > 2 and not resets else "rises"

@@ -16,7 +16,7 @@ from gpdgrid.io.readers.table import Table
 from gpdgrid.io.readers.units import HELP, Units, parse_units, require_units
 
 _CALENDAR = (names.YEAR, names.DAY, names.DAY_OF_YEAR, names.HOUR, names.TIME)
-_BOOKKEEPING = (
+_BOOKKEEPING = re.compile(
     r"|unnamed_\d+|index|x|row|obs|no|month|season|weekday|\w+_year|units?|notes?|comments?"
 )
 _MENTIONS_RAIN = re.compile(r"precip|prcp|(?:^|_)(?:rain|rainfall|ppt|niederschlag\w*)(?:_|$)")

@@ -42,7 +42,7 @@ def find_date_columns(table: Table, options: ReadOptions) -> dict[str, int]:
         parts["minute"] = minutes[0]
     titled = table.find(names.TIME)
     clocks = [c for c in (*titled, *table.find(names.HOUR)) if _mostly(table, c, _CLOCK)]
-    extra = (
+    extra: dict[str, int] = (
         {"clock": clocks[0]} if clocks else {r: parts[r] for r in ("hour", "minute") if r in parts}
     )
     if options.date_column:
@@ -62,7 +62,7 @@ def find_date_columns(table: Table, options: ReadOptions) -> dict[str, int]:
         )
     if dates:
         return {"date": dates[0], **extra}
-    if "year" in parts or "month" in parts and table.plain_header[parts["month"]] != "mm":
+    if "year" in parts or ("month" in parts and table.plain_header[parts["month"]] != "mm"):
         raise InputError(
             f"{table.name} has years or months but no column of days: it holds monthly data, or a "
             "column for each day or month. A row for each day is needed."

@@ -1,4 +1,4 @@
-"""NOAA's GHCN-Daily files, as sections III and V of the archive's readme.txt lay them out."""
+"""NOAA's GHCN-Daily files, as the archive's readme.txt lays them out."""
 
 import re
 from typing import Any
@@ -62,7 +62,7 @@ def read_dly(content: bytes, name: str, options: ReadOptions, report: Report) ->
     """A `.dly` file: a line for each station, month and element."""
     lines, numbers = _fixed_lines(content, name)
 
-    def refuse(bad: NDArray[np.bool_], rows: NDArray[Any], fault: str) -> None:
+    def refuse(bad: Any, rows: NDArray[Any], fault: str) -> None:
         if bad.any():
             raise InputError(f"{name}, line {rows[bad.argmax()]}: {fault}. Is the file damaged?")
 

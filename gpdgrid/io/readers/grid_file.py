@@ -60,7 +60,7 @@ def open_grid_file(source: Source, options: ReadOptions) -> GridFile:
     data = _with_coordinates(dataset, variable, dim)
     stored = data.encoding
     packed = np.dtype(stored.get("dtype", float)).kind in "iu" and stored.get("add_offset")
-    data = _chunk(data, source).drop_vars(time, errors="ignore")
+    data = _chunk(data, source).drop_vars([time], errors="ignore")
     data = data.expand_dims("time") if dim is None else data.rename({dim: "time"})
     if data.size == 0:
         raise InputError(f"{source}: {variable!r} holds no values.")
@@ -107,7 +107,9 @@ def _open_zarr(source: Source, common: dict[str, Any]) -> xr.Dataset:
 
 
 def _find_variable(dataset: xr.Dataset, options: ReadOptions, source: Source) -> Hashable:
-    fields = [name for name, v in dataset.data_vars.items() if v.ndim and v.dtype.kind in "fiu"]
+    fields = [
+        str(name) for name, v in dataset.data_vars.items() if v.ndim and v.dtype.kind in "fiu"
+    ]
     if wanted := options.variables:
         found = [n for n in fields if n in wanted] or [
             n for n in fields if str(n).lower() == wanted[0].lower()
@@ -257,7 +259,7 @@ def _name_stations(data: xr.DataArray) -> xr.DataArray:
     ids = [n for n in along if n in ids or names.STATION.fullmatch(names.plain(n))]
     merely_numbered = data[dim].dtype.kind in "iu"
     if ids and merely_numbered and len(set(data[ids[0]].values)) == data.sizes[dim]:
-        data = data.drop_vars(dim, errors="ignore").swap_dims({dim: ids[0]})
+        data = data.drop_vars([dim], errors="ignore").swap_dims({dim: ids[0]})
         dim = ids[0]
         along.remove(dim)
     renames = {dim: "station"} | dict(zip(position or (), ("lat", "lon"), strict=False))

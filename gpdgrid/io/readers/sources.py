@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import os
+import re
 import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -98,9 +99,10 @@ def find_sources(paths: Paths, storage_options: Mapping[str, Any] | None = None)
     return list(found.values())
 
 
-def _expand(name: str, storage_options: dict[str, Any]) -> list[Source]:
+def _expand(url: str, storage_options: dict[str, Any]) -> list[Source]:
+    name = _without_secrets(url)
     try:
-        filesystem, path = fsspec.url_to_fs(name, **(storage_options if "://" in name else {}))
+        filesystem, path = fsspec.url_to_fs(url, **(storage_options if "://" in url else {}))
     except (ImportError, ValueError, TypeError) as error:
         raise InputError(f"Cannot open {name}: {error}") from None
     try:
@@ -118,7 +120,13 @@ def _expand(name: str, storage_options: dict[str, Any]) -> list[Source]:
 
 
 def _shown(filesystem: fsspec.AbstractFileSystem, path: str) -> str:
-    return path if isinstance(filesystem, LocalFileSystem) else filesystem.unstrip_protocol(path)
+    if isinstance(filesystem, LocalFileSystem):
+        return path
+    return _without_secrets(filesystem.unstrip_protocol(path))
+
+
+def _without_secrets(url: str) -> str:
+    return re.sub(r"(?<=://)[^/]*@|\?\w[^/]*=.*", "", url) if "://" in url else url
 
 
 def _is_zarr(filesystem: fsspec.AbstractFileSystem, path: str) -> bool:

@@ -79,7 +79,7 @@ class Table:
             texts = pc.fill_null(encoded.dictionary.cast(pa.string()), "")
         except pa.ArrowException:
             raise InputError(
-                f"{self.name}: column {self.header[column]!r} holds {values.type}, not plain values."
+                f"{self.name}: column {self.header[column]!r} holds {values.type}, not numbers."
             ) from None
         # Spreadsheets protect leading zeros as ="007".
         texts = pc.replace_substring_regex(pc.utf8_trim_whitespace(texts), r'^="(.*)"$', r"\1")

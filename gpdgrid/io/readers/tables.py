@@ -145,7 +145,8 @@ def _without_nines(
     if highest in _NINES and rows.size > 2 and not options.missing_values:
         raise InputError(
             f"{table.place(rows[0])}: the highest value, {highest:g}, occurs {rows.size} times and "
-            f"looks like a code. Give --missing-values {highest:g}, or --missing-values NA to keep it."
+            f"looks like a code. Give --missing-values {highest:g} if it is one, or else "
+            "--missing-values NA."
         )
     return values
 
@@ -154,8 +155,9 @@ def _without_flagged(
     table: Table, column: int, values: NDArray[np.float64], options: ReadOptions, report: Report
 ) -> NDArray[np.float64]:
     """Apply GHCN's flags, in each of the ways that NOAA's exports carry them."""
-    title = table.plain_header[column]
-    if title == "prcp" and (attributes := table.find("prcp_attributes")):
+    measurement: NDArray[Any] | None
+    quality: NDArray[Any] | None
+    if table.plain_header[column] == "prcp" and (attributes := table.find("prcp_attributes")):
         cells = table.cells(attributes[0])  # "measurement,quality,source,time"
         measurement = cells.map(lambda text: text.split(",")[0].strip() if "," in text else "")
         quality = cells.map(lambda text: f"{text},".split(",")[1].strip())

@@ -1,0 +1,120 @@
+"""`gpdgrid ingest`: users' files, or NOAA's archive, to a Zarr store chunked for fitting."""
+
+import argparse
+import re
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
+from gpdgrid.cli.inputs import add_input_arguments, _json_object, read_options
+from gpdgrid.errors import InputError
+from gpdgrid.io.readers.options import ReadOptions
+
+GHCN_URL = "https://www.ncei.noaa.gov/pub/data/ghcn/daily"
+# Below this, threads finish before worker processes would have started.
+_CLUSTER_BYTES = 2**29
+_OTHER_FORMATS = (".nc", ".nc4", ".csv", ".tif", ".tiff", ".xlsx", ".parquet")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    # Lets `--ghcn-box -125,32,-114,49` through; argparse would take the box for an option.
+    parser._negative_number_matcher = re.compile(r"^-\.?\d")
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="STORE",
+        help="Zarr store to write, as a path or URL",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier store")
+    parser.add_argument(
+        "--output-storage-options",
+        type=_json_object,
+        metavar="JSON",
+        help="fsspec options for the output's URL (default: those of --storage-options)",
+    )
+    parser.add_argument(
+        "--tile-size", metavar="SIZE", help="size of each chunk of the store, such as 64MB"
+    )
+    add_input_arguments(parser, required=False)
+    add = parser.add_argument_group("NOAA's GHCN-Daily archive, in place of INPUT").add_argument
+    add("--ghcn-states", type=_words, default=(), metavar="CA,OR", help="states or provinces")
+    add("--ghcn-box", "--ghcn-bbox", type=_box, metavar="W,S,E,N", help="bounding box in degrees")
+    add(
+        "--ghcn-ids",
+        "--ghcn-stations",
+        type=_words,
+        default=(),
+        metavar="ID,ID",
+        help="station ids",
+    )
+    add("--min-years", type=float, metavar="N", help="years from first to last precipitation")
+    add("--ghcn-url", default=GHCN_URL, metavar="URL", help="the archive (default: %(default)s)")
+    add("--cache", metavar="FOLDER", help="where downloads are kept (default: ~/.cache/gpdgrid)")
+    add("--retries", type=int, default=4, metavar="N", help="for each file (default: 4)")
+    add("--timeout", type=float, default=60, metavar="SECONDS", help="of silence (default: 60)")
+    add_cluster_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from gpdgrid.io.precipitation import read_precipitation
+    from gpdgrid.io.readers.screening import tally
+    from gpdgrid.io.readers.summary import summarize_input
+    from gpdgrid.io.store import Location
+    from gpdgrid.jobs.rechunk import check_output, write_tiled
+
+    from_archive = bool(args.ghcn_states or args.ghcn_box or args.ghcn_ids)
+    if from_archive == bool(args.inputs):
+        raise InputError("Give either INPUT files, or --ghcn-states, --ghcn-box or --ghcn-ids.")
+    if args.min_years is not None and not from_archive:
+        raise InputError("--min-years picks stations to download; for files, give it to `fit`.")
+    given = args.output_storage_options
+    storage_options = args.storage_options if given is None else given
+    name = Location.of(args.output, storage_options).name
+    if name.lower().endswith(_OTHER_FORMATS):
+        raise InputError(f"`gpdgrid ingest` writes a Zarr store, not {name}; pass -o pr.zarr.")
+    check_output(args.output, overwrite=args.overwrite, storage_options=storage_options)
+
+    options, inputs = read_options(args), args.inputs
+    if from_archive:
+        inputs, listing = _download(args)
+        options = replace(options, stations=options.stations or listing)
+    data, report = read_precipitation(inputs, options)
+
+    asked = any(value is not None for value in (args.scheduler, args.workers, args.memory_limit))
+    large = data.chunks is not None and data.nbytes > _CLUSTER_BYTES
+    with open_cluster(args) if asked or large else nullcontext() as client:
+        write_tiled(
+            data,
+            args.output,
+            overwrite=args.overwrite,
+            storage_options=storage_options,
+            client=client,
+            tile_size=args.tile_size,
+            progress=True,
+        )
+        report.dropped.update(tally(report.pending, client))
+        # The store is quicker to read than the input, and is what `fit` will see.
+        written, _ = read_precipitation(args.output, ReadOptions(storage_options=storage_options))
+        print(summarize_input(written, report))
+    print(f"Wrote {name}")
+
+
+def _download(args: argparse.Namespace) -> tuple[list[Path], Path]:
+    from gpdgrid.io.readers.noaa import Selection, download_stations, open_archive
+
+    selection = Selection(args.ghcn_states, args.ghcn_box, args.ghcn_ids, args.min_years)
+    archive = open_archive(args.ghcn_url, args.cache, args.retries, args.timeout)
+    return download_stations(selection, archive, progress=True)
+
+
+def _words(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
+def _box(text: str) -> list[float]:
+    try:
+        return [float(word) for word in _words(text)]
+    except ValueError:
+        raise argparse.ArgumentTypeError("must be WEST,SOUTH,EAST,NORTH in degrees") from None
