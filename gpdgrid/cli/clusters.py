@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
@@ -37,6 +37,7 @@ def open_cluster(args: argparse.Namespace) -> Iterator[Client]:
     """The cluster that the arguments ask for, as Dask's default client while the block runs."""
     from gpdgrid.jobs.cluster import connect, local_cluster
 
+    opened: AbstractContextManager[Client]
     if args.scheduler is None:
         opened = local_cluster(args.workers, args.memory_limit)
     elif args.workers is None and args.memory_limit is None:

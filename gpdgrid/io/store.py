@@ -84,10 +84,10 @@ class Location:
 
     def write(self, parts: Iterable[bytes]) -> None:
         """Write one file, which appears whole or not at all."""
-        self.fs.makedirs(self.root.rpartition("/")[0], exist_ok=True)
         if self.fs.async_impl:  # object stores are atomic by nature, and slow to rename
             self.fs.pipe_file(self.root, b"".join(parts))
             return
+        self.fs.makedirs(self.root.rpartition("/")[0], exist_ok=True)
         partial = f"{self.root}.{uuid.uuid4().hex}.partial"
         try:
             with self.fs.open(partial, "wb") as file:
@@ -109,6 +109,8 @@ class Location:
             return json.loads(self.fs.cat_file(f"{self.root}/{_RECORD}"))["attributes"]
         except (FileNotFoundError, NotADirectoryError, json.JSONDecodeError, KeyError):
             return None
+        except Exception as error:  # the first contact with a service, in its own library's terms
+            raise OSError(f"cannot read {self.name}: {error}") from error
 
     def write_record(self, record: Mapping[str, Any]) -> None:
         group = {"zarr_format": 3, "node_type": "group", "attributes": record}
@@ -199,7 +201,7 @@ def _check_chunks(result: xr.Dataset, location: Location) -> None:
     """Zarr reads a lost chunk as NaN without a word, so look that each is there."""
     keys = location.keys()
     record = location.read_record() or {}
-    for name in record["tiled"]:
+    for name in record.get("tiled", []):
         if name not in result:
             continue
         variable = result[name]

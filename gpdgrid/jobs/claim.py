@@ -1,14 +1,16 @@
 """A run's claim on its output: the record by which gpdgrid knows its own stores."""
 
+import re
 import uuid
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import gpdgrid
 from gpdgrid.errors import InputError
 from gpdgrid.io.store import METADATA, RUN_GROUP, Location
 
+_STUB = re.compile(r"\.[0-9a-f]{32}\.partial$")
 _KINDS = {"result": "a result of `gpdgrid fit`", "input": "data from `gpdgrid ingest`"}
 
 
@@ -17,13 +19,24 @@ class Claim:
     """The right to write to a store, which ends when another run takes the store over."""
 
     store: Location
-    run: str
-    version: str
+    run: str = field(default_factory=lambda: uuid.uuid4().hex)
+    version: str = field(default_factory=lambda: gpdgrid.__version__)
 
     @property
     def work(self) -> Location:
         """The folder for what the run needs only until it ends."""
         return self.store / RUN_GROUP / "work"
+
+    def record(self, **notes: Any) -> None:
+        """Mark the store as this run's."""
+        self.store.write_record(notes | {"run": self.run, "version": self.version})
+
+    def clear_work(self) -> None:
+        """Remove the work folder, and the stubs of files whose writers were killed."""
+        self.work.remove()
+        for key in self.store.fs.find(self.store.root):
+            if _STUB.search(key):
+                self.store.fs.rm_file(key)
 
     def check(self) -> None:
         """Called by each task before it writes."""
@@ -45,7 +58,7 @@ class Claim:
 def own_record(store: Location, kind: str) -> dict[str, Any] | None:
     """The record of gpdgrid's store of this kind, or None if the path is free."""
     record = store.read_record()
-    if record is None and store.entries() - {RUN_GROUP}:
+    if record is None and (store.fs.isfile(store.root) or store.entries() - {RUN_GROUP}):
         raise InputError(
             f"{store.name} exists and is not a store that gpdgrid wrote, so it is never "
             "overwritten; choose another output path, or remove it yourself"
@@ -54,13 +67,6 @@ def own_record(store: Location, kind: str) -> dict[str, Any] | None:
         held = _KINDS.get(record.get("kind", ""), "something else")
         raise InputError(f"{store.name} holds {held}; choose another output path")
     return record
-
-
-def new_claim(store: Location, **record: Any) -> Claim:
-    """Record a new run in the store."""
-    claim = Claim(store, uuid.uuid4().hex, gpdgrid.__version__)
-    store.write_record(record | {"run": claim.run, "version": claim.version})
-    return claim
 
 
 def remove_arrays(store: Location, names: Iterable[str]) -> None:

@@ -95,7 +95,7 @@ def local_cluster(workers: int | None = None, memory_limit: str | None = None) -
             memory_limit=limit or MEMORY_LIMIT // workers,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
-            preload=[_IGNORE_INTERRUPT],
+            preload=[_IGNORE_INTERRUPT, *dask.config.get("distributed.worker.preload")],
             silence_logs=logging.CRITICAL,  # the runner reports failures once, with their cure
         ) as cluster,
         Client(cluster) as client,

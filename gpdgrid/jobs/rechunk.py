@@ -16,7 +16,7 @@ from distributed import Client
 
 from gpdgrid.errors import InputError
 from gpdgrid.io.store import METADATA, RUN_GROUP, Location
-from gpdgrid.jobs.claim import Claim, new_claim, own_record, remove_arrays
+from gpdgrid.jobs.claim import Claim, own_record, remove_arrays
 from gpdgrid.jobs.cluster import Workers, find_workers
 from gpdgrid.jobs.staging import Staging
 from gpdgrid.jobs.tasks import Index
@@ -181,9 +181,10 @@ def write_tiled(
     old = store.read_record() or {}
     members = {*old.get("members", []), *map(str, dataset.variables)}
     replacing, existed = (store / METADATA).exists(), store.exists()
-    claim = new_claim(store, kind="input", members=sorted(members))
+    claim = Claim(store)
     draft = claim.work / "draft"
     try:
+        claim.record(kind="input", members=sorted(members))
         claim.work.remove()
         tiling = Tiling(source, layout, claim)
         dataset = dataset.assign({name: tiling.tiled.variable})

@@ -1,9 +1,10 @@
 """Running one function on each block of some Dask arrays, as one task per block."""
 
+import sys
 import uuid
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
 import dask.array as da
@@ -14,7 +15,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import GraphNode, Task, TaskRef
 from dask.utils import key_split
 from distributed import Client, KilledWorker, as_completed
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from gpdgrid.errors import InputError
 from gpdgrid.jobs.cluster import Workers
@@ -48,8 +49,15 @@ def run_calls(
     layers = HighLevelGraph.merge(*(array.dask for array in arrays))
     with dask.config.set({"optimization.fuse.active": True}):
         graph = _fuse({**da.optimize(layers, needed), **tasks}, list(tasks))
-    total = done + len(tasks)
-    with tqdm(desc=label, total=total, initial=done, unit="tile", disable=not progress) as bar:
+    bar = tqdm(
+        desc=label,
+        total=done + len(tasks),
+        initial=done,
+        unit="task",
+        disable=not progress,
+        mininterval=0.2 if sys.stderr.isatty() else 2,  # spare a batch job's log
+    )
+    with bar:
         if workers.client is None:
             _run_on_threads(graph, list(tasks), workers.threads, bar.update)
         else:
@@ -103,6 +111,8 @@ def _run_on_cluster(graph: Any, keys: list[Any], client: Client, tick: Callable[
             "workers died again and again on the same tile, most likely for lack of memory; "
             "give each worker more (--memory-limit), or fewer threads, and run again"
         ) from error
+    except CancelledError as error:
+        raise OSError("the Dask scheduler went away, or cancelled the job") from error
     finally:
         if client.status == "running":
             for future in futures:

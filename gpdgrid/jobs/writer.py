@@ -1,5 +1,6 @@
 """Writing a lazy Dataset to Zarr tile by tile; a second call writes only what is missing."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -30,14 +31,32 @@ def tiled_names(dataset: xr.Dataset, tiles: Mapping[str, int]) -> list[str]:
 
 def missing_tiles(dataset: xr.Dataset, store: Location, tiles: Mapping[str, int]) -> list[Index]:
     """Tiles that lack a chunk of any variable. Chunks appear whole or not at all."""
-    keys = store.keys()
+    every = list(np.ndindex(*_counts(dataset, tiles)))
+    if not (store / METADATA).exists():
+        return every
     dims = {name: dataset.variables[name].dims for name in tiled_names(dataset, tiles)}
+    keys = store.keys()
     return [
         tile
-        for tile in np.ndindex(*_counts(dataset, tiles))
-        if METADATA not in keys
-        or any(chunk_key(name, _block(tile, tiles, dims[name])) not in keys for name in dims)
+        for tile in every
+        if any(chunk_key(name, _block(tile, tiles, dims[name])) not in keys for name in dims)
     ]
+
+
+def reopen_uncomputed(store: Location) -> None:
+    """Make a tile count as missing if any of its sites has the status `not_computed`."""
+    if not (store / METADATA).exists():
+        return
+    keys = store.keys()
+    status = zarr.open_array(store.zarr_store(), path="status", mode="r")
+    for block in np.ndindex(*status.cdata_shape):
+        key = chunk_key("status", block)
+        if key in keys and not np.all(status.get_block_selection(block)):
+            (store / key).remove()
+
+
+def count_tiles(dataset: xr.Dataset, tiles: Mapping[str, int]) -> int:
+    return math.prod(_counts(dataset, tiles))
 
 
 def write_missing(
@@ -71,7 +90,7 @@ def write_missing(
         blocks = {name: _block(tile, tiles, dims[name]) for name in names}
         values = (block_of(arrays[name], blocks[name]) for name in names)
         calls.append((writer.write, blocks, *values))
-    done = int(np.prod(_counts(dataset, tiles))) - len(calls)
+    done = count_tiles(dataset, tiles) - len(calls)
     run_calls(label, calls, list(arrays.values()), workers, progress=progress, done=done)
     if lost := missing_tiles(dataset, store, tiles):
         raise OSError(f"{len(lost):,} tiles that workers wrote have not appeared in {store.name}")

@@ -1,0 +1,74 @@
+"""`gpdgrid fit`: a resumable fit of every site, written to a Zarr store."""
+
+import argparse
+import shlex
+
+from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
+from gpdgrid.cli.inputs import _json_object, add_input_arguments, open_input
+from gpdgrid.cli.options import add_fit_arguments, fit_options
+from gpdgrid.errors import InputError
+
+_EXPORTS = (".tif", ".tiff", ".nc", ".csv", ".geojson", ".png", ".html")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="STORE",
+        help="Zarr store for the result, as a path or URL; an unfinished one is resumed",
+    )
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace an earlier result, finished or not"
+    )
+    parser.add_argument(
+        "--output-storage-options",
+        type=_json_object,
+        metavar="JSON",
+        help="fsspec options for the output's URL (default: those of --storage-options)",
+    )
+    parser.add_argument(
+        "--tile-size",
+        metavar="SIZE",
+        help="input in each tile, such as 64MB (default: from the workers' memory)",
+    )
+    add_fit_arguments(parser)
+    add_cluster_arguments(parser)
+    add_input_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from gpdgrid.analysis.options import Options
+    from gpdgrid.analysis.result import summarize
+    from gpdgrid.io.store import Location
+    from gpdgrid.jobs.claim import own_record
+    from gpdgrid.jobs.run import fit_to_zarr
+
+    given = args.output_storage_options
+    storage_options = args.storage_options if given is None else given
+    options = fit_options(args)
+    # Mistakes are found before files are read and workers started.
+    Options(**options)
+    store = Location.of(args.output, storage_options)
+    if store.name.lower().endswith(_EXPORTS):
+        raise InputError(
+            f"`gpdgrid fit` writes a Zarr store: pass -o fit.zarr, "
+            f"then run `gpdgrid export fit.zarr -o {shlex.quote(store.name)}`"
+        )
+    own_record(store, "result")
+    data = open_input(args)
+    with open_cluster(args) as client:
+        result = fit_to_zarr(
+            data,
+            args.output,
+            overwrite=args.overwrite,
+            storage_options=storage_options,
+            client=client,
+            tile_size=args.tile_size,
+            progress=True,
+            **options,
+        )
+        summary = summarize(result[["status"]].compute(scheduler="threads"))
+    print(summary)
+    print(f"Wrote {store.name}")

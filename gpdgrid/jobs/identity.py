@@ -1,0 +1,163 @@
+"""Telling, without reading the data, whether a rerun has the same input.
+
+Dask's name for an array is not enough. It stays the same when a chunk of a Zarr store is
+rewritten, and changes with credentials, with the working directory, and sometimes from one
+process to the next. So gpdgrid looks through the array's graph for the files that it reads, and
+digests the rest of the graph with those accidents left out.
+"""
+
+import hashlib
+import os
+import re
+import uuid
+from collections.abc import Mapping
+from typing import Any
+
+import cloudpickle
+import fsspec
+import numpy as np
+import xarray as xr
+import zarr
+from dask.base import tokenize
+from distributed import Future
+from fsspec.core import OpenFile
+from fsspec.implementations.local import LocalFileOpener
+from fsspec.spec import AbstractBufferedFile
+from xarray.backends import CachingFileManager
+from zarr.storage import FsspecStore, LocalStore, WrapperStore
+
+_TOKEN = re.compile(r"(?<![0-9a-f])[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12,}")
+_DATA_FILE = re.compile(r"\.(nc4?|h5|hdf5?|gri?b2?|tiff?|np[yz]|bin|csv|dly|gz|parquet)$")
+_MARKS = ("size", "mtime", "ETag", "etag", "generation")  # by file system, what a rewrite changes
+
+
+def identify(data: xr.DataArray) -> dict[str, str]:
+    """Digests of the data's labels, of the files that they come from, and of the way there."""
+    lazy = data.variable._data  # `.data` would load a file's values
+    walker = _Walker()
+    try:
+        walker.dump(list(lazy.dask.layers.values()) if data.chunks else lazy)  # type: ignore[union-attr]
+        steps = walker.digest()
+    except Exception:  # what cannot be pickled can still run on threads, and has its name
+        steps = uuid.uuid4().hex
+    return {
+        "labels": _digest(_labels(data)),
+        "files": _digest(sorted(walker.files.items())),
+        "steps": steps,
+        "name": _digest(data.data.name) if data.chunks else steps,
+    }
+
+
+def difference(old: Mapping[str, str], new: Mapping[str, str]) -> str | None:
+    """How two inputs differ, in words; None if they are the same."""
+    if old["labels"] != new["labels"]:
+        return "its sizes, coordinates or units differ"
+    if old["files"] != new["files"]:
+        return "its files are others, or have been modified"
+    if old["steps"] != new["steps"] and old["name"] != new["name"]:
+        return "its values differ, or it is read or derived in another way"
+    return None
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()
+
+
+def _labels(data: xr.DataArray) -> list[Any]:
+    labels: list[Any] = [data.dims, data.shape, str(data.dtype), data.attrs.get("units")]
+    for name in sorted(data.coords, key=str):
+        coordinate = data.coords[name].variable
+        if coordinate.chunks is None:
+            values = coordinate.values
+            content = values.tolist() if values.dtype.kind in "OT" else tokenize(values.tobytes())
+            labels += [name, coordinate.dims, content, sorted(coordinate.attrs.items())]
+    return labels
+
+
+class _Sink:
+    def __init__(self) -> None:
+        self.hash = hashlib.sha256()
+
+    def write(self, data: bytes) -> None:
+        self.hash.update(data)
+
+
+class _Walker(cloudpickle.Pickler):
+    """Pickling visits every object in a graph; this one notes files and masks Dask's tokens."""
+
+    def __init__(self) -> None:
+        self.stream, self.notes = _Sink(), _Sink()
+        self.files: dict[str, str] = {}
+        self.tokens: dict[str, int] = {}
+        super().__init__(self.stream)
+
+    def digest(self) -> str:
+        return _digest([self.stream.hash.hexdigest(), self.notes.hash.hexdigest()])
+
+    def persistent_id(self, obj: Any) -> int | None:
+        note = self._describe(obj)
+        if note is None:
+            return None
+        self.notes.write(repr(note).encode())
+        return 0
+
+    def _describe(self, obj: Any) -> object:
+        """What stands for an object in the digest, or None to look inside it."""
+        if isinstance(obj, str | os.PathLike):
+            return self._describe_text(os.fsdecode(obj))
+        if isinstance(obj, set | frozenset):  # their order differs between processes
+            return sorted(_TOKEN.sub("", repr(item)) for item in obj)
+        if type(obj) is np.ndarray and obj.dtype.kind != "O":
+            return tokenize(obj)
+        if isinstance(obj, Future):  # the values are on the cluster, and only the key tells them
+            return obj.key
+        if isinstance(obj, fsspec.AbstractFileSystem):
+            return obj.protocol
+        if isinstance(obj, AbstractBufferedFile | LocalFileOpener | OpenFile):
+            return self._note_files(obj.fs, obj.path)
+        if isinstance(obj, zarr.Array):
+            return self._describe_zarr(obj)
+        if isinstance(obj, CachingFileManager):
+            for path in obj._args:
+                if isinstance(path, str | os.PathLike) and os.path.isfile(path):
+                    self._note_files(fsspec.filesystem("file"), os.path.realpath(path))
+        return None
+
+    def _describe_text(self, text: str) -> str:
+        if _DATA_FILE.search(text) and os.path.isfile(text):
+            return self._note_files(fsspec.filesystem("file"), os.path.realpath(text))
+        if "/" in text:
+            return text
+        return _TOKEN.sub(lambda m: f"<{self.tokens.setdefault(m[0], len(self.tokens))}>", text)
+
+    def _describe_zarr(self, array: zarr.Array) -> object:
+        store = array.store
+        while isinstance(store, WrapperStore):
+            store = store._store
+        if isinstance(store, LocalStore):
+            fs, root = fsspec.filesystem("file"), os.path.realpath(store.root)
+        elif isinstance(store, FsspecStore):
+            fs, root = _blocking(store.fs), store.path
+        else:
+            return None
+        return self._note_files(fs, f"{root}/{array.path}".rstrip("/")), array.metadata.to_dict()
+
+    def _note_files(self, fs: fsspec.AbstractFileSystem, path: str) -> str:
+        if path not in self.files:
+            fs.invalidate_cache()
+            try:
+                # A web server's pages are no listing of its files.
+                found = {} if "http" in fs.protocol else fs.find(path, detail=True)
+            except OSError:  # some buckets may be read but not listed
+                found = {}
+            marks = [(name, [info.get(mark) for mark in _MARKS]) for name, info in found.items()]
+            self.files[path] = _digest(sorted(marks))
+        return path
+
+
+def _blocking(fs: Any) -> fsspec.AbstractFileSystem:
+    """The twin of Zarr's asynchronous file system that ordinary code can call."""
+    if hasattr(fs, "sync_fs"):
+        return fs.sync_fs
+    options = {key: value for key, value in fs.storage_options.items() if key != "asynchronous"}
+    return type(fs)(*fs.storage_args, **options)

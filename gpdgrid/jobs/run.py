@@ -1,0 +1,179 @@
+"""A resumable fit, from data of any chunking to a Zarr store."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from distributed import Client
+
+from gpdgrid import __version__
+from gpdgrid.analysis.api import fit
+from gpdgrid.analysis.calendar import in_season
+from gpdgrid.analysis.options import Options
+from gpdgrid.errors import InputError
+from gpdgrid.io.store import Location, open_result
+from gpdgrid.jobs.claim import Claim, own_record, remove_arrays
+from gpdgrid.jobs.cluster import Workers, find_workers
+from gpdgrid.jobs.identity import difference, identify
+from gpdgrid.jobs.rechunk import Tiling, as_dask, keep_steps, plan_layout
+from gpdgrid.jobs.writer import (
+    count_tiles,
+    missing_tiles,
+    reopen_uncomputed,
+    tiled_names,
+    write_missing,
+)
+
+
+def fit_to_zarr(
+    data: xr.DataArray,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    client: Client | None = None,
+    tile_size: int | str | None = None,
+    progress: bool = False,
+    **fit_options: Any,
+) -> xr.Dataset:
+    """`fit` data of any size and chunking in bounded memory, and write the result tile by tile.
+
+    After a crash, the same call computes only what is missing. Do not rechunk first: data that
+    are chunked along time are read once, cut to the season, and staged inside the output store
+    until the run ends. Data in whole-time chunks are fitted as they are read.
+
+    Parameters
+    ----------
+    data
+        As for `fit`.
+    path
+        The Zarr store to write: an fsspec URL, or a path that every worker can reach.
+    overwrite
+        Start afresh on an earlier result. Without it, one with other options or other input is
+        refused. A path that holds anything else is always refused.
+    storage_options
+        Passed to the URL's file system.
+    client
+        A Dask client. By default the current one, or else this process's threads.
+    tile_size
+        Bytes of input in a tile, such as "64MB". By default it follows from the workers' memory.
+    progress
+        Show progress bars on standard error.
+    **fit_options
+        The options of `fit`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The stored result, as `open_result` gives it.
+    """
+    if not isinstance(data, xr.DataArray):
+        raise InputError(f"fit_to_zarr takes a DataArray, such as ds['pr'], not {type(data)}")
+    options = Options(**fit_options)
+    store = Location.of(path, storage_options)
+    old = own_record(store, "result") or {}
+    workers = find_workers(client)
+    data = _load_labels(data, options.dim)
+    record: dict[str, Any] = {"options": json.loads(options.to_json()), "input": identify(data)}
+    resuming = "layout" in old and not overwrite
+    if resuming:
+        _require_same_job(store, old, record)
+
+    source = _in_season(as_dask(data, options.dim, workers), options)
+    layout = old["layout"] if resuming else plan_layout(source, options.dim, workers, tile_size)
+    claim = Claim(store, old["run"]) if resuming else Claim(store)
+    tiling = Tiling(source, layout, claim)
+    result = fit(tiling.tiled, **fit_options)  # lazy; it refuses bad data before anything is lost
+
+    with _saying_how_to_go_on(store, overwrite):
+        if resuming:
+            reopen_uncomputed(store)
+        else:
+            record |= {"layout": layout, "tiled": tiled_names(result, layout["tiles"])}
+            _start_afresh(claim, {*old.get("members", []), *map(str, result.variables)}, record)
+        _finish(result, tiling, layout["tiles"], claim, workers, progress)
+    return open_result(path, storage_options=storage_options)
+
+
+def _load_labels(data: xr.DataArray, dim: str) -> xr.DataArray:
+    """Load the coordinates that label sites or times, once."""
+    lazy = {
+        name: coordinate.variable
+        for name, coordinate in data.coords.items()
+        if coordinate.chunks is not None and (dim not in coordinate.dims or coordinate.ndim == 1)
+    }
+    return data.assign_coords({name: variable.compute() for name, variable in lazy.items()})
+
+
+def _in_season(data: xr.DataArray, options: Options) -> xr.DataArray:
+    dim = options.dim
+    if len(data.chunksizes[dim]) == 1:
+        return data  # nothing will be staged, and `fit` skips the other steps without a copy
+    labels = {name: c.variable for name, c in data.coords.items() if c.dims == (dim,)}
+    steps = xr.DataArray(np.arange(data.sizes[dim]), labels, [dim])
+    keep = np.isin(steps.values, in_season(steps, options).values)
+    return keep_steps(data, dim, keep) if keep.any() else data
+
+
+def _require_same_job(store: Location, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
+    was, now = old["options"], new["options"]
+    if old["version"] != __version__:
+        reason = f"by gpdgrid {old['version']}, not {__version__}"
+    elif was != now:
+        changed = [name for name in {**was, **now} if was.get(name) != now.get(name)]
+        details = "; ".join(f"{name} was {was.get(name)}, not {now.get(name)}" for name in changed)
+        reason = f"with other options ({details})"
+    elif how := difference(old["input"], new["input"]):
+        reason = f"from other input ({how})"
+    else:
+        return
+    raise InputError(
+        f"{store.name} was written {reason}; choose another output path, "
+        "or pass --overwrite (overwrite=True) to replace it"
+    )
+
+
+def _start_afresh(claim: Claim, members: set[str], record: Mapping[str, Any]) -> None:
+    # Claiming first stops an earlier run's stragglers. The job is named only once the store is
+    # empty, so that a crash in between cannot pass old tiles off as new ones.
+    claim.record(kind="result", members=sorted(members))
+    remove_arrays(claim.store, members)
+    claim.work.remove()
+    claim.record(kind="result", members=sorted(members), **record)
+
+
+def _finish(
+    result: xr.Dataset,
+    tiling: Tiling,
+    tiles: Mapping[str, int],
+    claim: Claim,
+    workers: Workers,
+    progress: bool,
+) -> None:
+    missing = missing_tiles(result, claim.store, tiles)
+    total = count_tiles(result, tiles)
+    if progress and len(missing) < total:
+        print(f"Resuming: {total - len(missing):,} of {total:,} tiles are done", file=sys.stderr)
+    tiling.stage(missing, workers, progress)
+    write_missing(result, claim.store, tiles, claim, workers, label="fit", progress=progress)
+    claim.check()
+    claim.clear_work()
+
+
+@contextmanager
+def _saying_how_to_go_on(store: Location, overwrite: bool) -> Iterator[None]:
+    again = "run the same again" + (", but without --overwrite," if overwrite else "")
+    advice = f"Finished tiles are kept in {store.name}; {again} to compute the rest."
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(advice) from None
+    except OSError as error:
+        failure = OSError(f"{str(error).rstrip('.')}. {advice}")
+        failure.errno = error.errno
+        raise failure from error
