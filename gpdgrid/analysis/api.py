@@ -1,0 +1,166 @@
+"""`fit`, `ladder` and `return_levels`."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from gpdgrid.analysis.blocks import fit_batch, ladder_batch
+from gpdgrid.analysis.options import RETURN_PERIODS, Options, check_periods
+from gpdgrid.analysis.result import (
+    LEVELS,
+    PER_CANDIDATE,
+    PER_SITE,
+    VARIABLES,
+    assemble,
+    check_names,
+    period_coordinate,
+)
+from gpdgrid.analysis.sitewise import Task, apply, prepare
+from gpdgrid.errors import InputError
+from gpdgrid.kernels.levels import period_hazard, return_level
+
+
+def fit(
+    data: xr.DataArray,
+    *,
+    return_periods: ArrayLike = RETURN_PERIODS,
+    months: ArrayLike | None = None,
+    percentiles: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    test: str = "ad",
+    rule: str | None = "forward",
+    alpha: float = 0.05,
+    resolution: float | Literal["auto"] = "auto",
+    interval: str | None = "profile",
+    confidence: float = 0.95,
+    min_years: float = 10,
+    decluster: int | Literal["auto"] | None = None,
+    pool: float | Literal["auto"] | None = None,
+    replicates: int = 200,
+    seed: int = 0,
+    dim: str = "time",
+    observations_per_year: float | None = None,
+) -> xr.Dataset:
+    """Choose a threshold and estimate return levels at every site (Bader, Yan and Zhang, 2018).
+
+    Parameters
+    ----------
+    data
+        Values in any units along `dim`; every other index is a site. NaN is missing.
+    return_periods
+        Years between exceedances, on average.
+    months
+        The season, such as ``[11, 12, 1, 2, 3]``; by default all months on the time axis.
+    percentiles, thresholds
+        The ladder of candidates: percentiles of all valid values in the season, dry days too
+        (by default 75 to 97 by 2, then to 99.5 by 0.1), or else values in the data's units.
+    test
+        ``"ad"`` (Anderson–Darling), ``"cvm"``, ``"moran"`` or ``"score"``.
+    rule, alpha
+        ``"forward"`` (ForwardStop), ``"strong"`` or ``"unadjusted"``, at level `alpha`; ``"eqd"``;
+        or None for the lowest candidate whatever its p-value.
+    resolution
+        The step that values were rounded to: ``"auto"`` finds each site's, and 0 takes values as
+        exact. A threshold inside a rounding interval moves to the interval's edge.
+    interval, confidence
+        ``"profile"``, ``"delta"``, ``"bootstrap"`` or None, and its coverage.
+    min_years
+        The years of valid values that a site needs.
+    decluster
+        Fit only the peak of each cluster, which ends after this many steps below the threshold;
+        ``"auto"`` takes that from the extremal index.
+    pool
+        Share the shape, and the evidence for the threshold, between sites within this many km;
+        ``"auto"`` chooses the radius on left-out years. Needs latitude and longitude.
+    replicates, seed
+        The number of bootstrap replicates, and the seed for them and for ``rule="eqd"``.
+    dim, observations_per_year
+        The time dimension, and its steps in a year (or season) where it has no dates.
+
+    Returns
+    -------
+    xarray.Dataset
+        `return_level` and its bounds along `return_period`, the fit, and a `status` for every
+        site; lazy if `data` is. A site whose status is not 1 (ok) has NaN levels.
+    """
+    options = Options(**{name: value for name, value in locals().items() if name != "data"})
+    data, timeline = prepare(data, options)
+    check_names(data, dim)
+    layout: dict[str, dict[str, int]] = {
+        **{name: {"return_period": len(options.return_periods)} for name in LEVELS},
+        **{name: {} for name in PER_SITE},
+    }
+    outputs = apply(Task(fit_batch, layout, timeline, options), data)
+    result = assemble(outputs, data, options)
+    return result.assign_coords(return_period=period_coordinate(options.return_periods))
+
+
+def ladder(
+    data: xr.DataArray,
+    *,
+    months: ArrayLike | None = None,
+    percentiles: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    test: str = "ad",
+    resolution: float | Literal["auto"] = "auto",
+    decluster: int | Literal["auto"] | None = None,
+    dim: str = "time",
+    observations_per_year: float | None = None,
+    **other_options: Any,
+) -> xr.Dataset:
+    """Fit and test every candidate at every site.
+
+    The options are those of `fit`. The ones that only shape its choice or its levels are checked
+    and otherwise unused, so that one dictionary serves both functions.
+
+    Returns
+    -------
+    xarray.Dataset
+        `threshold`, `n_exceedances`, `scale`, `shape`, `statistic` and `p_value` along
+        `candidate`. All are NaN (the count 0) where a candidate merged with the one before; the
+        last four are NaN where it has too few exceedances or no valid fit.
+    """
+    given = {name: v for name, v in locals().items() if name not in ("data", "other_options")}
+    options = Options(**given, **other_options)
+    # A ladder counts no years, so it needs no dates.
+    data, timeline = prepare(data, replace(options, observations_per_year=1))
+    check_names(data, dim)
+    layout = {name: {"candidate": len(options.candidates)} for name in PER_CANDIDATE}
+    result = assemble(apply(Task(ladder_batch, layout, timeline, options), data), data, options)
+    result.attrs["title"] = "Candidate thresholds"
+    result.coords["candidate"] = np.arange(len(options.candidates))
+    if options.percentiles:
+        long_name, units, _ = VARIABLES["percentile"]
+        attrs = {"long_name": long_name, "units": units}
+        result.coords["percentile"] = ("candidate", list(options.percentiles), attrs)
+    return result
+
+
+def return_levels(result: xr.Dataset, periods: ArrayLike = RETURN_PERIODS) -> xr.DataArray:
+    """Return levels for any periods, in years, from the result of `fit`, with no refit.
+
+    The level is u + σ ((period × rate)^ξ − 1) / ξ, in the data's units. It is NaN where the
+    period is so short that the level would lie below the threshold u.
+    """
+    needed = ("threshold", "scale", "shape", "rate")
+    if not isinstance(result, xr.Dataset) or not set(needed) <= set(result.variables):
+        raise InputError(f"return_levels needs {needed}; pass it the Dataset that fit returned.")
+    axis = period_coordinate(check_periods(periods))
+    sites = result[list(needed)].drop_vars("return_period", errors="ignore")
+    levels = xr.apply_ufunc(
+        lambda period, u, scale, shape, rate: return_level(
+            u, scale, shape, period_hazard(rate, period)
+        ),
+        xr.DataArray(axis, {"return_period": axis}),
+        *(sites[name] for name in needed),
+        dask="parallelized",
+        output_dtypes=[float],
+        keep_attrs="drop_conflicts",
+    )
+    levels.attrs = {**result["threshold"].attrs, "long_name": VARIABLES["return_level"].long_name}
+    if mapping := result["threshold"].encoding.get("grid_mapping"):
+        levels.attrs["grid_mapping"] = mapping
+    return levels.rename("return_level")

@@ -1,0 +1,93 @@
+"""The whole analysis of one in-memory block, as (site, time) in and variables by name out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpdgrid.analysis.calendar import Timeline
+from gpdgrid.analysis.options import Options
+from gpdgrid.analysis.selection import Choice, choose, estimates, screen, whole_ladder
+from gpdgrid.analysis.status import Status
+from gpdgrid.analysis.tails import Tails, Workspace
+from gpdgrid.kernels.compiler import Floats
+from gpdgrid.kernels.levels import delta_interval, profile_interval
+from gpdgrid.kernels.samples import Samples
+
+Columns = dict[str, np.ndarray]
+
+
+def ladder_batch(
+    block: Floats, workspace: Workspace, timeline: Timeline, options: Options
+) -> Columns:
+    """The variables of `ladder`."""
+    return whole_ladder(Tails(block, timeline, options, workspace))
+
+
+def fit_batch(block: Floats, workspace: Workspace, timeline: Timeline, options: Options) -> Columns:
+    """The variables of `fit`."""
+    tails = Tails(block, timeline, options, workspace)
+    choice = choose(tails, screen(tails, options.min_years))
+    columns = describe(tails, choice)
+    if options.interval == "bootstrap":
+        status = np.where(choice.ok, Status.OK, Status.NOT_COMPUTED)
+        levels = [
+            estimates(again, choose(again, status, or_highest=True), options)["return_level"]
+            for again in resamples(block, tails)
+        ]
+        return with_bounds(columns, percentile_interval(levels, options.confidence))
+    if options.interval is None:
+        return with_bounds(columns, np.full((2, *columns["hazards"].shape), np.nan))
+    samples = Samples(
+        *tails.excesses(choice.candidate, choice.ok), choice.scale, choice.shape, tails.step
+    )
+    if options.interval == "profile":
+        bounds = profile_interval(samples, columns["hazards"], options.confidence)
+    else:
+        variance = log_rate_variance(tails, choice)
+        bounds = delta_interval(samples, columns["hazards"], options.confidence, variance)
+    return with_bounds(columns, columns["threshold"][:, None] + bounds)
+
+
+def describe(tails: Tails, choice: Choice) -> Columns:
+    """The variables of `fit` but for the interval."""
+    return {
+        **choice._asdict(),
+        **estimates(tails, choice, tails.options),
+        "percentile": np.where(
+            choice.ok, tails.percentiles()[tails.sites, choice.candidate], np.nan
+        ),
+        "n_years": tails.n_years,
+        "resolution": np.where(tails.n_valid > 0, tails.step, np.nan),
+        "extremal_index": tails.extremal_index(choice.candidate, choice.ok),
+    }
+
+
+def with_bounds(columns: Columns, bounds: Floats) -> Columns:
+    """Add the interval, wherever there is a level."""
+    lower, upper = np.where(np.isnan(columns["return_level"]), np.nan, bounds)
+    return {**columns, "return_level_lower": lower, "return_level_upper": upper}
+
+
+def log_rate_variance(tails: Tails, choice: Choice) -> Floats:
+    """The binomial variance of the logarithm of the rate."""
+    return 1 / np.maximum(choice.n_exceedances, 1) - 1 / np.maximum(tails.n_valid, 1)
+
+
+def resamples(block: Floats, tails: Tails) -> Iterator[Tails]:
+    """Bootstrap replicates, of the same years in every batch. They overwrite `tails`' arrays."""
+    random = np.random.default_rng(tails.options.seed)
+    for _ in range(tails.options.replicates):
+        yield Tails(block, tails.timeline.resampled(random), tails.options, tails.workspace, tails)
+
+
+def percentile_interval(replicates: list[Floats], confidence: float) -> Floats:
+    """The central share of the replicates; NaN where over half of them have no level."""
+    ordered = np.sort(replicates, axis=0)
+    count = (~np.isnan(ordered)).sum(axis=0)
+    shares = np.array([1 - confidence, 1 + confidence])[:, None, None] / 2
+    position = np.clip(shares * (count + 1) - 1, 0, np.maximum(count - 1, 0))
+    below, above = (
+        np.take_along_axis(ordered, rank(position).astype(int), axis=0)
+        for rank in (np.floor, np.ceil)
+    )
+    return np.where(2 * count >= len(replicates), below + position % 1 * (above - below), np.nan)

@@ -1,0 +1,143 @@
+"""The time axis: which steps are in season, and how many of them make a year."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpdgrid.analysis.options import Options
+from gpdgrid.errors import InputError
+from gpdgrid.kernels.compiler import Flags, Floats, Integers
+
+_DAY = 86_400.0
+_MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_LEAP_SHARE = {"noleap": 0.0, "all_leap": 1.0, "360_day": 0.0}  # real calendars have a quarter
+_SHORTEST_OFF_SEASON = 7  # days of the year without any value; fewer are a gap
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The steps in season. A slot is a part of the year: a day, or a month for longer steps."""
+
+    steps: Integers  # positions on the time axis
+    slots: Integers
+    after_gap: Flags
+    years: Integers  # 0, 1, …; a season across New Year is one year
+    slot_steps: Floats  # steps that each slot holds in a mean year
+
+    def steps_per_year(self, observed: Flags) -> Floats:
+        """The length of the season, for each row of slots that ever hold a value."""
+        if observed.shape[-1] > 12:
+            shifts = range(_SHORTEST_OFF_SEASON)
+            widened = np.logical_or.reduce([np.roll(observed, i, axis=-1) for i in shifts])
+            observed = np.logical_and.reduce([np.roll(widened, -i, axis=-1) for i in shifts])
+        return (observed * self.slot_steps).sum(axis=-1)
+
+    def resampled(self, random: np.random.Generator) -> "Timeline":
+        """As many whole years, drawn with replacement."""
+        n_years = self.years[-1] + 1
+        edges = np.searchsorted(self.years, np.arange(n_years + 1))
+        drawn = [np.arange(edges[y], edges[y + 1]) for y in random.integers(n_years, size=n_years)]
+        picks, years = np.concatenate(drawn), np.repeat(np.arange(n_years), list(map(len, drawn)))
+        after_gap = self.after_gap[picks] | (np.diff(years, prepend=0) > 0)
+        return Timeline(self.steps[picks], self.slots[picks], after_gap, years, self.slot_steps)
+
+    def after_cut(self) -> "Timeline":
+        """The same, for data from which the other steps have been dropped."""
+        return replace(self, steps=np.arange(self.steps.size))
+
+
+def in_season(data: xr.DataArray, options: Options) -> xr.DataArray:
+    """`data` without the steps that `options.months` leaves out."""
+    steps = read_timeline(data, options).steps
+    return data if steps.size == data.sizes[options.dim] else data.isel({options.dim: steps})
+
+
+def read_timeline(data: xr.DataArray, options: Options) -> Timeline:
+    """Check the time axis of `data` and describe its season."""
+    dim, per_year = options.dim, options.observations_per_year
+    if dim not in data.dims:
+        raise InputError(f"The data have no dimension {dim!r}, only {data.dims}; name it by dim=.")
+    if data.sizes[dim] < 2:
+        raise InputError(f"{dim!r} has {data.sizes[dim]} steps; a fit needs a series of years.")
+    index = data.indexes.get(dim)
+    if index is not None:
+        _check_order(index, dim)
+    if isinstance(index, pd.DatetimeIndex | xr.CFTimeIndex):
+        return _dated_timeline(index, options)
+    if options.months is not None or per_year is None:
+        raise InputError(
+            f"{dim!r} holds no dates. Give it dates (xarray.decode_cf or pandas.to_datetime), or "
+            "give observations_per_year (365.25 for daily values) and no months."
+        )
+    steps = np.arange(data.sizes[dim])
+    years = np.unique(steps // per_year, return_inverse=True)[1]
+    return Timeline(steps, np.zeros_like(steps), steps == 0, years, np.array([per_year]))
+
+
+def _check_order(index: pd.Index, dim: str) -> None:
+    if index.nlevels == 1 and index.hasnans:
+        raise InputError(f"{dim!r} has missing times; drop those steps.")
+    if index.has_duplicates:
+        raise InputError(
+            f"{dim!r} has duplicate times, first {index[index.duplicated()][0]}; "
+            f"keep one of each, as data.drop_duplicates({dim!r}) does."
+        )
+    if not index.is_monotonic_increasing:
+        raise InputError(f"{dim!r} is not sorted, oldest first; use data.sortby({dim!r}).")
+
+
+def _dated_timeline(index: Any, options: Options) -> Timeline:
+    steps = _season_steps(np.asarray(index.month), options.months)
+    index = index[steps]
+    if isinstance(index, pd.DatetimeIndex):
+        calendar, seconds = "standard", index.as_unit("s").asi8  # type: ignore[attr-defined]
+    else:
+        calendar, seconds = index.calendar, index.asi8 // 10**6
+    waits = np.diff(seconds) / _DAY
+    lengths, counts = np.unique(waits, return_counts=True)
+    step = lengths[counts.argmax()]
+
+    month_days = np.full(12, 30) if calendar == "360_day" else _MONTH_DAYS
+    month, starts = np.asarray(index.month, np.int64) - 1, np.cumsum(month_days) - month_days
+    slots = starts[month] + np.minimum(index.day, month_days[month]) - 1  # 29 February is the 28th
+    slot_days = np.ones(month_days.sum())
+    slot_days[58] += _LEAP_SHARE.get(calendar, 0.25)
+    if step > 1:
+        slots, slot_days = month, np.add.reduceat(slot_days, starts)
+    slots = np.array(slots, np.int64)
+    years = _season_years(np.asarray(index.year), slots, slot_days.size)
+    after_gap = np.concatenate([[True], waits > 1.5 * step])
+    if options.observations_per_year is not None:
+        per_year = np.array([options.observations_per_year])
+        return Timeline(steps, np.zeros_like(steps), after_gap, years, per_year)
+    if step > 31 or step == 0 or lengths[0] < step / 2:
+        raise InputError(
+            f"The steps of {options.dim!r} are uneven or longer than a month (mostly {step:g} "
+            f"days, at least {lengths[0]:g}); resample the data, or give observations_per_year."
+        )
+    return Timeline(steps, slots, after_gap, years, slot_days / step if step < 28 else np.ones(12))
+
+
+def _season_steps(month: Integers, months: tuple[int, ...] | None) -> Integers:
+    if months is None:
+        return np.arange(month.size)
+    steps, present = np.flatnonzero(np.isin(month, months)), np.unique(month).tolist()
+    if steps.size < 2:
+        raise InputError(
+            f"months={list(months)} leaves no series; choose from the data's months, {present}."
+        )
+    if absent := sorted(set(months) - set(present)):
+        message = f"The time axis lacks months {absent}; the levels are for the other months."
+        warnings.warn(message, stacklevel=2)
+    return steps
+
+
+def _season_years(year: Integers, slots: Integers, n_slots: int) -> Integers:
+    """Number the years, each starting where the longest break in the season ends."""
+    used = np.unique(slots)
+    start = used[np.diff(used, prepend=used[-1] - n_slots).argmax()]
+    return np.unique(year - (slots < start), return_inverse=True)[1]

@@ -1,0 +1,139 @@
+"""The options of `fit`, checked before any computing."""
+
+import json
+import math
+from collections.abc import Callable, Collection
+from dataclasses import asdict, dataclass
+from numbers import Integral, Real
+from typing import Any, NoReturn
+
+import numpy as np
+
+from gpdgrid.errors import InputError
+from gpdgrid.kernels.goodness import TESTS
+from gpdgrid.kernels.rules import RULES
+
+RETURN_PERIODS = (2, 5, 10, 25, 50, 100, 250)
+PAPER_PERCENTILES = (*range(75, 97, 2), *(tenths / 10 for tenths in range(970, 996)))
+INTERVALS = ("profile", "delta", "bootstrap", None)
+
+
+@dataclass
+class Options:
+    """See `gpdgrid.fit`. Sequences end up as tuples and numbers as plain Python numbers."""
+
+    return_periods: Any = RETURN_PERIODS
+    months: Any = None
+    percentiles: Any = None
+    thresholds: Any = None
+    test: str = "ad"
+    rule: str | None = "forward"
+    alpha: float = 0.05
+    resolution: Any = "auto"
+    interval: str | None = "profile"
+    confidence: float = 0.95
+    min_years: float = 10
+    decluster: Any = None
+    pool: Any = None
+    replicates: int = 200
+    seed: int = 0
+    dim: str = "time"
+    observations_per_year: float | None = None
+
+    def __post_init__(self) -> None:
+        self.return_periods = check_periods(self.return_periods)
+        self._check_months()
+        self._check_ladder()
+        self._choice("test", TESTS)
+        self._choice("rule", RULES)
+        self._choice("interval", INTERVALS)
+        self._number("alpha", "between 0 and 1, such as 0.05", lambda x: 0 < x < 1)
+        self._number("confidence", "between 0 and 1, such as 0.95", lambda x: 0 < x < 1)
+        self._number("min_years", "0 or more", lambda x: x >= 0)
+        self._number("resolution", '"auto", 0, or a positive step', lambda x: x >= 0, "auto")
+        self._number("pool", '"auto" or a radius in km', lambda x: x > 0, "auto", None)
+        self._number("observations_per_year", "a positive number", lambda x: x > 0, None)
+        self._whole("decluster", '"auto" or a run length of 1 or more steps', 1, "auto", None)
+        self._whole("replicates", "a whole number, 20 or more", 20)
+        self._whole("seed", "a whole number, 0 or more", 0)
+
+    @property
+    def candidates(self) -> tuple[float, ...]:
+        """The ladder's percentiles, or its thresholds where those are given."""
+        return self.thresholds or self.percentiles
+
+    def to_json(self) -> str:
+        """The options as results record them."""
+        return json.dumps(asdict(self))
+
+    def _check_months(self) -> None:
+        if self.months is not None:
+            wanted = "month numbers from 1 to 12, such as [11, 12, 1, 2, 3]"
+            months = _numbers("months", self.months, wanted)
+            if not set(months) <= set(range(1, 13)):
+                _refuse("months", self.months, wanted)
+            self.months = tuple(sorted({int(month) for month in months}))
+
+    def _check_ladder(self) -> None:
+        if self.thresholds is not None and self.percentiles is not None:
+            raise InputError("Both percentiles and thresholds were given; give one of them.")
+        if self.thresholds is not None:
+            self.thresholds = _rising("thresholds", self.thresholds, "numbers in the data's units")
+            return
+        given = PAPER_PERCENTILES if self.percentiles is None else self.percentiles
+        wanted = "numbers from 0 to below 100 (95, not 0.95)"
+        self.percentiles = _rising("percentiles", given, wanted)
+        if self.percentiles[0] < 0 or self.percentiles[-1] >= 100 or 0 < self.percentiles[-1] < 1:
+            _refuse("percentiles", given, wanted)
+
+    def _choice(self, name: str, choices: Collection[str | None]) -> None:
+        if getattr(self, name) not in list(choices):
+            _refuse(name, getattr(self, name), "one of " + ", ".join(map(repr, choices)))
+
+    def _number(
+        self, name: str, wanted: str, accept: Callable[[float], bool], *words: str | None
+    ) -> None:
+        value = getattr(self, name)
+        if isinstance(value, str | None) and value in words:
+            return
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not (is_number and math.isfinite(value) and accept(value)):
+            _refuse(name, value, wanted)
+        setattr(self, name, float(value))
+
+    def _whole(self, name: str, wanted: str, least: int, *words: str | None) -> None:
+        value = getattr(self, name)
+        self._number(name, wanted, lambda x: x >= least and x == int(x), *words)
+        if isinstance(value, Integral | float):
+            setattr(self, name, int(value))
+
+
+def check_periods(periods: Any) -> tuple[float, ...]:
+    """Return periods as a tuple, whole ones as integers."""
+    wanted = "different positive numbers of years, such as [50, 100]"
+    years = _numbers("return_periods", periods, wanted)
+    if min(years) <= 0 or len(set(years)) < len(years):
+        _refuse("return_periods", periods, wanted)
+    return tuple(int(year) if year.is_integer() and year < 2**31 else year for year in years)
+
+
+def _numbers(name: str, given: Any, wanted: str) -> tuple[float, ...]:
+    try:
+        values = np.atleast_1d(sorted(given) if isinstance(given, set | frozenset) else given)
+    except ValueError:
+        _refuse(name, given, wanted)
+    is_numeric = values.dtype.kind in "iuf" and values.ndim == 1 and values.size
+    if not (is_numeric and np.isfinite(values).all()):
+        _refuse(name, given, wanted)
+    return tuple(values.astype(float).tolist())
+
+
+def _rising(name: str, given: Any, wanted: str) -> tuple[float, ...]:
+    values = _numbers(name, given, wanted)
+    if (np.diff(values) <= 0).any():
+        _refuse(name, given, "in rising order, without repeats")
+    return values
+
+
+def _refuse(name: str, value: object, wanted: str) -> NoReturn:
+    raise InputError(f"{name} must be {wanted}; got {value!r}.")

@@ -1,0 +1,127 @@
+"""The result's variables and attributes, each declared once, and its summary."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gpdgrid import __version__
+from gpdgrid.analysis.options import Options
+from gpdgrid.analysis.status import Status
+from gpdgrid.errors import InputError
+
+FORMAT_VERSION = 1
+_DATA_UNITS = "as the data"
+_CLUSTERED_BELOW = 0.7  # of the extremal index
+_MANY_SITES = 0.25
+
+
+class Variable(NamedTuple):
+    """How one variable is labelled and stored."""
+
+    long_name: str
+    units: str | None = "1"
+    dtype: str = "float64"
+
+
+VARIABLES = {
+    "return_level": Variable("return level", _DATA_UNITS),
+    "return_level_lower": Variable("lower bound of the return level", _DATA_UNITS),
+    "return_level_upper": Variable("upper bound of the return level", _DATA_UNITS),
+    "threshold": Variable("threshold", _DATA_UNITS),
+    "percentile": Variable("percentile of the threshold", "percent"),
+    "scale": Variable("generalized Pareto scale", _DATA_UNITS),
+    "shape": Variable("generalized Pareto shape"),
+    "n_exceedances": Variable("number of exceedances fitted", dtype="int32"),
+    "rate": Variable("exceedances per year", "year-1"),
+    "n_years": Variable("years of valid data", "year"),
+    "statistic": Variable("goodness-of-fit statistic"),
+    "p_value": Variable("p-value of the goodness-of-fit test"),
+    "resolution": Variable("step that values were rounded to", _DATA_UNITS),
+    "extremal_index": Variable("extremal index at the threshold"),
+    "status": Variable("status of the fit", None, "int8"),
+    "pool_radius": Variable("radius of pooling", "km"),
+    "pool_shrinkage": Variable("weight of the neighbours in the shape"),
+}
+LEVELS = ("return_level", "return_level_lower", "return_level_upper")
+PER_SITE = tuple(
+    name for name in VARIABLES if name not in (*LEVELS, "statistic") and "pool" not in name
+)
+PER_CANDIDATE = ("threshold", "n_exceedances", "scale", "shape", "statistic", "p_value")
+
+
+def check_names(data: xr.DataArray, dim: str) -> None:
+    """Refuse site coordinates that would collide with the result's own names."""
+    kept = {*data.dims, *(name for name, c in data.coords.items() if dim not in c.dims)} - {dim}
+    if taken := sorted(map(str, kept & {*VARIABLES, "return_period", "candidate"})):
+        raise InputError(f"The result needs the names {taken}; rename them in the data.")
+
+
+def period_coordinate(periods: tuple[float, ...]) -> xr.Variable:
+    """The `return_period` axis."""
+    return xr.Variable(
+        "return_period", list(periods), {"long_name": "return period", "units": "year"}
+    )
+
+
+def assemble(
+    outputs: Mapping[str, xr.DataArray], data: xr.DataArray, options: Options
+) -> xr.Dataset:
+    """Label the outputs, keeping the units, site coordinates and CRS of `data`."""
+    mapping = data.attrs.get("grid_mapping") or data.encoding.get("grid_mapping")
+    variables = {}
+    for name, output in outputs.items():
+        long_name, units, dtype = VARIABLES[name]
+        attrs: dict[str, Any] = {
+            "long_name": long_name,
+            "units": data.attrs.get("units") if units == _DATA_UNITS else units,
+            "grid_mapping": mapping if mapping in data.coords else None,
+        }
+        if name == "status":
+            attrs["flag_values"] = np.array(list(Status), dtype)
+            attrs["flag_meanings"] = " ".join(status.name.lower() for status in Status)
+        variables[name] = output.astype(dtype, copy=False)
+        variables[name].attrs = {key: value for key, value in attrs.items() if value is not None}
+    result = xr.Dataset(variables, attrs=_attributes(options)).copy()
+    for coordinate in result.coords.values():
+        # Both describe the input's file, and would break or spoil the result's.
+        coordinate.encoding = {}
+        coordinate.attrs.pop("bounds", None)
+    return result
+
+
+def _attributes(options: Options) -> dict[str, Any]:
+    settings = json.loads(options.to_json())
+    return {
+        "title": "Return levels by peaks over threshold",
+        "source": f"gpdgrid {__version__}",
+        "references": "Bader, Yan and Zhang (2018), Annals of Applied Statistics 12(1)",
+        "gpdgrid_version": __version__,
+        "gpdgrid_format_version": FORMAT_VERSION,
+        "gpdgrid_options": options.to_json(),
+        # Again one by one, for people; NetCDF cannot hold a None.
+        **{name: "none" if value is None else value for name, value in settings.items()},
+    }
+
+
+def summarize(result: xr.Dataset) -> str:
+    """Sites by status, and what the user should know about them."""
+    status = result["status"].values
+    counts = {s.name.lower(): int((status == s).sum()) for s in Status}
+    lines = [f"{status.size:,} site{'s' * (status.size != 1)}"]
+    lines += [f"  {name:<13}{n:>11,}  {n / status.size:6.1%}" for name, n in counts.items() if n]
+    if "pool_radius" in result and counts["ok"]:
+        radii = np.unique(result["pool_radius"].values[status == Status.OK])
+        lines.append("Pooled within " + " or ".join(f"{r:.4g}" for r in radii) + " km.")
+    options = json.loads(result.attrs.get("gpdgrid_options", "{}"))
+    if "extremal_index" in result and not options.get("decluster"):
+        clustered = int((result["extremal_index"].values < _CLUSTERED_BELOW).sum())
+        if clustered and clustered >= _MANY_SITES * counts["ok"]:
+            lines.append(
+                f"Exceedances are clustered at {clustered:,} of {counts['ok']:,} fitted sites "
+                f"(extremal index below {_CLUSTERED_BELOW}) and were not declustered, so intervals "
+                'may be too narrow. Consider --decluster auto (decluster="auto").'
+            )
+    return "\n".join(lines)

@@ -1,0 +1,139 @@
+"""Applying a function of batches to every site of a DataArray, through `apply_ufunc` and Dask."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpdgrid.analysis.calendar import Timeline, read_timeline
+from gpdgrid.analysis.options import Options
+from gpdgrid.analysis.tails import Workspace, batches
+from gpdgrid.errors import InputError
+
+Layout = Mapping[str, Mapping[str, int]]  # each output's own dimensions, with their sizes
+_COLUMN = "gpdgrid_column"
+
+
+def prepare(data: xr.DataArray, options: Options) -> tuple[xr.DataArray, Timeline]:
+    """Check `data`, and give each of its chunks whole series."""
+    _check_values(data)
+    timeline, dim = read_timeline(data, options), options.dim
+    for name in ("_FillValue", "missing_value"):  # only undecoded data have these attributes
+        for marker in np.ravel(data.attrs.get(name, [])):
+            if np.isreal(marker) and np.isfinite(marker):
+                data = data.where(data != np.array(marker).astype(data.dtype))
+    if data.chunks and len(data.chunksizes[dim]) > 1:
+        if timeline.steps.size < data.sizes[dim]:  # less to move
+            data, timeline = data.isel({dim: timeline.steps}), timeline.after_cut()
+        tiles = tuple(-1 if name == dim else "auto" for name in data.dims)
+        data = data.copy(deep=False, data=data.data.rechunk(tiles))
+    return data, timeline
+
+
+def _check_values(data: xr.DataArray) -> None:
+    if isinstance(data, xr.Dataset):
+        names = list(data.data_vars)
+        raise InputError(f"The data are a Dataset; pass one of its variables, {names}.")
+    if not isinstance(data, xr.DataArray):
+        raise InputError(
+            f"The data are a {type(data).__name__}; pass an xarray.DataArray, such as "
+            'xarray.DataArray(values, dims="time").'
+        )
+    if data.dtype.kind not in "iuf":
+        raise InputError(f"The data are of type {data.dtype}; convert them to numbers.")
+    if data.attrs.get("scale_factor", 1) != 1 or data.attrs.get("add_offset", 0) != 0:
+        raise InputError("The data are still packed; unpack them with xarray.decode_cf.")
+
+
+@dataclass(frozen=True)
+class Task:
+    """A function of (batch, workspace, timeline, options, ...) and the layout of its outputs."""
+
+    function: Callable[..., Mapping[str, np.ndarray]]
+    layout: Layout
+    timeline: Timeline
+    options: Options
+
+    def columns(self) -> dict[str, slice]:
+        """Where each output lies in a site's packed row."""
+        widths = [math.prod(sizes.values()) for sizes in self.layout.values()]
+        ends = np.cumsum(widths).tolist()
+        return {n: slice(e - w, e) for n, e, w in zip(self.layout, ends, widths, strict=True)}
+
+    @property
+    def width(self) -> int:
+        """The length of a site's packed row."""
+        return max(column.stop for column in self.columns().values())
+
+
+def apply(
+    task: Task, data: xr.DataArray, by_site: xr.DataArray | None = None, shared: Any = None
+) -> dict[str, xr.DataArray]:
+    """The task's outputs at every site, lazy if `data` is.
+
+    `by_site`, which has one dimension besides the sites', and `shared`, which may be a Dask
+    `Delayed`, follow as further arguments of the task's function.
+    """
+    inputs, core = [data], [[task.options.dim]]
+    if by_site is not None:
+        inputs.append(by_site)
+        core.append([str(dim) for dim in by_site.dims if dim not in data.dims])
+    packed = xr.apply_ufunc(
+        _over_chunks,
+        *inputs,
+        input_core_dims=core,
+        output_core_dims=[[_COLUMN]],
+        kwargs={"task": task, "shared": shared},
+        dask="allowed",
+        keep_attrs="override",
+    ).drop_attrs(deep=False)
+    outputs = {}
+    for name, column in task.columns().items():
+        sizes = task.layout[name]
+        values = packed.data[..., column if sizes else column.start]
+        values = values.reshape(*packed.shape[:-1], *sizes.values()) if len(sizes) > 1 else values
+        output = xr.DataArray(values, packed.coords, (*packed.dims[:-1], *sizes))
+        outputs[name] = output.transpose(*sizes, ...)
+    return outputs
+
+
+def _over_chunks(*arrays: Any, task: Task, shared: Any) -> Any:
+    if not hasattr(arrays[0], "dask"):
+        return _analyse_block(task, shared, *arrays)
+    import dask
+    import dask.array
+
+    # Time stays an axis of the block: as a core dimension, Dask would copy each block to join it.
+    sites = arrays[0].chunks[:-1]
+    arrays = tuple(dask.array.asarray(array).rechunk((*sites, -1)) for array in arrays)
+    axes = tuple(range(arrays[0].ndim))
+    return dask.array.blockwise(
+        _analyse_block,
+        axes,
+        *(dask.delayed(task, pure=True, traverse=False), None, shared, None),
+        *(item for array in arrays for item in (array, axes)),
+        adjust_chunks={axes[-1]: task.width},
+        align_arrays=False,
+        meta=np.empty((0,) * len(axes)),
+        token=task.function.__name__.removesuffix("_batch"),
+    )
+
+
+def _analyse_block(task: Task, shared: Any, block: np.ndarray, *by_site: np.ndarray) -> np.ndarray:
+    shape, n_sites = block.shape[:-1], math.prod(block.shape[:-1])
+    block = np.ma.filled(block.astype(float), np.nan) if np.ma.isMaskedArray(block) else block
+    rows = [array.reshape(n_sites, array.shape[-1]) for array in (block, *by_site)]
+    precision = np.float32 if block.dtype.kind == "f" and block.itemsize <= 4 else np.float64
+    packed, columns, workspace = np.empty((n_sites, task.width)), task.columns(), Workspace()
+    for batch in batches(n_sites, task.timeline.steps.size):
+        values, *others = (array[batch] for array in rows)
+        others += [] if shared is None else [shared]
+        outputs = task.function(
+            values.astype(precision, copy=False), workspace, task.timeline, task.options, *others
+        )
+        for name, column in columns.items():
+            packed[batch, column] = outputs[name].reshape(len(values), -1)
+    return packed.reshape(*shape, task.width)

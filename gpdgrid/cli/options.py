@@ -1,0 +1,67 @@
+"""The flags that stand for the options of `fit`."""
+
+import argparse
+from typing import Any
+
+
+def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each option. One that is left out keeps the default of `fit`."""
+    group = parser.add_argument_group("method", argument_default=argparse.SUPPRESS)
+    for name, (parse, metavar, text) in _FLAGS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", type=parse, metavar=metavar, help=text)
+
+
+def fit_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `fit` that the flags gave."""
+    return {name: getattr(args, name) for name in _FLAGS if hasattr(args, name)}
+
+
+def _months(text: str) -> list[int]:
+    months = []
+    for part in text.split(","):
+        ends = [end.strip() for end in part.split("-")]
+        if len(ends) > 2 or not all(end.isdecimal() and 1 <= int(end) <= 12 for end in ends):
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not a season; write months from 1 to 12, as in 11-3 or 6,7,8"
+            )
+        first, last = int(ends[0]), int(ends[-1])
+        months += [(first - 1 + i) % 12 + 1 for i in range((last - first) % 12 + 1)]
+    return months
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 10,50,100") from None
+
+
+def _word(text: str) -> str | None:
+    return None if text.lower() == "none" else text.lower()
+
+
+def _number_or_word(text: str) -> float | str | None:
+    try:
+        return float(text)
+    except ValueError:
+        return _word(text)
+
+
+_FLAGS: dict[str, tuple[Any, str, str]] = {
+    "months": (_months, "11-3", "the season, as a range or a list (default: all months)"),
+    "return_periods": (_numbers, "YEARS,...", "default: 2,5,10,25,50,100,250"),
+    "percentiles": (_numbers, "P,...", "the candidates (default: the paper's 37, 75 to 99.5)"),
+    "thresholds": (_numbers, "MM,...", "candidates in mm, instead of percentiles"),
+    "test": (_word, "NAME", "ad (default), cvm, moran or score"),
+    "rule": (_word, "NAME", "forward (default), strong, unadjusted, eqd or none"),
+    "alpha": (float, "LEVEL", "the rule's level (default: 0.05)"),
+    "resolution": (_number_or_word, "STEP", "rounding step in mm, 0 for exact, or auto (default)"),
+    "interval": (_word, "NAME", "profile (default), delta, bootstrap or none"),
+    "confidence": (float, "LEVEL", "the interval's coverage (default: 0.95)"),
+    "min_years": (float, "YEARS", "valid years that a site needs (default: 10)"),
+    "decluster": (_number_or_word, "RUN", "fit cluster peaks: a run length in days, or auto"),
+    "pool": (_number_or_word, "KM", "share the tail between neighbours: a radius, or auto"),
+    "replicates": (int, "N", "bootstrap replicates (default: 200)"),
+    "seed": (int, "N", "for the bootstrap and eqd (default: 0)"),
+    "observations_per_year": (float, "N", "for a series without dates; 365.25 if daily"),
+}

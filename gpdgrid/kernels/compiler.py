@@ -1,0 +1,112 @@
+"""How the kernels are compiled and cached: every numba option lives here.
+
+Kernels are serial and release the GIL, because Dask supplies the threads.
+"""
+
+import getpass
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import locket
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Division by zero gives inf or NaN, as in NumPy. Kernels never allocate, which saves reference
+# counting at run time and much compile time.
+_COMMON: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+_INNER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """An entry point that Python calls, cached on disk where that is possible."""
+    dispatcher = numba.njit(**_COMMON, fastmath=False)(function)
+    folder = _cache_folder()
+    if folder is not None and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+        try:
+            with suppress(RuntimeError, OSError):
+                dispatcher._cache = _SharedCache(function)
+        finally:
+            numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+    return cast(Function, dispatcher)
+
+
+def routine(function: Function) -> Function:
+    """A step that only compiled code calls, in strict IEEE arithmetic."""
+    return cast(Function, numba.njit(**_INNER, fastmath=False)(function))
+
+
+def vector_loop(function: Function) -> Function:
+    """A loop whose sums may be reordered so that it vectorises. NaN keeps its meaning."""
+    return cast(Function, numba.njit(**_INNER, fastmath={"reassoc", "contract", "nsz"})(function))
+
+
+def formula(function: Function) -> Function:
+    """A scalar expression, inlined into its loop and never reordered."""
+    return cast(Function, numba.njit(**_INNER, fastmath={"contract"}, forceinline=True)(function))
+
+
+class _SharedCache(FunctionCache):
+    """numba's disk cache, made safe for workers that start together and for full disks."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a damaged entry only costs a compile
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        # Unlocked, two writers can give one file name to two signatures.
+        with suppress(Exception), locket.lock_file(Path(self.cache_path) / "lock", timeout=10):
+            super().save_overload(sig, data)
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """A writable folder named after the kernels' source; numba alone misses a changed callee."""
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    version = hashlib.sha256(source + numba.__version__.encode()).hexdigest()[:16]
+    for find_root in (_chosen_root, _home_root, _temporary_root):
+        with suppress(OSError, KeyError, RuntimeError):
+            folder = find_root() / version
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _chosen_root() -> Path:
+    return Path(os.environ["NUMBA_CACHE_DIR"]) / "gpdgrid"
+
+
+def _home_root() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gpdgrid"
+
+
+def _temporary_root() -> Path:
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    root = Path(tempfile.gettempdir()) / f"gpdgrid-{user}"
+    root.mkdir(mode=0o700, exist_ok=True)
+    # The cache holds machine code, so nobody else may be able to write to it.
+    if hasattr(os, "getuid") and (root.lstat().st_uid != user or root.lstat().st_mode & 0o022):
+        raise PermissionError(root)
+    return root

@@ -1,0 +1,78 @@
+"""The Anderson–Darling and Cramér–von Mises tests (Choulakian and Stephens, 2001)."""
+
+import numpy as np
+
+from gpdgrid.kernels.compiler import Floats, kernel, vector_loop
+from gpdgrid.kernels.elementary import expm1, log
+from gpdgrid.kernels.gpd import cdf, hazard
+from gpdgrid.kernels.null_tables import p_values
+from gpdgrid.kernels.samples import Samples
+
+
+@vector_loop
+def _anderson_darling(y: Floats, scale: float, shape: float, work: Floats) -> float:
+    """A² = −n − Σ (2i − 1) [log z(i) + log(1 − z(n + 1 − i))] / n, where log(1 − z) = −H."""
+    n = y.size
+    total = 0.0
+    # Three short loops keep more values in flight than one long chain.
+    for i in range(n):
+        work[i] = hazard(y[i], scale, shape)
+    for i in range(n):
+        total -= (2 * (n - i) - 1) * work[i]
+        work[i] = -expm1(-work[i])
+    for i in range(n):
+        total += (2 * i + 1) * log(work[i])
+    return -n - total / n
+
+
+@vector_loop
+def _cramer_von_mises(y: Floats, scale: float, shape: float) -> float:
+    """W² = Σ [z(i) − (2i − 1) / 2n]² + 1 / 12n."""
+    n = y.size
+    total = 1 / (12 * n)
+    for i in range(n):
+        gap = cdf(y[i], scale, shape) - (2 * i + 1) * (0.5 / n)
+        total += gap * gap
+    return total
+
+
+@kernel
+def _anderson_darling_rows(samples: Samples, work: Floats, statistic: Floats) -> None:
+    for row in range(statistic.size):
+        if samples.counts[row]:
+            y = samples.excesses[row, : samples.counts[row]]
+            statistic[row] = _anderson_darling(y, samples.scale[row], samples.shape[row], work)
+
+
+@kernel
+def _cramer_von_mises_rows(samples: Samples, statistic: Floats) -> None:
+    for row in range(statistic.size):
+        if samples.counts[row]:
+            y = samples.excesses[row, : samples.counts[row]]
+            statistic[row] = _cramer_von_mises(y, samples.scale[row], samples.shape[row])
+
+
+def anderson_darling_statistic(samples: Samples) -> Floats:
+    """A² of each row."""
+    statistic = np.full(samples.counts.size, np.nan)
+    _anderson_darling_rows(samples, np.empty(samples.excesses.shape[1]), statistic)
+    return statistic
+
+
+def cramer_von_mises_statistic(samples: Samples) -> Floats:
+    """W² of each row."""
+    statistic = np.full(samples.counts.size, np.nan)
+    _cramer_von_mises_rows(samples, statistic)
+    return statistic
+
+
+def anderson_darling_test(samples: Samples) -> tuple[Floats, Floats]:
+    """A² and its p-value."""
+    statistic = anderson_darling_statistic(samples)
+    return statistic, p_values("ad", statistic, samples.shape, samples.counts)
+
+
+def cramer_von_mises_test(samples: Samples) -> tuple[Floats, Floats]:
+    """W² and its p-value."""
+    statistic = cramer_von_mises_statistic(samples)
+    return statistic, p_values("cvm", statistic, samples.shape, samples.counts)

@@ -1,0 +1,201 @@
+"""Finding how a site's values were rounded, in any units.
+
+A site's rounding is one row of numbers: its step; whether stored values are only near multiples
+of it (0.254 mm kept as 0.3, 0.5, 0.8 …); and up to two *heaps*, each a coarser step with the
+fraction of the values at its multiples that were rounded that coarsely. Heaps come from a change
+of instrument in mid-record, or from observers who favour round numbers.
+"""
+
+import math
+
+from gpdgrid.kernels.compiler import Floats, Integers, formula, kernel, routine, vector_loop
+
+STEP, SNAP, HEAPS = 0, 1, 2  # columns; each heap takes two: its step, then its fraction
+N_HEAPS = 2
+N_COLUMNS = HEAPS + 2 * N_HEAPS
+WINDOW = 256  # the lowest steps of the tail, where ties are thickest, decide
+
+# Coarser steps worth trying, as multiples of the finer one.
+_RATIOS = (2.0, 2.54, 4.0, 5.0, 10.0, 20.0, 25.0, 50.0, 100.0)
+_LEAST_TIED_SHARE = 0.03
+_LEAST_Z = 4.0
+
+
+@formula
+def is_tie(lower: float, upper: float) -> bool:
+    """Equal but for float32 noise, such as sums of hourly values carry."""
+    return upper - lower <= 1e-6 * abs(upper)
+
+
+@formula
+def nearest_multiple(value: float, step: float) -> float:
+    """The multiple of `step` that lies closest to `value`."""
+    return math.floor(value / step + 0.5) * step
+
+
+@vector_loop
+def _count_ties(ordered: Floats) -> int:
+    ties = 0
+    for i in range(ordered.size - 1):
+        ties += is_tie(ordered[i], ordered[i + 1])
+    return ties
+
+
+@routine
+def group_ties(ordered: Floats, values: Floats, counts: Floats) -> int:
+    """Write the distinct values and how often each occurs, and return their number."""
+    groups = 0
+    for i in range(ordered.size - 1):  # without branches: ties end at random
+        values[groups], counts[groups] = ordered[i], i + 1
+        groups += not is_tie(ordered[i], ordered[i + 1])
+    if ordered.size == 0:
+        return 0
+    values[groups], counts[groups] = ordered[ordered.size - 1], ordered.size
+    for group in range(groups, 0, -1):
+        counts[group] -= counts[group - 1]
+    return groups + 1
+
+
+@routine
+def _lattice_step(values: Floats) -> float:
+    """The largest step of which every gap is a whole multiple, or 0."""
+    smallest = math.inf
+    for i in range(values.size - 1):
+        gap = values[i + 1] - values[i]
+        smallest = gap if gap < smallest else smallest
+    for divisor in range(1, 4):
+        step, steps = smallest / divisor, 0.0
+        for i in range(1, values.size):
+            multiple = (values[i] - values[i - 1]) / step
+            whole = math.floor(multiple + 0.5)
+            if abs(multiple - whole) > 0.08:
+                break
+            steps += whole
+            step = (values[i] - values[0]) / steps  # the longer span, the less noise
+            if i == values.size - 1 or (steps > WINDOW and i > 20):
+                return step
+    return 0.0
+
+
+@routine
+def _recurrence(values: Floats, counts: Floats, distance: float) -> float:
+    """The share of all ties that meet as many ties this far above them."""
+    matched = total = 0.0
+    j = 0
+    for i in range(values.size):
+        while j < values.size - 1 and values[j] < values[i] + 0.95 * distance:
+            j += 1
+        total += counts[i] - 1
+        if abs(values[j] - values[i] - distance) < 0.05 * distance:
+            matched += (counts[i] if counts[i] < counts[j] else counts[j]) - 1
+    return matched / total
+
+
+@routine
+def _commonest_step(values: Floats, counts: Floats) -> float:
+    """For steps that share no lattice: the distance at which ties recur most, or 0."""
+    tied = largest = 0
+    for i in range(values.size):
+        if counts[i] > 1:
+            values[tied], counts[tied] = values[i], counts[i]
+            largest = tied if counts[tied] > counts[largest] else largest
+            tied += 1
+    step, best = 0.0, 0.1
+    for other in range(largest + 1, largest + 13 if largest + 13 < tied else tied):
+        distance = values[other] - values[largest]
+        share = _recurrence(values[:tied], counts[:tied], distance)
+        if share > 1.25 * best:  # a multiple of the step recurs about as well as the step
+            step, best = distance, share
+    return step
+
+
+@routine
+def _tally(values: Floats, counts: Floats, start: float, step: float, cells: Floats) -> float:
+    """Count the values into cells one step wide, and return how many fell inside."""
+    total = 0.0
+    for cell in range(cells.size):
+        cells[cell] = 0.0
+    for i in range(values.size):
+        position = (values[i] - start) / step + 0.5
+        if 0 <= position < cells.size:
+            cells[int(position)] += counts[i]
+            total += counts[i]
+    return total
+
+
+@routine
+def _contrast(cells: Floats, offset: float, ratio: float, keep: float) -> tuple[float, float]:
+    """The count at the multiples of `ratio`, which is scaled by `keep`, and that beside them."""
+    on = beside = 0.0
+    position = math.ceil((offset + 0.6) / ratio) * ratio - offset + 0.501
+    while position < cells.size - 1:
+        cell = int(position)
+        on += cells[cell]
+        beside += (cells[cell - 1] + cells[cell + 1]) / 2
+        cells[cell] *= keep
+        position += ratio
+    return on, beside
+
+
+@routine
+def _take_heap(cells: Floats, offset: float) -> tuple[float, float, float]:
+    """Take the clearest heap out of the cells; return its ratio, fraction and count, or zeros."""
+    best_z, best_ratio, fraction, count = _LEAST_Z, 0.0, 0.0, 0.0
+    for ratio in _RATIOS:
+        on, beside = _contrast(cells, offset, ratio, 1.0)
+        z = (on - beside) / math.sqrt(on + beside)
+        if z > 0.98 * best_z:  # a step's divisors do as well as the step
+            best_z, best_ratio, fraction, count = z, ratio, 1 - beside / on, on - beside
+    if best_ratio > 0.0:
+        _contrast(cells, offset, best_ratio, 1.0 - fraction)
+    return best_ratio, fraction, count
+
+
+@routine
+def _detect(values: Floats, counts: Floats, cells: Floats, rounding: Floats) -> None:
+    step, start = _lattice_step(values), values[0]
+    if step > 0.0:
+        total = _tally(values, counts, start, step, cells) - cells[0]
+        ratio, _, count = _take_heap(cells, start / step)
+        if ratio > 0.0 and count > 0.85 * total:  # the heap is the true step
+            step, rounding[SNAP] = step * ratio, 1.0
+            start = nearest_multiple(start, step)
+        elif _recurrence(values, counts, step) < 0.03:  # two steps' common divisor, not a step
+            step = 0.0
+    if step == 0.0:
+        step = _commonest_step(values, counts)
+        rounding[STEP] = step
+        return
+    rounding[STEP] = step
+    _tally(values, counts, start, step, cells)
+    for column in range(HEAPS, N_COLUMNS, 2):
+        ratio, fraction, _ = _take_heap(cells, start / step)
+        rounding[column], rounding[column + 1] = ratio * step, fraction
+
+
+@kernel
+def detect_rounding(
+    ordered: Floats, starts: Integers, stops: Integers, work: Floats, rounding: Floats
+) -> None:
+    """Fill the zeroed `rounding` from each row's values between its start and stop."""
+    for row in range(starts.size):
+        tail = ordered[row, starts[row] : stops[row]]
+        if _count_ties(tail) >= 3 + _LEAST_TIED_SHARE * tail.size:
+            groups = group_ties(tail, work[0], work[1])
+            if groups >= 3:
+                _detect(work[0, :groups], work[1, :groups], work[2, :WINDOW], rounding[row])
+
+
+@kernel
+def apply_step(
+    ordered: Floats, starts: Integers, stops: Integers, step: float, rounding: Floats
+) -> None:
+    """Fill the zeroed `rounding` with a given step, and see whether values lie near multiples."""
+    for row in range(starts.size):
+        near = drift = 0.0
+        for value in ordered[row, starts[row] : stops[row]]:
+            miss = (value - nearest_multiple(value, step)) / step
+            near += abs(miss) < 0.25
+            drift += miss
+        n = stops[row] - starts[row]
+        rounding[row, STEP], rounding[row, SNAP] = step, near > 0.9 * n and abs(drift) < 0.05 * n

@@ -1,0 +1,125 @@
+"""Undoing rounding without random numbers: each group of ties is spread over its interval."""
+
+import math
+
+from gpdgrid.kernels.compiler import Floats, Integers, formula, kernel, routine, vector_loop
+from gpdgrid.kernels.rounding import (
+    HEAPS,
+    N_COLUMNS,
+    SNAP,
+    STEP,
+    group_ties,
+    nearest_multiple,
+)
+from gpdgrid.kernels.thresholds import count_up_to
+
+_LONELY_TIES = 4  # this many, with no neighbour one step away, were rounded more coarsely
+_INSET = 0.999  # keeps widely spread values off the edges of steps, where thresholds lie
+_LANES = 8
+SLACK = _LANES  # columns that `spread_rows` needs beyond the longest tail
+
+
+@formula
+def _centre(value: float, rounding: Floats) -> float:
+    multiple = nearest_multiple(value, rounding[STEP])
+    return multiple if rounding[SNAP] and abs(multiple - value) < rounding[STEP] / 4 else value
+
+
+@formula
+def _widest(rounding: Floats) -> float:
+    widest = rounding[STEP]
+    for column in range(HEAPS, N_COLUMNS, 2):
+        widest = rounding[column] if rounding[column] > widest else widest
+    return widest
+
+
+@formula
+def _spread_evenly(centre: float, width: float, count: int, tail: Floats, filled: int) -> None:
+    spacing = width / count
+    value = centre - width / 2 + spacing / 2
+    for start in range(0, count, _LANES):  # whole vectors; the next group overwrites the surplus
+        lanes = tail[filled + start : filled + start + _LANES]
+        for i in range(_LANES):
+            lanes[i] = value + (start + i) * spacing
+
+
+@routine
+def _spread(values: Floats, counts: Floats, rounding: Floats, tail: Floats) -> None:
+    step, filled = rounding[STEP], 0
+    for group in range(values.size):
+        centre, count = _centre(values[group], rounding), int(counts[group])
+        for column in range(HEAPS, N_COLUMNS, 2):
+            coarse = rounding[column]
+            if coarse > 0.0 and abs(nearest_multiple(centre, coarse) - centre) < 0.501 * step:
+                heaped = int(count * rounding[column + 1] + 0.5)
+                multiple = nearest_multiple(centre, coarse)
+                _spread_evenly(multiple, _INSET * coarse, heaped, tail, filled)
+                filled, count = filled + heaped, count - heaped
+        width = step
+        if count >= _LONELY_TIES and 0 < group < values.size - 1:
+            down, up = values[group] - values[group - 1], values[group + 1] - values[group]
+            gap = down if down < up else up
+            width = _INSET * gap if gap > 1.5 * step else step
+        _spread_evenly(centre, width, count, tail, filled)
+        filled += count
+
+
+@vector_loop
+def _is_sorted(tail: Floats) -> bool:
+    falls = 0
+    for i in range(tail.size - 1):
+        falls += tail[i + 1] < tail[i]
+    return falls == 0
+
+
+@kernel
+def spread_rows(
+    ordered: Floats,
+    starts: Integers,
+    stops: Integers,
+    rounding: Floats,
+    work: Floats,
+    tails: Floats,
+    in_order: Integers,
+) -> None:
+    """Write each row's values from start to stop, ties spread, and whether they remain sorted."""
+    for row in range(starts.size):
+        values, tail = ordered[row, starts[row] : stops[row]], tails[row]
+        if rounding[row, STEP] > 0.0:
+            groups = group_ties(values, work[0], work[1])
+            _spread(work[0, :groups], work[1, :groups], rounding[row], tail)
+            in_order[row] = _is_sorted(tail[: values.size])
+        else:
+            for i in range(values.size):
+                tail[i] = values[i]
+            in_order[row] = True
+
+
+@kernel
+def align_thresholds(
+    ordered: Floats, below: Integers, rounding: Floats, thresholds: Floats, starts: Integers
+) -> None:
+    """Move each threshold that cuts a rounding interval to the interval's edge.
+
+    `starts` gets the first value of each row that spreading could lift above a threshold.
+    """
+    for row in range(starts.size):
+        values, step, widest = ordered[row], rounding[row, STEP], _widest(rounding[row])
+        starts[row] = below[row, 0]
+        if step == 0.0:
+            continue
+        dry = count_up_to(values, 0.0)
+        has_dry = dry > 0 and values[dry - 1] == 0.0 and thresholds[row, 0] >= 0.0
+        for candidate in range(thresholds.shape[1]):
+            threshold, n_below = thresholds[row, candidate], below[row, candidate]
+            top = _centre(values[n_below - 1], rounding[row]) + step / 2 if n_below else -math.inf
+            if has_dry and top < widest / 2:  # what was rounded to dry stays dry
+                top = widest / 2
+            if top > threshold:
+                thresholds[row, candidate] = top
+            elif not math.isnan(values[n_below] if n_below < values.size else math.nan):
+                bottom = _centre(values[n_below], rounding[row]) - step / 2
+                if top - step / 4 < bottom < threshold:
+                    thresholds[row, candidate] = bottom if bottom > top + step / 4 else top
+        start = count_up_to(values, thresholds[row, 0] - widest)
+        starts[row] = dry if has_dry and start < dry else start
