@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
-from gpdgrid.cli.inputs import add_input_arguments, _json_object, read_options
+from gpdgrid.cli.inputs import _json_object, add_input_arguments, read_options
 from gpdgrid.errors import InputError
 from gpdgrid.io.readers.options import ReadOptions
 

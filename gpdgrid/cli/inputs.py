@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import json
+import sys
 from typing import TYPE_CHECKING, Any
 
 from gpdgrid.io.readers.options import CHOICES, ReadOptions  # standard library only
@@ -26,7 +27,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
 
     add(
         "--variable",
-        "variable or column to read; repeat for a column per station",
+        "variable or column to read; for a column per station, repeat it or give 'all'",
         action="append",
         metavar="NAME",
     )
@@ -67,7 +68,10 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
 def open_input(args: argparse.Namespace) -> "xr.DataArray":
     from gpdgrid.io.precipitation import read_precipitation
 
-    return read_precipitation(args.inputs, read_options(args))[0]
+    data, report = read_precipitation(args.inputs, read_options(args))
+    losses = [f"dropped {loss}" for loss in report.losses]
+    print(f"Input: {'; '.join([*report.notes, *losses])}", file=sys.stderr)
+    return data
 
 
 def _json_object(text: str) -> dict[str, Any]:

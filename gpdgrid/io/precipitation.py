@@ -50,7 +50,8 @@ def open_precipitation(
     paths
         Files, folders, globs or fsspec URLs: Zarr, NetCDF, GHCN-Daily, CSV, Excel or Parquet.
     variable
-        The variable or column to read; for a table with a column per station, a list of them.
+        The variable or column to read; for a table with a column per station, a list of them,
+        or "all".
     units
         Such as "mm", "inches", "0.1 mm" or "kg m-2 s-1". Overrides what the file states.
     storage_options

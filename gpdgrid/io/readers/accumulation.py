@@ -31,9 +31,20 @@ def _is_era5_land(file: GridFile) -> bool:
 
 
 def find_accumulation(
-    file: GridFile, units: Units, data: xr.DataArray, seconds: Seconds, step: int
+    file: GridFile, units: Units, data: xr.DataArray, seconds: Seconds, step: int, given: str | None
 ) -> str:
-    """Either "step" or "running", where the metadata or a few days of `data`, in mm, settle it."""
+    """Either "step" or "running": as `given`, or as metadata and a few days of `data` show."""
+    if (
+        given == "running"
+        and step < DAY
+        and _watch(data, seconds, step) not in ("rises", "unclear")
+    ):
+        raise InputError(
+            f"{file.name} does not hold totals that rise from one midnight to the next. "
+            "Check --accumulation and --time-stamps."
+        )
+    if given is not None:
+        return given
     if units.seconds is not None:
         return "step"
     # Straight from ECMWF, a value covers one hour however few of the hours were downloaded.
@@ -55,10 +66,10 @@ def find_accumulation(
             f"{file.name} seems to hold totals since the start of the run. Take differences "
             "first, or give --accumulation step if each value is the rain of its own time step."
         )
-    if behaviour != "falls" and _is_era5_land(file):
+    if behaviour == "rises" and _is_era5_land(file):
         return "running"
-    if behaviour == "rises" or (behaviour == "unclear" and raw):
-        cause = "its values never fall within a day" if behaviour == "rises" else "it does not say"
+    if behaviour != "falls" and (behaviour != "unclear" or raw or _is_era5_land(file)):
+        cause = "it does not say" if behaviour == "unclear" else "they hardly fall within a day"
         raise InputError(f"{file.name} may hold running totals: {cause}. {_CHOICE}")
     if raw and step > 3600 and file.data.sizes.get("number", 1) == 1:
         raise InputError(
@@ -70,7 +81,7 @@ def find_accumulation(
 
 
 def _watch(data: xr.DataArray, seconds: Seconds, step: int) -> str:
-    """How values move within days, in a few short samples; one clear fall ends the search."""
+    """How values move within days, in a few short samples. Rain falls off as often as it rises."""
     length = _SAMPLE_DAYS * DAY // step
     middles = {
         dim: slice(start, start + sizes[len(sizes) // 2])
@@ -78,17 +89,22 @@ def _watch(data: xr.DataArray, seconds: Seconds, step: int) -> str:
         if dim != "time"
         for start in [sum(sizes[: len(sizes) // 2])]
     }
-    rises = nights = resets = 0
+    rises = falls = nights = resets = 0
     for start in np.unique(np.linspace(0, max(seconds.size - length, 0), _SAMPLES).astype(int)):
         window = slice(start, start + length)
         sample = data.isel({"time": window, **middles}).transpose("time", ...).values
         change = np.diff(sample, axis=0)
         same_day = np.diff((seconds[window] - 1) // DAY) == 0
-        if (change[same_day] < -_CLEAR_CHANGE_MM).any():
-            return "falls"
+        falls += (change[same_day] < -_CLEAR_CHANGE_MM).sum()
         rises += (change[same_day] > _CLEAR_CHANGE_MM).sum()
         nights += (sample[:-1][~same_day] > _CLEAR_CHANGE_MM).sum()
         resets += (change[~same_day] < -_CLEAR_CHANGE_MM).sum()
+        if falls > max(50, rises / 4):
+            break
+    if falls > rises / 4:
+        return "falls"
     if rises < 3:
         return "unclear"
+    if falls > rises / 100:
+        return "resets within the day"
     return "never resets" if nights > 2 and not resets else "rises"

@@ -52,7 +52,8 @@ def select_element(table: Table, options: ReadOptions) -> Table | None:
 
 def find_layout(table: Table, options: ReadOptions) -> Layout:
     dates = find_date_columns(table, options)
-    chosen = [table.named(title, "--variable") for title in options.variables]
+    every = options.variables == ["all"] and "all" not in table.plain_header
+    chosen = [table.named(title, "--variable") for title in options.variables if not every]
     station = _find_station(table, options)
     if chosen:
         if station is not None and len(chosen) > 1:
@@ -60,9 +61,14 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
         return Layout(dates, station, chosen, wide=station is None and (len(chosen) > 1))
 
     taken = {*dates.values(), station}
-    for pattern in (*_CALENDAR, *names.STATION_DETAILS.values(), names.STATION, _BOOKKEEPING):
-        taken.update(c for c in table.find(pattern) if dates or len(table.header) > 1)
+    for pattern in names.STATION_DETAILS.values():
+        taken.update(table.find(pattern))
+    for pattern in (*_CALENDAR, names.STATION, _BOOKKEEPING) if len(table.header) > 1 else ():
+        # ID, AR and X may be stations, which their fractions give away.
+        taken.update(c for c in table.find(pattern) if not _has_fractions(table, c))
     rest = [c for c in range(len(table.header)) if c not in taken]
+    if every and station is None:
+        return Layout(dates, None, rest, wide=True)
     titles = {c: names.plain(split_units(table.header[c])[0]) for c in rest}
     others = [c for c in rest if names.OTHER_QUANTITY.fullmatch(titles[c])]
     usual = [c for c in rest if names.PRECIPITATION.fullmatch(titles[c])]
@@ -80,13 +86,14 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
             generic = generic or titles[numeric[0]].startswith("column_")
             generic = generic or bool(_MENTIONS_RAIN.search(titles[numeric[0]]))
             return Layout(dates, station, numeric, wide=station is None and not generic)
-        if numeric and station is None and dates and len(numeric) == len(rest):
+        remarks = [c for c in rest if c not in numeric and not _has_fractions(table, c)]
+        if numeric and station is None and dates and len(numeric + remarks) == len(rest):
             return Layout(dates, None, numeric, wide=True)
     candidates = names.listing((table.header[c] for c in usual or numeric or rest), 40)
     raise InputError(
         f"Cannot tell which column of {table.name} is precipitation; give --variable one of: "
-        f"{candidates or names.listing(table.header)}. Repeat it if each is a station, or give "
-        "--station-column if a column names them."
+        f"{candidates or names.listing(table.header)}. If columns are stations, repeat it or "
+        "give --variable all; if a column names them, give --station-column."
     )
 
 
@@ -95,9 +102,15 @@ def _find_station(table: Table, options: ReadOptions) -> int | None:
         return table.named(options.station_column, "--station-column")
     for column in (*table.find(names.STATION), *table.find(names.STATION_NAME)):
         # A column "id" that never repeats numbers the rows.
-        if table.plain_header[column] != "id" or len(table.cells(column).distinct) < len(table):
+        repeats = len(table.cells(column).distinct) < len(table)
+        if table.plain_header[column] != "id" or (repeats and not _has_fractions(table, column)):
             return column
     return None
+
+
+def _has_fractions(table: Table, column: int) -> bool:
+    texts = table.cells(column).distinct[:50].to_pylist()
+    return any(re.fullmatch(r"\d{1,3}[.,]\d*[1-9]\d*", text) for text in texts)
 
 
 def split_units(title: str) -> tuple[str, Units | None]:

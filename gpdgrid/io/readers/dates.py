@@ -38,6 +38,8 @@ def find_date_columns(table: Table, options: ReadOptions) -> dict[str, int]:
     patterns = {"year": names.YEAR, "month": names.MONTH, "day": names.DAY}
     patterns |= {"day of year": names.DAY_OF_YEAR, "hour": names.HOUR}
     parts = {role: found[0] for role, p in patterns.items() if (found := table.find(p))}
+    if {"y", "m", "d"} <= set(table.plain_header):
+        parts |= {role: table.plain_header.index(role[0]) for role in ("year", "month", "day")}
     if "hour" in parts and (minutes := table.find(names.MINUTE)):
         parts["minute"] = minutes[0]
     titled = table.find(names.TIME)
@@ -54,7 +56,8 @@ def find_date_columns(table: Table, options: ReadOptions) -> dict[str, int]:
                 return {role: parts[role] for role in roles} | extra
     first_columns = range(min(len(table.header), 12))
     dates = dates or [c for c in first_columns if _mostly(table, c, DATE_LIKE)]
-    dates = dates or [c for c in titled if c not in clocks and table.plain_header[c] != "data"][:1]
+    unclear = [c for c in titled if c not in clocks and table.plain_header[c] != "data"]
+    dates = dates or [c for c in unclear if not _counts_rows(table, c)][:1]
     if len(dates) > 1 and any(table.cells(c).texts != table.cells(dates[0]).texts for c in dates):
         titles = names.listing(table.header[c] for c in dates)
         raise InputError(
@@ -68,6 +71,11 @@ def find_date_columns(table: Table, options: ReadOptions) -> dict[str, int]:
             "column for each day or month. A row for each day is needed."
         )
     return {}
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    texts = table.cells(column).texts
+    return any(texts == [str(n + row) for row in range(len(table))] for n in (0, 1))
 
 
 def _mostly(table: Table, column: int, pattern: re.Pattern[str]) -> bool:

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
@@ -12,7 +13,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from gpdgrid.errors import InputError
-from gpdgrid.io.readers.table import HEADER_SEARCH_ROWS, Table, find_header
+from gpdgrid.io.readers import names
+from gpdgrid.io.readers.table import HEADER_SEARCH_ROWS, SUMMARY, Table, find_header
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,7 +27,6 @@ _MARKS = (
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NO_DELIMITER = "\x1f"
 _SAMPLE_BYTES = 2**16
-_SUMMARY = re.compile(r"(?i)(?:grand )?(?:totals?|sum|mean|average|max\w*|min\w*|count)\b")
 
 
 def to_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
@@ -44,7 +45,7 @@ def to_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
                 raise InputError(
                     f"{name}, line {line}: not valid {codec}. Is it cut off? Or give --encoding."
                 ) from None
-            text = content.decode("cp1252", errors="replace")
+            text = _decode_legacy(content, name)
         content = text.replace("\ufeff", "").encode(errors="replace")
     if b"\r" in content:
         content = re.sub(rb"\r+\n?", b"\n", content)
@@ -54,25 +55,34 @@ def to_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
     return content.removesuffix(b"\x1a")  # the end-of-file mark of DOS
 
 
-def read_delimited(
-    content: bytes, name: str, stem: str, hint: str | None = None, header: list[str] | None = None
-) -> Table:
-    """Split UTF-8 `content` into cells. With `header`, it has commas and no header of its own."""
-    delimiter, start = ",", 0
-    if header is None:
-        content = _from_ruled_columns(content)
-        lines = [line.decode() for line in islice(io.BytesIO(content), 2 * HEADER_SEARCH_ROWS)]
-        delimiter = _find_delimiter(lines)
-        sample = list(islice(_records(content, delimiter, name), HEADER_SEARCH_ROWS))
-        if not sample:
-            raise InputError(f"{name} is empty.")
-        header, first = find_header([row for _, row in sample], hint)
-        if first >= len(sample):
-            raise InputError(f"{name}, line {sample[-1][0]}: no rows of data follow the header.")
-        start = sample[first][0] - 1
-        widths = {len(row) for _, row in sample[first:]}
-        if widths == {len(header) + 1} and _has_row_names([row for _, row in sample[first:]]):
-            header = ["", *header]
+def _decode_legacy(content: bytes, name: str) -> str:
+    """Bytes that are not UTF-8 as Windows-1252, which also serves files that mix the two."""
+    text = content.decode(errors="surrogateescape")
+    if re.search("[\udc80-\udcff]{3}", text):  # Western names have few accents in a row
+        warnings.warn(
+            f"{name} is neither UTF-8 nor, it seems, Windows-1252; if names come out garbled, "
+            "give --encoding.",
+            stacklevel=2,
+        )
+    bytewise = {0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)}
+    return text.translate(bytewise)
+
+
+def read_delimited(content: bytes, name: str, stem: str, hint: str | None = None) -> Table:
+    """Split UTF-8 `content` into cells. `hint` is the heading of a column, if one is known."""
+    content = _from_ruled_columns(content)
+    lines = [line.decode() for line in islice(io.BytesIO(content), 2 * HEADER_SEARCH_ROWS)]
+    delimiter = _find_delimiter(lines)
+    sample = list(islice(_records(content, delimiter, name), HEADER_SEARCH_ROWS))
+    if not sample:
+        raise InputError(f"{name} is empty.")
+    header, first = find_header([row for _, row in sample], hint)
+    if first >= len(sample):
+        raise InputError(f"{name}, line {sample[-1][0]}: no rows of data follow the header.")
+    start = sample[first][0] - 1
+    widths = {len(row) for _, row in sample[first:]}
+    if widths == {len(header) + 1} and _has_row_names([row for _, row in sample[first:]]):
+        header = ["", *header]
 
     columns = _split_quickly(content, delimiter, start, len(header))
     if columns is not None:
@@ -115,6 +125,10 @@ def _find_delimiter(lines: list[str]) -> str:
         # A lone column of 0,5 and 1,2 has a heading with no comma in it.
         pairs = all(re.fullmatch(r"\s*-?\d+,\d+\s*", line) for line in body)
         if delimiter != "," or not pairs or any(re.search(r"[^\W\d].*,", x) for x in lines):
+            return delimiter
+    for delimiter in _DELIMITERS[:-1]:  # damaged rows must not pass for a series without dates
+        titles = [t for line in lines[:20] if delimiter in line for t in line.split(delimiter)]
+        if "date" in map(names.plain, titles):
             return delimiter
     return _NO_DELIMITER
 
@@ -200,7 +214,7 @@ def _split_carefully(
 def _is_footnote(records: list[tuple[int, list[str]]], header: list[str]) -> bool:
     """Words below the data, as opposed to a row of data that was cut short."""
     text = " ".join(records[-1][1]).strip()
-    if is_summary(text):
+    if SUMMARY.fullmatch(records[-1][1][0].strip()):
         return True
     starts_a_row = any(
         row[0].startswith(records[-1][1][0]) for _, row in records[-50:] if len(row) == len(header)
@@ -209,7 +223,3 @@ def _is_footnote(records: list[tuple[int, list[str]]], header: list[str]) -> boo
         not starts_a_row
         and re.match(r"(?:\W*|\d+ )[^\W\d]+[\s:]|[-=*_]{3,}", text + " ") is not None
     )
-
-
-def is_summary(text: str) -> bool:
-    return _SUMMARY.match(text) is not None

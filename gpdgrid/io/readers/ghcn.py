@@ -15,14 +15,15 @@ from gpdgrid.io.readers.table import Table
 from gpdgrid.io.readers.units import DAY
 
 STATION_ID = r"[A-Z]{2}[0-9A-Z][-0-9A-Za-z_]{8}"
-ROW_HEADER = ["id", "date", "element", "data_value", "m_flag", "q_flag", "s_flag", "obs_time"]
 DLY_START = re.compile(rf"\s*{STATION_ID}\d{{6}}[A-Z0-9*]{{4}}[ \d-]{{4}}\d".encode())
-ROWS_START = re.compile(rf'\s*"?{STATION_ID}"?,"?\d{{8}}"?,"?[A-Z0-9*]{{4}}"?,'.encode())
 
 FAILED_QUALITY = "failed NOAA's quality control"
 MULTI_DAY = "covered by a multi-day total"
 PRESUMED_ZERO = "missing, presumed zero"
 
+_ROW_HEADER = ["id", "date", "element", "datavalue", "mflag", "qflag"]
+_ROW_START = rf"{STATION_ID},\d{{8}},[A-Za-z0-9*]{{4}}"
+_IN_HEADING = np.array([bool(re.match(rb"[-\w*]", bytes([code]))) for code in range(256)])
 _MISSING = -9999
 _LINE = 269  # 21 characters of heading, then 31 days of a 5-character value and 3 flags
 _ELEMENTS = ("PRCP", "MDPR", "DAPR")  # daily total, multi-day total, days in that total
@@ -68,6 +69,8 @@ def read_dly(content: bytes, name: str, options: ReadOptions, report: Report) ->
 
     dates = lines[:, 11:17] - np.uint8(ord("0"))
     refuse((dates > 9).any(axis=1), numbers, "no year and month in columns 12-17")
+    garbled = ~_IN_HEADING[lines[:, :21]].all(axis=1) | (lines[:, 17] < ord("A"))
+    refuse(garbled, numbers, "no station id and element in columns 1-21")
     elements = np.ascontiguousarray(lines[:, 17:21]).view("S4")[:, 0]
     wanted = np.isin(elements, np.array(_ELEMENTS, "S4"))
     lines, numbers, elements = lines[wanted], numbers[wanted], elements[wanted].astype("U4")
@@ -130,16 +133,22 @@ def _integers(fields: NDArray[np.uint8]) -> tuple[NDArray[np.int32], NDArray[np.
     return np.where(negative, -value, value), garbled | ~is_digit
 
 
-def has_row_header(table: Table) -> bool:
-    """Whether `table` is NOAA's by_station or by_year layout with a header, as on AWS."""
-    titles = [title.replace("_", "") for title in table.plain_header]
-    return titles[:6] == [title.replace("_", "") for title in ROW_HEADER[:6]]
+def has_rows(table: Table) -> bool:
+    """Whether `table` has NOAA's by_station and by_year layout. On AWS it has a header."""
+    if table.header[0] != "column 1":
+        return [title.replace("_", "") for title in table.plain_header[:6]] == _ROW_HEADER
+    first = ",".join(str(column[0]).strip() for column in table.columns[:3])
+    return len(table.header) >= 7 and bool(re.fullmatch(_ROW_START, first))
 
 
 def read_rows(table: Table, options: ReadOptions, report: Report) -> list[Series]:
     """A `by_station` or `by_year` file: a row for each station, day and element."""
+    for index, element in enumerate(table.cells(2).texts):
+        if not re.fullmatch(r"[A-Za-z0-9*]{4}|", element):
+            place = table.place(table.cells(2).first_row(index))
+            raise InputError(f"{place}: {element[:40]!r} is not an element. Is the file damaged?")
     kinds = table.cells(2).map(
-        lambda text: _ELEMENTS.index(text) if text in _ELEMENTS else -1, np.int8
+        lambda text: _ELEMENTS.index(text.upper()) if text.upper() in _ELEMENTS else -1, np.int8
     )
     rows = np.flatnonzero(kinds >= 0)
     if rows.size == 0:
@@ -147,7 +156,7 @@ def read_rows(table: Table, options: ReadOptions, report: Report) -> list[Series
     table = table.take(rows)
     seconds = parse_dates(table, {"date": 1}, ReadOptions())
     values = table.cells(3).map(
-        lambda t: int(t) if re.fullmatch(r"-?[0-9]{1,6}", t) else np.nan, float
+        lambda t: float(t) if re.fullmatch(r"-?[0-9]{1,6}(\.0)?", t) else np.nan, float
     )
     for column, parsed, kind in ((1, seconds, "a date"), (3, values, "a whole number")):
         if np.isnan(parsed).any():
@@ -163,7 +172,7 @@ def read_rows(table: Table, options: ReadOptions, report: Report) -> list[Series
         seconds.astype(np.int64) // DAY,
         kinds[rows],
         np.where(values == _MISSING, np.nan, values),
-        table.cells(5).map(bool, bool),
+        table.cells(5).map(lambda flag: flag not in ("", "NA"), bool),
         table.cells(4).map("P".__eq__, bool),
         table.place,
         options,

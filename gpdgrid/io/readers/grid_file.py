@@ -44,6 +44,11 @@ class GridFile:
 
 def open_grid_file(source: Source, options: ReadOptions) -> GridFile:
     dataset = _open_dataset(source)
+    if any(
+        {"sample_dimension", "instance_dimension"} & v.attrs.keys()
+        for v in dataset.variables.values()
+    ):
+        raise InputError(f"{source} holds ragged arrays; give each station a row of its own first.")
     variable = _find_variable(dataset, options, source)
     time = _find_time(dataset, variable, source)
     (dim,) = dataset[time].dims if dataset[time].ndim else (None,)
@@ -55,11 +60,13 @@ def open_grid_file(source: Source, options: ReadOptions) -> GridFile:
         if edges is not None and edges.size == 2 * seconds.size:
             pairs = edges.transpose(*dataset[time].dims, ...).values.reshape(-1, 2)
             bounds, _ = decode_time(pairs, attrs | edges.attrs, source.name)
-            bounds = bounds if (bounds[:, 1] > bounds[:, 0]).all() else None
+            # The bounds of running totals share their start, and so cannot stand for steps.
+            apart = np.unique(bounds[:, 0]).size == np.unique(seconds).size
+            bounds = bounds if apart and (bounds[:, 1] > bounds[:, 0]).all() else None
 
     data = _with_coordinates(dataset, variable, dim)
     stored = data.encoding
-    packed = np.dtype(stored.get("dtype", float)).kind in "iu" and stored.get("add_offset")
+    packed = np.dtype(stored.get("dtype", float)).kind in "iu"
     data = _chunk(data, source).drop_vars([time], errors="ignore")
     data = data.expand_dims("time") if dim is None else data.rename({dim: "time"})
     if data.size == 0:
@@ -88,13 +95,31 @@ def _open_dataset(source: Source) -> xr.Dataset:
             dataset = xr.open_dataset(source.filesystem.open(source.path), engine=engine, **common)
     except (OSError, ValueError, KeyError, TypeError, IndexError, RuntimeError) as error:
         raise InputError(f"Cannot open {source}; is it cut off or damaged? ({error})") from error
-    if source.kind == "netcdf3":
-        # The NetCDF library reads what is missing from a classic file as zeros: dry days.
-        numbers = [v for v in dataset.variables.values() if v.dtype.kind in "fiu"]
-        needed = sum(v.size * np.dtype(v.encoding["dtype"]).itemsize for v in numbers)
-        if source.filesystem.size(source.path) < needed:
-            raise InputError(f"{source} is cut off: it is smaller than its data. Fetch it again.")
+    # The NetCDF library reads what is missing from a classic file as zeros: dry days.
+    classic = source.kind == "netcdf3" and source.is_local
+    if classic and source.filesystem.size(source.path) < _classic_size(source.path):
+        dataset.close()
+        raise InputError(f"{source} is cut off: it is smaller than its data. Fetch it again.")
     return dataset
+
+
+def _classic_size(path: str) -> int:
+    """The fewest bytes in which the classic format can hold the file's header and data."""
+    import netCDF4
+
+    def field(value: Any) -> int:  # a length, then the content padded to four bytes
+        size = len(value) if isinstance(value, str) else np.asarray(value).nbytes
+        return 4 + -(-size // 4) * 4
+
+    def attributes(owner: Any) -> int:
+        return 8 + sum(field(key) + 4 + field(value) for key, value in owner.__dict__.items())
+
+    with netCDF4.Dataset(path) as file:
+        size = 24 + attributes(file) + sum(field(name) + 4 for name in file.dimensions)
+        for name, values in file.variables.items():
+            size += field(name) + 16 + 4 * values.ndim + attributes(values)
+            size += int(values.size) * values.dtype.itemsize
+    return size
 
 
 def _open_zarr(source: Source, common: dict[str, Any]) -> xr.Dataset:

@@ -48,6 +48,7 @@ def _to_daily(files: list[GridFile], options: ReadOptions, report: Report) -> xr
     stamps = [file.seconds for file in files if file.seconds is not None]
     step = _common_step(files, stamps)
     bounded = options.time_stamps is None and all(file.bounds is not None for file in files)
+    bounded = bounded and not (step == DAY and options.accumulation == "running")
     if bounded:
         # A day is named after its middle, a shorter step after its start.
         lead = DAY // 2 - 1 if step == DAY else 0
@@ -61,10 +62,10 @@ def _to_daily(files: list[GridFile], options: ReadOptions, report: Report) -> xr
     data, seconds = join_times(parts, keys, files, options, report)
 
     units = require_units(options.units, first.data.attrs.get("units"), first.name)
-    ends = seconds + step if bounded else seconds
-    accumulation = options.accumulation or find_accumulation(
-        first, units, data, np.concatenate(stamps) if step == DAY else ends, step
-    )
+    ends = seconds + step if bounded or options.time_stamps == "start" else seconds
+    if step == DAY:
+        ends = np.concatenate(stamps) if options.accumulation is None else seconds
+    accumulation = find_accumulation(first, units, data, ends, step, options.accumulation)
     if accumulation == "running":
         if units.seconds is not None:
             raise InputError(f"{first.name} is in {units.text}, a rate: not a running total.")

@@ -14,7 +14,7 @@ PRECIPITATION = re.compile(
 )
 STATION = re.compile(
     r"(?:station|stn|sta|site|gauge|gage|location|loc|estacion|estacao|poste)s?"
-    r"(?:_?(?:id|code|no|nr|number|num))?|id|climate_id|num_poste|ghcn_?id"
+    r"(?:_?(?:id|code|no|nr|number|num))?|\w+_station_(?:id|number)|id|climate_id|num_poste|ghcn_?id"
 )
 STATION_NAME = re.compile(r"(?:(?:station|stn|site|gauge|location)s?_?)?name|nom|nombre|city")
 LATITUDE = re.compile(r"(?:station_)?(?:lat|latitude|latitud|breite)(?:_(?:y|n|dd|deg\w*))?")

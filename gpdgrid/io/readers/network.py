@@ -84,9 +84,8 @@ def _read_file(source: Source, options: ReadOptions) -> tuple[list[Series], Repo
     if ghcn.DLY_START.match(content):
         _check_ghcn_options(source, options)
         return ghcn.read_dly(content, source.name, options, report), report
-    header = ghcn.ROW_HEADER if ghcn.ROWS_START.match(content) else None
-    table = read_delimited(content, source.name, source.stem, options.date_column, header)
-    if ghcn.has_row_header(table):
+    table = read_delimited(content, source.name, source.stem, options.date_column)
+    if ghcn.has_rows(table):
         _check_ghcn_options(source, options)
         return ghcn.read_rows(table, options, report), report
     return read_series(table, options, report), report

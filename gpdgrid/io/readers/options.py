@@ -63,6 +63,10 @@ class Report:
     # A lazy array drops values only when it is computed; `screening.tally` counts them by key.
     pending: list[str] = field(default_factory=list)
 
+    @property
+    def losses(self) -> list[str]:
+        return [f"{count:,} {reason}" for reason, count in self.dropped.most_common() if count]
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)

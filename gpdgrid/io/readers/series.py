@@ -85,16 +85,23 @@ def sum_to_days(
     report: Report,
 ) -> tuple[NDArray[np.int64], NDArray[Any]]:
     """Daily totals of sorted sub-daily values; NaN for a day that lacks a step."""
-    closing_days = (seconds - 1) // DAY
+    ends = seconds + step * (options.time_stamps == "start")
+    closing_days = (ends - 1) // DAY
     change = np.diff(values)[np.diff(closing_days) == 0]
-    if options.accumulation is None and (change > 0.05).sum() > 10 and not (change < -0.05).any():
+    rises, falls = (change > 0.05).sum(), (change < -0.05).sum()
+    if options.accumulation == "running" and falls > rises / 100:
         raise InputError(
-            f"{where} may hold running totals: its values never fall within a day. Give "
+            f"{where} does not hold totals that rise from one midnight to the next. "
+            "Check --accumulation and --time-stamps."
+        )
+    if options.accumulation is None and rises > 10 and falls <= rises / 4:
+        raise InputError(
+            f"{where} may hold running totals: its values hardly fall within a day. Give "
             "--accumulation running if each is the total since midnight, or else step."
         )
     if options.accumulation == "running":
         report.note("running totals: each day is the value at the midnight that ends it")
-        closes = seconds % DAY == 0
+        closes = ends % DAY == 0
         if not closes.any():
             raise InputError(f"{where} has no value at 00:00, which holds the total of a day.")
         return closing_days[closes], values[closes]

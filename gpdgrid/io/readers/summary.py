@@ -16,7 +16,8 @@ def summarize_input(data: xr.DataArray, report: Report) -> str:
     )
     used, valid = np.count_nonzero(counts), int(np.sum(counts))
     sites = f"{np.size(counts):,}"
-    if shape := " x ".join(f"{size} {dim}" for dim, size in data.sizes.items() if dim != "time"):
+    shape = " x ".join(f"{size} {dim}" for dim, size in data.sizes.items() if dim != "time")
+    if data.ndim > 2:
         sites += f" ({shape})"
     if used < np.size(counts):
         sites += f", {np.size(counts) - used:,} of them without data"
@@ -39,6 +40,5 @@ def summarize_input(data: xr.DataArray, report: Report) -> str:
         lines += [("Units", f"mm: {amounts}"), ("Missing", f"{missing:.1%} at sites with data")]
     else:
         lines += [("Missing", "every value")]
-    losses = [f"{count:,} {reason}" for reason, count in report.dropped.most_common() if count]
-    lines += [("Dropped", loss) for loss in losses or ["nothing"]]
+    lines += [("Dropped", loss) for loss in report.losses or ["nothing"]]
     return "\n".join(f"{label + ':':<9}{text}" for label, text in lines)

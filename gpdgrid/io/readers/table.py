@@ -21,6 +21,7 @@ DATE_LIKE = re.compile(
     r"|\d{1,2}(?:st|nd|rd|th|\.)?[-/ ]?[^\W\d]{3,}\.?[-/, ]*\d{2,4}"
     r"|[^\W\d]{3,}\.? \d{1,2}(?:st|nd|rd|th)?,? \d{4})(?:[ T]\d.*)?"
 )
+SUMMARY = re.compile(r"(?i)(?:grand )?(?:totals?|sum|mean|average|max|min|count):?")
 _NUMBER_LIKE = re.compile(r"[-+−]?[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?")
 
 
@@ -135,14 +136,19 @@ def find_header(rows: Sequence[Sequence[str]], hint: str | None = None) -> tuple
         return any(re.search(r"\d", row[i]) for row in below for i in keys if i < len(row))
 
     headers = [i for i in range(len(rows)) if filled[i] > 1 and not dated[i] and heads_data(i)]
+    # Without dates, the heading of the rain is the best mark.
+    if not headers and not any(dated):
+        headers = [i for i, row in enumerate(rows[:20]) if any(map(_names_rain, row))][-1:]
+    # A preamble may have dates and headings of its own, but not a run of dated rows.
+    run = next((i for i in range(len(rows)) if dated[i : i + 3] == [True] * 3), 0)
     if headers:
-        index = max(headers, key=filled.__getitem__)
+        index = max((i for i in headers if i < run), default=max(headers, key=filled.__getitem__))
     else:
         numeric = [any(_NUMBER_LIKE.fullmatch(cell) for cell in row) for row in rows]
         is_data = dated if sum(dated) > len(rows) / 2 else numeric
         usual = max(filled[len(rows) // 2 :])
         start = next((i for i, data in enumerate(is_data) if data and 2 * filled[i] >= usual), 1)
-        above = [i for i in range(start) if filled[i] and rows[i] != ["NA"]]
+        above = [i for i in range(start) if filled[i] and len(rows[i]) >= min(usual, 2)]
         if not above:
             return [f"column {i + 1}" for i in range(len(rows[min(start, len(rows) - 1)]))], 0
         index = above[-1]
@@ -154,6 +160,10 @@ def find_header(rows: Sequence[Sequence[str]], hint: str | None = None) -> tuple
             pairs = zip(header, units, strict=False)
             return [f"{title} ({u})" if parse_units(u) else title for title, u in pairs], index + 2
     return header, index + 1
+
+
+def _names_rain(cell: str) -> bool:
+    return names.PRECIPITATION.fullmatch(names.plain(cell)) is not None
 
 
 def _names_a_key(cell: str, hint: str | None) -> bool:

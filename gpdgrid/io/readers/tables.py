@@ -11,7 +11,6 @@ from gpdgrid.errors import InputError
 from gpdgrid.io.readers import ghcn
 from gpdgrid.io.readers.columns import Layout, find_layout, find_units, select_element, split_units
 from gpdgrid.io.readers.dates import parse_dates
-from gpdgrid.io.readers.delimited import is_summary
 from gpdgrid.io.readers.numbers import parse_amounts, parse_numbers
 from gpdgrid.io.readers.options import ReadOptions, Report
 from gpdgrid.io.readers.screening import to_millimetres
@@ -24,7 +23,7 @@ from gpdgrid.io.readers.series import (
     sum_to_days,
 )
 from gpdgrid.io.readers.stations import parse_details
-from gpdgrid.io.readers.table import Table
+from gpdgrid.io.readers.table import SUMMARY, Table
 from gpdgrid.io.readers.time_axis import Seconds, find_step
 from gpdgrid.io.readers.units import DAY, Units
 
@@ -32,7 +31,7 @@ _NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9
 
 
 def read_series(table: Table, options: ReadOptions, report: Report) -> list[Series]:
-    table = _without_repeated_headers(table)
+    table = _data_rows(table)
     if (selected := select_element(table, options)) is not None:
         table = selected
         options = replace(options, variable=table.header[table.find("(?:data_)?value")[0]])
@@ -49,8 +48,10 @@ def read_series(table: Table, options: ReadOptions, report: Report) -> list[Seri
         report.note("no dates: give `fit` the observations per year")
 
     found = []
-    stations = _stations(table, layout)
     details = parse_details(table, options.decimal, skip=layout.values)
+    stations = _stations(table, layout)
+    if layout.station is None and len(layout.values) == 1 and seconds is not None:
+        stations = _places(details, seconds) or stations
     for column, values in zip(layout.values, amounts, strict=True):
         units = find_units(table, column, values, options)
         title = "a column for each station" if layout.wide else f"column {table.header[column]!r}"
@@ -75,39 +76,38 @@ def read_series(table: Table, options: ReadOptions, report: Report) -> list[Seri
     return found
 
 
-def _without_repeated_headers(table: Table) -> Table:
-    """Files pasted together repeat their header."""
+def _data_rows(table: Table) -> Table:
+    """Without the headers that pasted files repeat, and without totals at the foot."""
     column = next((i for i, title in enumerate(table.header) if title), 0)
-    cells = table.cells(column)
-    title = table.header[column]
-    if (
-        not title
-        or re.fullmatch(r"[\d.]+", title)
-        or (index := cells.distinct.index(title).as_py()) < 0
-    ):
-        return table
-    rows = np.flatnonzero(cells.codes != index)
-    if rows.size == 0:
+    cells, title = table.cells(column), table.header[column]
+    kept = np.ones(len(table), bool)
+    if re.search(r"[^\W\d]", title):
+        kept = cells.codes != cells.distinct.index(title).as_py()
+    for row in reversed(range(len(table))):
+        if SUMMARY.fullmatch(cells.text(row)) and (cells.codes == cells.codes[row]).sum() == 1:
+            kept[row] = False
+        elif cells.text(row):
+            break
+    if not kept.any():
         raise InputError(f"{table.place(0)}: no rows of data follow the header.")
-    return table.take(rows)
+    return table if kept.all() else table.take(np.flatnonzero(kept))
 
 
 def _dated_rows(
     table: Table, layout: Layout, stamps: NDArray[np.float64], amounts: list[NDArray[np.float64]]
 ) -> NDArray[np.intp]:
-    """Rows without a date may be empty, or totals at the foot; any other is an error."""
-    dated = np.flatnonzero(~np.isnan(stamps))
-    undated = np.flatnonzero(np.isnan(stamps))
-    filled = undated[np.any([~np.isnan(values[undated]) for values in amounts], axis=0)]
-    for row in filled if dated.size else [*filled, 0]:
+    """A row without a date must be without values too."""
+    undated = np.isnan(stamps)
+    faulty = undated & np.any([~np.isnan(values) for values in amounts], axis=0)
+    if faulty.any() or undated.all():
+        row = int(faulty.argmax())
         text = " ".join(table.cells(column).text(row) for column in layout.dates.values()).strip()
-        if not (dated.size and row > dated[-1] and is_summary(table.cells(0).text(row) or text)):
-            serial = re.fullmatch(r"\d{5}(?:[.,]\d+)?", text)
-            cure = "--date-format excel for Excel's day numbers" if serial else "--date-format"
-            raise InputError(
-                f"{table.place(row)}: {text[:40]!r} is not a date. Correct it, or give {cure}."
-            )
-    return dated
+        serial = re.fullmatch(r"\d{5}(?:[.,]\d+)?", text)
+        cure = "--date-format excel for Excel's day numbers" if serial else "--date-format"
+        raise InputError(
+            f"{table.place(row)}: {text[:40]!r} is not a date. Correct it, or give {cure}."
+        )
+    return np.flatnonzero(~undated)
 
 
 def _stations(table: Table, layout: Layout) -> dict[str, NDArray[np.intp]]:
@@ -120,6 +120,16 @@ def _stations(table: Table, layout: Layout) -> dict[str, NDArray[np.intp]]:
     index = {label: i for i, label in enumerate(dict.fromkeys(labels))}
     codes = np.array([index[label] for label in labels])[cells.codes]
     return dict(zip(index, ghcn.split_rows(codes, len(index)), strict=True))
+
+
+def _places(details: dict[str, NDArray[Any]], seconds: Seconds) -> dict[str, NDArray[np.intp]]:
+    """Sites known only by their coordinates, as in a grid saved as a table."""
+    if "lat" not in details or "lon" not in details or np.unique(seconds).size == seconds.size:
+        return {}
+    places, codes = np.unique(details["lat"] + 1j * details["lon"], return_inverse=True)
+    labels = [f"{place.real:.10g} {place.imag:.10g}" for place in places]
+    rows = ghcn.split_rows(codes, len(labels))
+    return dict(zip(labels, rows, strict=True)) if len(labels) > 1 else {}
 
 
 def _latest(values: NDArray[Any]) -> Any:
@@ -224,12 +234,19 @@ def _fill(
     series.values = spread_as_dry(days, depths, where) if dry else spread(days, depths)
     if dry:
         report.note("absent days count as dry")
-    for title in ("dapr", "mdpr") if table.plain_header[column] == "prcp" else ():
-        for other in table.find(title):
-            numbers = parse_numbers(table, other)
-            rows = (numbers >= 0) & (numbers != 9999)
-            lengths = numbers[rows] if title == "dapr" else np.ones(rows.sum())
-            ghcn.mask_multi_day(series, ends[rows] // DAY, lengths, report)
+    _mask_multi_day(series, table, column, ends // DAY, report)
+
+
+def _mask_multi_day(
+    series: Series, table: Table, column: int, days: NDArray[np.int64], report: Report
+) -> None:
+    """NOAA gives multi-day totals columns of their own; Australia's Bureau gives a period."""
+    noaa = table.find("dapr|mdpr") if table.plain_header[column] == "prcp" else []
+    for other in (*noaa, *table.find("period_over_which_rainfall_was_measured_days")):
+        numbers = parse_numbers(table, other)
+        rows = (numbers >= 0) & (numbers != 9999) if other in noaa else numbers > 1
+        lengths = np.ones(rows.sum()) if table.plain_header[other] == "mdpr" else numbers[rows]
+        ghcn.mask_multi_day(series, days[rows], lengths, report)
 
 
 def _refuse_if_wet_only(where: str, seconds: Seconds, values: NDArray[Any], step: int) -> None:
