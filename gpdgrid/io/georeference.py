@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gpdgrid.coordinates import find_lat_lon, to_cartesian
 from gpdgrid.errors import InputError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 Sites = xr.DataArray | xr.Dataset
 
 WGS84 = pyproj.CRS.from_epsg(4326)
@@ -66,6 +66,11 @@ def grid_mapping(sites: Sites) -> Hashable | None:
     arrays = sites.data_vars.values() if isinstance(sites, xr.Dataset) else [sites]
     declared = [a.attrs.get("grid_mapping", a.encoding.get("grid_mapping")) for a in arrays]
     return next((name for name in [*declared, *names] if name in names), None)
+
+
+def mapping_attributes(mapping: xr.DataArray) -> dict[str, Any]:
+    """A projection's parameters; some models write these numbers as text."""
+    return {key: _number(value) for key, value in mapping.attrs.items()}
 
 
 def grid_axes(sites: Sites) -> Axes | None:
@@ -158,7 +163,7 @@ def _crs(sites: Sites) -> pyproj.CRS | None:
     name = grid_mapping(sites)
     if name is None:
         return None
-    attributes = {key: _number(value) for key, value in sites[name].attrs.items()}
+    attributes = mapping_attributes(sites[name])
     # Naming the meridian spares pyproj a slow search of its database for "Greenwich".
     if "prime_meridian_name" not in attributes:
         attributes.setdefault("longitude_of_prime_meridian", 0.0)
@@ -171,7 +176,6 @@ def _crs(sites: Sites) -> pyproj.CRS | None:
 
 
 def _number(value: Any) -> Any:
-    """Some models write a projection's parameters as text."""
     try:
         return float(value) if isinstance(value, str) else value
     except ValueError:
