@@ -2,6 +2,8 @@
 
 import argparse
 
+from gpdgrid.cli.inputs import _json_object
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="a result of `gpdgrid fit`")
@@ -31,6 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--units", metavar="{in,mm}", help="of levels, thresholds and scales (default: the data's)"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    parser.add_argument(
+        "--storage-options", type=_json_object, metavar="JSON", help="fsspec options for URLs"
+    )
 
     group = parser.add_argument_group("interpolation")
     target = group.add_mutually_exclusive_group()
@@ -65,6 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from gpdgrid.io.store import Location
     from gpdgrid.maps.export import export
 
     written = export(
@@ -80,12 +86,13 @@ def run(args: argparse.Namespace) -> None:
         max_distance=args.max_distance,
         land_only=args.land_only,
         overwrite=args.overwrite,
+        storage_options=args.storage_options,
     )
     if "leave_one_out_rmse" in written:
-        from gpdgrid.maps.interpolation import describe
+        from gpdgrid.maps.surface_dataset import describe
 
         print(describe(written))
-    print(f"Wrote {args.output}")
+    print(f"Wrote {Location.of(args.output, args.storage_options).name}")
 
 
 def _years(text: str) -> list[float]:

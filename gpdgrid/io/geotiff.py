@@ -11,13 +11,13 @@ from gpdgrid import __version__
 from gpdgrid.errors import InputError
 from gpdgrid.io.georeference import with_coordinates
 from gpdgrid.io.labels import flag_meanings, layer_label, layers, pick_variable, units_of
-from gpdgrid.io.output import Location, StorageOptions, whole_file
+from gpdgrid.io.output import PathLike, StorageOptions, whole_file
 from gpdgrid.io.placement import place
 
 
 def to_geotiff(
     levels: xr.DataArray | xr.Dataset,
-    path: Location,
+    path: PathLike,
     *,
     overwrite: bool = False,
     storage_options: StorageOptions = None,

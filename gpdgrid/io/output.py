@@ -7,51 +7,41 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import fsspec
-from fsspec.implementations.local import LocalFileSystem
-
 from gpdgrid.errors import InputError
+from gpdgrid.io.store import Location
 
-Location = str | os.PathLike[str]
+PathLike = str | os.PathLike[str]
 StorageOptions = Mapping[str, Any] | None
 
 
-def check_destination(path: Location, overwrite: bool, storage_options: StorageOptions) -> None:
+def check_destination(path: PathLike, overwrite: bool, storage_options: StorageOptions) -> Location:
     """Refuse a path that is taken, before any work is spent on it."""
-    filesystem, name = _resolve(path, storage_options)
-    if filesystem.isdir(name):
-        raise InputError(f"{path} is a folder. Name a file to write.")
-    if not overwrite and filesystem.exists(name):
-        raise InputError(f"{path} exists. Choose another name, or pass --overwrite/overwrite=True.")
+    location = Location.of(path, storage_options)
+    if location.exists():
+        if location.fs.isdir(location.root):
+            raise InputError(f"{location.name} is a folder. Name a file to write.")
+        if not overwrite:
+            raise InputError(
+                f"{location.name} exists. Choose a new name, or pass --overwrite (overwrite=True)."
+            )
+    return location
 
 
 @contextmanager
-def whole_file(path: Location, overwrite: bool, storage_options: StorageOptions) -> Iterator[Path]:
+def whole_file(path: PathLike, overwrite: bool, storage_options: StorageOptions) -> Iterator[Path]:
     """Give a scratch file to write, and move it to `path`, local or remote, if all goes well."""
-    check_destination(path, overwrite, storage_options)
-    filesystem, name = _resolve(path, storage_options)
-    local = isinstance(filesystem, LocalFileSystem)
-    target = Path(name).resolve() if local else Path(name)
-    if local:
-        target.parent.mkdir(parents=True, exist_ok=True)
-    # A rename is atomic only within one file system, so the scratch folder sits by the target.
-    with tempfile.TemporaryDirectory(
-        prefix=".gpdgrid-", dir=target.parent if local else None
-    ) as folder:
-        scratch = Path(folder) / target.name
+    location = check_destination(path, overwrite, storage_options)
+    target, parent = Path(location.root), None
+    if location.is_local:
+        # A rename is atomic only within one file system, so the scratch folder sits by the target.
+        target = target.resolve()
+        parent = target.parent
+        parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".gpdgrid-", dir=parent) as folder:
+        scratch = Path(folder) / f"output{target.suffix}"
         yield scratch
         check_destination(path, overwrite, storage_options)
-        if local:
+        if location.is_local:
             scratch.replace(target)
         else:
-            filesystem.put_file(str(scratch), name)
-
-
-def _resolve(path: Location, storage_options: StorageOptions) -> tuple[Any, str]:
-    text = os.fspath(path)
-    if "://" not in text:
-        return LocalFileSystem(), os.path.abspath(os.path.expanduser(text))
-    try:
-        return fsspec.core.url_to_fs(text, **(storage_options or {}))
-    except (ImportError, ValueError) as error:
-        raise InputError(f"Cannot write to {path}: {error}") from error
+            location.fs.put_file(str(scratch), location.root)

@@ -8,10 +8,10 @@ import xarray as xr
 
 import gpdgrid
 from gpdgrid.errors import InputError
-from gpdgrid.io.georeference import with_coordinates
+from gpdgrid.io.georeference import require_positions, with_coordinates
 from gpdgrid.io.labels import pick_variable
-from gpdgrid.io.output import Location, StorageOptions, check_destination, whole_file
-from gpdgrid.io.site_table import write_csv, write_geojson
+from gpdgrid.io.output import PathLike, StorageOptions, check_destination, whole_file
+from gpdgrid.io.site_table import site_dims, write_csv, write_geojson
 from gpdgrid.maps.selection import convert_depths, select_periods
 
 _RASTERS = (".tif", ".tiff")
@@ -20,14 +20,14 @@ _FORMATS = (*_RASTERS, ".nc", ".csv", ".geojson", *_PICTURES, ".html")
 
 
 def export(
-    result: xr.Dataset | xr.DataArray | Location,
-    path: Location,
+    result: xr.Dataset | xr.DataArray | PathLike,
+    path: PathLike,
     *,
     variable: str | None = None,
     periods: float | Sequence[float] | None = None,
     units: str | None = None,
     spacing: float | None = None,
-    like: xr.Dataset | xr.DataArray | Location | None = None,
+    like: xr.Dataset | xr.DataArray | PathLike | None = None,
     drift: str | Sequence[str] | xr.DataArray | None = None,
     fill: bool = False,
     max_distance: float | None = None,
@@ -65,19 +65,24 @@ def export(
     """
     suffix = PurePath(path).suffix.lower()
     if suffix not in _FORMATS:
-        raise InputError(f"Cannot tell a format from {path}. End it in {', '.join(_FORMATS)}.")
+        raise InputError(
+            f"Cannot tell a format from {PurePath(path).name!r}. End it in {', '.join(_FORMATS)}."
+        )
     interpolating = fill or spacing is not None or like is not None
     if not interpolating and any(o is not None for o in (drift, max_distance, land_only)):
         raise InputError("Drift and masks apply to interpolation. Add --spacing, --like or --fill.")
+    if fill and (spacing is not None or like is not None):
+        raise InputError("Interpolating onto a grid fills its gaps too. Leave --fill out.")
     if variable and suffix == ".html":
         raise InputError("A report shows the whole result. Leave the variable out.")
     check_destination(path, overwrite, storage_options)
     if isinstance(result, str | os.PathLike):
         result = gpdgrid.open_result(result, storage_options=storage_options)
     if isinstance(result, xr.DataArray):
-        variable = variable or str(result.name or "return_level")
-        result = result.to_dataset(name=result.name or variable)
-    assert isinstance(result, xr.Dataset)
+        name = str(result.name or "return_level")
+        result, variable = result.to_dataset(name=name), variable or name
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"Expected a result of gpdgrid.fit, not a {type(result).__name__}.")
     sites = select_periods(with_coordinates(result), periods)
     if interpolating:
         sites = sites.compute()  # once, for the surface and for the sites drawn on it
@@ -85,8 +90,6 @@ def export(
         sites = convert_depths(sites, units)
     output = sites
     if interpolating:
-        if fill and (spacing is not None or like is not None):
-            raise InputError("Interpolating onto a grid fills its gaps too. Leave --fill out.")
         output = gpdgrid.interpolate(
             sites,
             like=like,
@@ -95,15 +98,20 @@ def export(
             max_distance=max_distance,
             land_only=land_only,
         )
-    chosen = pick_variable(output, variable)
+    chosen = pick_variable(output, "return_level" if suffix == ".html" else variable)
+    if not set(site_dims(output)) <= set(chosen.dims):
+        raise InputError(
+            f"`{chosen.name}` has no value for each site. Export all variables to .nc."
+        )
     one_map = suffix in _RASTERS + _PICTURES
     content = (output[[chosen.name]] if variable or one_map else output).compute()
     if suffix in _RASTERS:
         array = content[chosen.name].assign_attrs({**output.attrs, **chosen.attrs})
         gpdgrid.to_geotiff(array, path, overwrite=overwrite, storage_options=storage_options)
     else:
+        source = sites if interpolating and not fill else None
         with whole_file(path, overwrite, storage_options) as file:
-            _write(content, sites if interpolating and not fill else None, file, suffix)
+            _write(content, source, file, suffix)
     return output.assign(content.data_vars)
 
 
@@ -127,4 +135,5 @@ def _write(content: xr.Dataset, source: xr.Dataset | None, file: Path, suffix: s
         from gpdgrid.maps.site_maps import map_figure
 
         (array,) = content.data_vars.values()
-        map_figure(array, source).savefig(file, format=suffix[1:], dpi=200, bbox_inches="tight")
+        stations = None if source is None or require_positions(source)[0].ndim == 2 else source
+        map_figure(array, stations).savefig(file, format=suffix[1:], dpi=200, bbox_inches="tight")

@@ -9,14 +9,11 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid.errors import InputError
+from gpdgrid.io.readers.units import parse_units
 
 Result = TypeVar("Result", bound=xr.Dataset | xr.DataArray)
 
-_MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "inch": 25.4, "inches": 25.4}
-_WATER = re.compile(
-    r"(?P<depth>kg ?m-2|kg/m2|mm|cm|m|inch(?:es)?|in)(?:(?:/| per )(\w+)| (\w+)-1)?"
-)
-_PER_DAY = {"s": 86400, "sec": 86400, "h": 24, "hr": 24, "hour": 24, "d": 1, "day": 1}
+_MILLIMETRES = {"mm": 1.0, "in": 25.4, "inch": 25.4, "inches": 25.4}
 _IN_DATA_UNITS = re.compile(r"return_level.*|threshold|scale|resolution")
 
 
@@ -46,7 +43,7 @@ def select_periods(result: Result, periods: float | Sequence[float] | None) -> R
 
 
 def convert_depths(result: xr.Dataset, units: str) -> xr.Dataset:
-    """Give levels, thresholds and scales in inches or mm; rates become depths per day."""
+    """Give levels, thresholds and scales in inches or mm; rates are per day, unless per hour."""
     if units not in _MILLIMETRES:
         raise InputError(f"Cannot write units {units!r}. Choose 'in' or 'mm'.")
     converted = {}
@@ -62,16 +59,14 @@ def convert_depths(result: xr.Dataset, units: str) -> xr.Dataset:
 
 
 def _in_millimetres(array: xr.DataArray) -> tuple[float, str]:
-    stated = str(array.attrs.get("units", ""))
-    match = _WATER.fullmatch(re.sub(r"\*\*|\^", "", stated).replace(".", " ").strip().lower())
-    step = match and (match[2] or match[3])
-    # m/s is as likely a wind speed as a rain rate.
-    if not match or (step and (step not in _PER_DAY or (match["depth"], step) == ("m", "s"))):
+    stated = array.attrs.get("units", "")
+    units = parse_units(stated)
+    # Metres a second are far more often wind than rain.
+    if units is None or (units.millimetres, units.seconds) == (1000, 1):
         raise InputError(
             f"Cannot convert `{array.name}`, whose units are {stated or 'not stated'}, to a depth "
             "of water. Give the data a `units` attribute such as 'mm' before fitting."
         )
-    depth = _MILLIMETRES.get(match["depth"], 1.0)  # a kilogram on a square metre is 1 mm deep
-    if step and _PER_DAY[step] == 24:
-        return depth, " h-1"
-    return (depth * _PER_DAY[step], " d-1") if step else (depth, "")
+    if units.seconds == 3600:
+        return units.millimetres, " h-1"
+    return units.factor(), " d-1" if units.seconds else ""

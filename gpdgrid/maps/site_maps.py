@@ -122,8 +122,9 @@ def draw_maps(
             size = np.clip(300 / lat.size, 0.5, 7)
             panel.scatter(lon, lat, size, "white", edgecolors="black", linewidths=0.4, zorder=4)
     if ax is None:
-        for panel in axes:
-            panel.label_outer()
+        columns = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
+        for index, panel in enumerate(axes):
+            panel.tick_params(labelleft=index % columns == 0, labelbottom=index + columns >= count)
     if flags:
         _add_legend(axes[-1], array, flags, style["cmap"])
     else:
