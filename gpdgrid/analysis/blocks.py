@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtri
 
 from gpdgrid.analysis.calendar import Timeline
 from gpdgrid.analysis.options import Options
@@ -10,7 +11,7 @@ from gpdgrid.analysis.selection import Choice, choose, estimates, screen, whole_
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.tails import Tails, Workspace
 from gpdgrid.kernels.compiler import Floats
-from gpdgrid.kernels.levels import delta_interval, profile_interval
+from gpdgrid.kernels.levels import delta_error, profile_interval
 from gpdgrid.kernels.samples import Samples
 
 Columns = dict[str, np.ndarray]
@@ -37,14 +38,13 @@ def fit_batch(block: Floats, workspace: Workspace, timeline: Timeline, options: 
         return with_bounds(columns, percentile_interval(levels, options.confidence))
     if options.interval is None:
         return with_bounds(columns, np.full((2, *columns["hazards"].shape), np.nan))
-    samples = Samples(
-        *tails.excesses(choice.candidate, choice.ok), choice.scale, choice.shape, tails.step
-    )
-    if options.interval == "profile":
-        bounds = profile_interval(samples, columns["hazards"], options.confidence)
-    else:
-        variance = log_rate_variance(tails, choice)
-        bounds = delta_interval(samples, columns["hazards"], options.confidence, variance)
+    if options.interval == "delta":
+        error = delta_error(*level_terms(tails, choice, columns))
+        sides = ndtri((1 + options.confidence) / 2) * np.array([-error, error])
+        return with_bounds(columns, columns["return_level"] + sides)
+    excesses, counts = tails.excesses(choice.candidate, choice.ok)
+    samples = Samples(excesses, counts, choice.scale, choice.shape, tails.step)
+    bounds = profile_interval(samples, columns["hazards"], options.confidence)
     return with_bounds(columns, columns["threshold"][:, None] + bounds)
 
 
@@ -68,9 +68,11 @@ def with_bounds(columns: Columns, bounds: Floats) -> Columns:
     return {**columns, "return_level_lower": lower, "return_level_upper": upper}
 
 
-def log_rate_variance(tails: Tails, choice: Choice) -> Floats:
-    """The binomial variance of the logarithm of the rate."""
-    return 1 / np.maximum(choice.n_exceedances, 1) - 1 / np.maximum(tails.n_valid, 1)
+def level_terms(tails: Tails, choice: Choice, columns: Columns) -> tuple[np.ndarray, ...]:
+    """Scale, shape, count, hazards and the binomial variance of log rate, by site and period."""
+    n = np.maximum(choice.n_exceedances, 1)[:, None]
+    variance = 1 / n - 1 / np.maximum(tails.n_valid, 1)[:, None]
+    return choice.scale[:, None], choice.shape[:, None], n, columns["hazards"], variance
 
 
 def resamples(block: Floats, tails: Tails) -> Iterator[Tails]:

@@ -11,7 +11,7 @@ from gpdgrid.analysis.options import Options
 from gpdgrid.kernels import clusters, rounding, spreading, thresholds
 from gpdgrid.kernels.compiler import Flags, Floats, Integers
 from gpdgrid.kernels.samples import Samples, fit_samples
-from gpdgrid.kernels.series import gather, mark_observed
+from gpdgrid.kernels.series import gather, mark_observed, values_above
 
 FEWEST_EXCEEDANCES = 10
 _VALUES_PER_BATCH = 2**21
@@ -106,7 +106,7 @@ class Tails:
         threshold = np.where(wanted, self.thresholds[self.sites, candidate], np.nan)
         tails, sizes = self._spread
         if self.options.decluster:
-            tails, sizes = self._peaks(self.cut(candidate, ~np.isnan(threshold)), threshold)
+            tails, sizes = self._spread_peaks(self.cut(candidate, ~np.isnan(threshold)), threshold)
         excesses, counts = self.workspace.array("excesses", tails.shape), np.empty_like(sizes)
         thresholds.take_excesses(tails, sizes, threshold, excesses, counts)
         return excesses, counts
@@ -176,13 +176,22 @@ class Tails:
             tails[mixed] = _sorted_rows(tails[mixed], sizes[mixed])
         return tails, sizes
 
-    def _peaks(self, cut: Floats, threshold: Floats) -> tuple[Floats, Integers]:
-        peaks = self.workspace.array("peaks", self.series.shape, self.series.dtype)
-        counts = np.empty(cut.size, np.int64)
-        run = -1 if self.options.decluster == "auto" else self.options.decluster
-        clusters.cluster_peaks(
-            self.series, self.timeline.after_gap, cut, run, self._times(), peaks, counts
-        )
+    def peaks(self, cut: Floats) -> tuple[Floats, Integers, Integers]:
+        """Raw values above `cut`, or their clusters' peaks, in time order; steps; and counts."""
+        shape, counts = (cut.size, self.series.shape[1] + 1), np.empty(cut.size, np.int64)
+        values = self.workspace.array("peaks", shape, self.series.dtype)
+        steps = self.workspace.array("peak steps", shape, np.int64)
+        if self.options.decluster:
+            run = -1 if self.options.decluster == "auto" else self.options.decluster
+            clusters.cluster_peaks(
+                self.series, self.timeline.after_gap, cut, run, self._times(), values, steps, counts
+            )
+        else:
+            values_above(self.series, cut, values, steps, counts)
+        return values, steps, counts
+
+    def _spread_peaks(self, cut: Floats, threshold: Floats) -> tuple[Floats, Integers]:
+        peaks, _, counts = self.peaks(cut)
         ordered = _sorted_rows(peaks[:, : counts.max() + 1], counts)
         tails, _ = self._spread_ties(ordered, np.zeros_like(counts), counts, "peak tails")
         # A heap just above the threshold spreads across it; folding back keeps every cluster.

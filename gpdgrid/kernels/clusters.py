@@ -65,9 +65,10 @@ def cluster_peaks(
     run_length: int,
     times: Integers,
     peaks: Floats,
+    peak_steps: Integers,
     counts: Integers,
 ) -> None:
-    """The highest value of each cluster, in time order; none where the threshold is NaN.
+    """The highest value of each cluster and its step, in time order; none where the threshold is NaN.
 
     A cluster ends after `run_length` values at or below the threshold, and at every gap. A
     negative `run_length` asks for the one that the extremal index implies.
@@ -84,10 +85,10 @@ def cluster_peaks(
                     quiet = run
                 if values[i] > threshold:
                     if quiet >= run:
-                        found[count] = values[i]
+                        found[count], peak_steps[row, count] = values[i], i
                         count += 1
                     elif values[i] > found[count - 1]:
-                        found[count - 1] = values[i]
+                        found[count - 1], peak_steps[row, count - 1] = values[i], i
                     quiet = 0
                 else:
                     quiet += 1

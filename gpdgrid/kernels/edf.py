@@ -1,6 +1,11 @@
-"""The Anderson–Darling and Cramér–von Mises tests (Choulakian and Stephens, 2001)."""
+"""The Anderson–Darling and Cramér–von Mises tests (Choulakian and Stephens, 2001).
+
+Spread ties lie more evenly than chance would lay them. Each test adds back what chance contributes
+on average: p²/6 for a rounding interval of probability p, under the statistic's weight.
+"""
 
 import numpy as np
+from scipy.special import psi, xlogy
 
 from gpdgrid.kernels.compiler import Floats, kernel, vector_loop
 from gpdgrid.kernels.elementary import expm1, log
@@ -66,13 +71,21 @@ def cramer_von_mises_statistic(samples: Samples) -> Floats:
     return statistic
 
 
+def _relative_step(samples: Samples) -> Floats:
+    """The share of the sample in its lowest rounding interval."""
+    return -np.expm1(-samples.step / samples.scale)
+
+
 def anderson_darling_test(samples: Samples) -> tuple[Floats, Floats]:
     """A² and its p-value."""
-    statistic = anderson_darling_statistic(samples)
+    step, harmonic = _relative_step(samples), psi(1 + np.maximum(samples.shape, -0.5)) - psi(1)
+    allowance = step / 2 - (xlogy(step, step) + step * harmonic) / 6
+    statistic = anderson_darling_statistic(samples) + allowance
     return statistic, p_values("ad", statistic, samples.shape, samples.counts)
 
 
 def cramer_von_mises_test(samples: Samples) -> tuple[Floats, Floats]:
     """W² and its p-value."""
-    statistic = cramer_von_mises_statistic(samples)
+    allowance = _relative_step(samples) / (6 * (2 + samples.shape))
+    statistic = cramer_von_mises_statistic(samples) + allowance
     return statistic, p_values("cvm", statistic, samples.shape, samples.counts)

@@ -4,8 +4,6 @@ With scale σ, shape ξ and θ = ξ/σ, the cumulative hazard of an excess y is
 H(y) = −log(1 − F(y)) = log(1 + θy) / ξ.
 """
 
-import math
-
 from gpdgrid.kernels.compiler import formula
 from gpdgrid.kernels.elementary import expm1, log1p
 
@@ -36,15 +34,6 @@ def excess_at(cumulative_hazard: float, scale: float, shape: float) -> float:
     """The inverse of `hazard`: σ (exp(ξH) − 1) / ξ."""
     shape = _off_zero(shape)
     return expm1(shape * cumulative_hazard) * (scale / shape)
-
-
-@formula
-def excess_by_shape(cumulative_hazard: float, scale: float, shape: float) -> float:
-    """∂/∂ξ of `excess_at`."""
-    x = shape * cumulative_hazard
-    series = 1 / 2 + x * (1 / 3 + x * (1 / 8 + x / 30))
-    slope = series if abs(x) < _NEAR_ZERO else (x * math.exp(x) - expm1(x)) / (x * x)
-    return scale * cumulative_hazard**2 * slope
 
 
 @formula

@@ -1,16 +1,16 @@
 """Return levels, and their profile-likelihood and delta intervals.
 
 A level is exceeded once in m = period × rate exceedances, so its excess has cumulative hazard
-log m. The kernels take those hazards by site and period, and write bounds on the excess.
+log m. The functions here take those hazards by site and period.
 """
 
 import math
 
 import numpy as np
-from scipy.special import exprel, ndtri
+from scipy.special import exprel, hyp1f1, ndtri
 
-from gpdgrid.kernels.compiler import Floats, kernel, routine, vector_loop
-from gpdgrid.kernels.gpd import excess_at, excess_by_shape
+from gpdgrid.kernels.compiler import Floats, Integers, kernel, routine, vector_loop
+from gpdgrid.kernels.gpd import excess_at
 from gpdgrid.kernels.likelihood import (
     HIGHEST_TILT,
     LOWEST_TILT,
@@ -20,7 +20,8 @@ from gpdgrid.kernels.likelihood import (
 )
 from gpdgrid.kernels.samples import Samples
 
-_CONTOUR_POINTS = 32
+_CONTOUR_POINTS, _SMALL_SAMPLE_POINTS = 32, 96  # a small sample has a lopsided contour
+_SMALL_SAMPLE = 100
 
 
 def period_hazard(rate: Floats, period: Floats) -> Floats:
@@ -37,18 +38,32 @@ def return_level(threshold: Floats, scale: Floats, shape: Floats, hazard: Floats
 def profile_interval(samples: Samples, hazards: Floats, confidence: float) -> Floats:
     """Lower and upper excesses that the likelihood ratio accepts, with the rate held fixed."""
     bounds = np.full((2, *hazards.shape), np.nan)
-    work = np.empty((3, _CONTOUR_POINTS))
+    work = np.empty((3, _SMALL_SAMPLE_POINTS))
     _profile_rows(samples, hazards, ndtri((1 + confidence) / 2), work, bounds)
     return bounds
 
 
-def delta_interval(
-    samples: Samples, hazards: Floats, confidence: float, log_rate_variance: Floats
+def delta_error(
+    scale: Floats, shape: Floats, n: Integers, hazard: Floats, log_rate_variance: Floats
 ) -> Floats:
-    """Lower and upper excesses by the delta method, from the observed information."""
-    bounds = np.full((2, *hazards.shape), np.nan)
-    _delta_rows(samples, hazards, ndtri((1 + confidence) / 2), log_rate_variance, bounds)
-    return bounds
+    """The level's standard error, from the expected information; NaN for shapes up to −0.5."""
+    shape = np.where(shape > -0.5, shape, np.nan)
+    variance_given_shape, by_shape = level_sensitivity(scale, shape, n, hazard, log_rate_variance)
+    return np.sqrt(variance_given_shape + by_shape**2 * (1 + shape) ** 2 / n)
+
+
+def level_sensitivity(
+    scale: Floats, shape: Floats, n: Integers, hazard: Floats, log_rate_variance: Floats
+) -> tuple[Floats, Floats]:
+    """The level's variance were the shape known, and its slope in the shape, the scale refitted.
+
+    With the shape known, log σ has variance (1 + 2ξ)/n; it falls by 1/(1 + ξ) per unit of shape.
+    """
+    x = shape * hazard
+    excess = scale * hazard * exprel(x)
+    by_shape = scale * hazard**2 * hyp1f1(2, 3, x) / 2  # the derivative of exprel, safe at 0
+    variance = excess**2 * (1 + 2 * shape) / n + (scale * np.exp(x)) ** 2 * log_rate_variance
+    return variance, by_shape - excess / (1 + shape)
 
 
 @routine
@@ -75,9 +90,11 @@ def _contour_end(y: Floats, best_tilt: float, best: float, drop: float, guess: f
 
 
 @routine
-def _trace_contour(y: Floats, scale: float, shape: float, z: float, contour: Floats) -> None:
+def _trace_contour(
+    y: Floats, scale: float, shape: float, z: float, scales: Floats, shapes: Floats
+) -> None:
     """Scales and shapes around the curve on which the log-likelihood is z²/2 below its maximum."""
-    top, points = y[y.size - 1], contour.shape[1]
+    top, points = y[y.size - 1], scales.size
     best_tilt, drop = math.log1p(shape / scale * top), z * z / (2 * y.size)
     theta, k, slope, bend = profile_scale(y, best_tilt)
     best, curvature = profile_value(theta, k), profile_derivatives(theta, k, slope, bend)[1]
@@ -95,13 +112,12 @@ def _trace_contour(y: Floats, scale: float, shape: float, z: float, contour: Flo
         even = w * w * (1 / 6 + w * w * (1 / 270 - w * w / 17010))
         for index, t in ((point, even + odd), (points - 1 - point, even - odd)):
             sigma = k * math.exp(t)
-            contour[0, index] = sigma if theta * sigma > -1.0 else -1.0 / theta
-            contour[1, index] = theta * contour[0, index]
+            scales[index] = sigma if theta * sigma > -1.0 else -1.0 / theta
+            shapes[index] = theta * scales[index]
 
 
 @vector_loop
-def _excesses_on_contour(contour: Floats, hazard: float) -> None:
-    scales, shapes, excesses = contour[0], contour[1], contour[2]
+def _excesses_on_contour(scales: Floats, shapes: Floats, hazard: float, excesses: Floats) -> None:
     for i in range(excesses.size):
         excesses[i] = excess_at(hazard, scales[i], shapes[i])
 
@@ -125,37 +141,16 @@ def _profile_rows(
         if not samples.counts[row]:
             continue
         y = samples.excesses[row, : samples.counts[row]]
-        _trace_contour(y, samples.scale[row], samples.shape[row], z, contour)
+        points = _SMALL_SAMPLE_POINTS if y.size < _SMALL_SAMPLE else _CONTOUR_POINTS
+        scales, shapes, excesses = contour[0, :points], contour[1, :points], contour[2, :points]
+        _trace_contour(y, samples.scale[row], samples.shape[row], z, scales, shapes)
         for period in range(hazards.shape[1]):
             if math.isnan(hazards[row, period]):
                 continue
-            _excesses_on_contour(contour, hazards[row, period])
-            excesses, lowest, highest = contour[2], 0, 0
+            _excesses_on_contour(scales, shapes, hazards[row, period], excesses)
+            lowest = highest = 0
             for i in range(excesses.size):
                 lowest = i if excesses[i] < excesses[lowest] else lowest
                 highest = i if excesses[i] > excesses[highest] else highest
             bounds[0, row, period] = _refine(excesses, lowest)
             bounds[1, row, period] = _refine(excesses, highest)
-
-
-@kernel
-def _delta_rows(
-    samples: Samples, hazards: Floats, z: float, log_rate_variance: Floats, bounds: Floats
-) -> None:
-    for row in range(hazards.shape[0]):
-        n, scale, shape = samples.counts[row], samples.scale[row], samples.shape[row]
-        if not n:
-            continue
-        y = samples.excesses[row, :n]
-        theta, k, slope, bend = profile_scale(y, math.log1p(shape / scale * y[n - 1]))
-        theta_variance = -1 / (n * profile_derivatives(theta, k, slope, bend)[1])
-        for period in range(hazards.shape[1]):
-            # Three independent errors: of θ, of log(σ / k(θ)) with variance 1/n, and of the rate.
-            hazard = hazards[row, period]
-            excess = excess_at(hazard, scale, shape) if hazard >= 0.0 else math.nan
-            by_hazard = scale + shape * excess
-            by_log_scale = hazard * by_hazard
-            by_theta = scale * excess_by_shape(hazard, scale, shape) + by_log_scale * slope / k
-            variance = by_theta**2 * theta_variance + by_log_scale**2 / n
-            error = math.sqrt(variance + by_hazard**2 * log_rate_variance[row])
-            bounds[0, row, period], bounds[1, row, period] = excess - z * error, excess + z * error

@@ -31,10 +31,13 @@ def _group(y: Floats, step: float, tops: Floats, sizes: Floats) -> tuple[int, fl
     """Write each group's highest value and size; return their number and the two corrections."""
     groups, size, inner_mean, inner_variance = 0, 0, 0.0, 0.0
     harmonic, trigamma = 0.0, _TRIGAMMA_1  # ψ(size + 1) + γ and ψ′(size + 1)
+    # Rounding also blurs where a group ends, which matters little once it has some members.
+    least = 1 if step == 0.0 else 20 if y.size > 200 else y.size // 10
     for i in range(y.size):
         size += 1
         if i + 1 < y.size and (
             y[i + 1] - y[i] <= 1e-12 * y[i]
+            or size < least
             or (step > 0.0 and math.floor(y[i] / step) == math.floor(y[i + 1] / step))
         ):
             harmonic, trigamma = harmonic + 1 / size, trigamma - 1 / size**2

@@ -78,35 +78,48 @@ def _lattice_step(values: Floats) -> float:
 
 
 @routine
-def _recurrence(values: Floats, counts: Floats, distance: float) -> float:
+def _recurrence(values: Floats, counts: Floats, distance: float, tolerance: float) -> float:
     """The share of all ties that meet as many ties this far above them."""
     matched = total = 0.0
     j = 0
     for i in range(values.size):
-        while j < values.size - 1 and values[j] < values[i] + 0.95 * distance:
+        while j < values.size - 1 and values[j] < values[i] + (1 - tolerance) * distance:
             j += 1
         total += counts[i] - 1
-        if abs(values[j] - values[i] - distance) < 0.05 * distance:
+        if abs(values[j] - values[i] - distance) < tolerance * distance:
             matched += (counts[i] if counts[i] < counts[j] else counts[j]) - 1
     return matched / total
 
 
 @routine
-def _commonest_step(values: Floats, counts: Floats) -> float:
-    """For steps that share no lattice: the distance at which ties recur most, or 0."""
-    tied = largest = 0
+def _take_step(values: Floats, counts: Floats, tolerance: float) -> float:
+    """The distance at which the largest group's ties recur, or 0; its lattice loses its ties."""
+    largest = 0
     for i in range(values.size):
-        if counts[i] > 1:
-            values[tied], counts[tied] = values[i], counts[i]
-            largest = tied if counts[tied] > counts[largest] else largest
-            tied += 1
-    step, best = 0.0, 0.1
-    for other in range(largest + 1, largest + 13 if largest + 13 < tied else tied):
-        distance = values[other] - values[largest]
-        share = _recurrence(values[:tied], counts[:tied], distance)
-        if share > 1.25 * best:  # a multiple of the step recurs about as well as the step
-            step, best = distance, share
+        largest = i if counts[i] > counts[largest] else largest
+    step, best, tried = 0.0, 0.08, 0
+    for other in range(largest + 1, values.size):
+        if counts[other] > 1 and tried < 12:
+            distance, tried = values[other] - values[largest], tried + 1
+            share = _recurrence(values, counts, distance, tolerance)
+            if share > 1.25 * best:  # a multiple of the step recurs about as well as the step
+                step, best = distance, share
+    for i in range(values.size):
+        offset = values[i] - values[largest]
+        if step > 0.0 and abs(offset - nearest_multiple(offset, step)) < tolerance * step:
+            counts[i] = 1
     return step
+
+
+@routine
+def _detect_unrelated_steps(values: Floats, counts: Floats, rounding: Floats) -> None:
+    """For steps that share no lattice, such as 0.254 and 0.2: the coarser is a whole heap."""
+    first = _take_step(values, counts, 0.004)
+    second = _take_step(values, counts, 0.004 if first > 0.0 else 0.06)
+    fine, coarse = (first, second) if first < second else (second, first)
+    rounding[STEP] = fine if fine > 0.0 else coarse
+    if fine > 0.0:
+        rounding[HEAPS], rounding[HEAPS + 1] = coarse, 1.0
 
 
 @routine
@@ -160,17 +173,16 @@ def _detect(values: Floats, counts: Floats, cells: Floats, rounding: Floats) -> 
         if ratio > 0.0 and count > 0.85 * total:  # the heap is the true step
             step, rounding[SNAP] = step * ratio, 1.0
             start = nearest_multiple(start, step)
-        elif _recurrence(values, counts, step) < 0.03:  # two steps' common divisor, not a step
-            step = 0.0
+        if _recurrence(values, counts, step, 0.25) < 0.03:  # only a divisor of two steps
+            step = rounding[SNAP] = 0.0
     if step == 0.0:
-        step = _commonest_step(values, counts)
-        rounding[STEP] = step
+        _detect_unrelated_steps(values, counts, rounding)
         return
     rounding[STEP] = step
     _tally(values, counts, start, step, cells)
-    for column in range(HEAPS, N_COLUMNS, 2):
+    for column in range(HEAPS, N_COLUMNS, 2):  # a fraction of 1 is kept for unrelated steps
         ratio, fraction, _ = _take_heap(cells, start / step)
-        rounding[column], rounding[column + 1] = ratio * step, fraction
+        rounding[column], rounding[column + 1] = ratio * step, 0.999 * fraction
 
 
 @kernel

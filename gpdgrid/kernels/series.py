@@ -25,3 +25,17 @@ def mark_observed(series: Floats, rows: Integers, slots: Integers, observed: Fla
         values, marks = series[rows[index]], observed[index]
         for i in range(values.size):
             marks[slots[i]] |= not math.isnan(values[i])
+
+
+@kernel
+def values_above(
+    series: Floats, thresholds: Floats, values: Floats, steps: Integers, counts: Integers
+) -> None:
+    """Each row's exceedances and their steps, in time order."""
+    for row in range(counts.size):
+        source, found, when, count = series[row], values[row], steps[row], 0
+        threshold = thresholds[row]
+        for i in range(source.size):  # without branches: exceedances come at random
+            found[count], when[count] = source[i], i
+            count += source[i] > threshold
+        counts[row] = count

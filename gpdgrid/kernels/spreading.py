@@ -13,8 +13,7 @@ from gpdgrid.kernels.rounding import (
 )
 from gpdgrid.kernels.thresholds import count_up_to
 
-_LONELY_TIES = 4  # this many, with no neighbour one step away, were rounded more coarsely
-_INSET = 0.999  # keeps widely spread values off the edges of steps, where thresholds lie
+_LONELY_TIES = 10  # this many, with no neighbour one step away, were rounded more coarsely
 _LANES = 8
 SLACK = _LANES  # columns that `spread_rows` needs beyond the longest tail
 
@@ -34,33 +33,40 @@ def _widest(rounding: Floats) -> float:
 
 
 @formula
-def _spread_evenly(centre: float, width: float, count: int, tail: Floats, filled: int) -> None:
-    spacing = width / count
-    value = centre - width / 2 + spacing / 2
+def _spread_group(centre: float, width: float, decay: float, count: int, tail: Floats) -> None:
+    """Write the mid-quantiles of a density that falls across the interval at the rate `decay`."""
+    lean = decay * width if decay * width < 1.0 else 1.0
+    spacing = 1.0 / count
     for start in range(0, count, _LANES):  # whole vectors; the next group overwrites the surplus
-        lanes = tail[filled + start : filled + start + _LANES]
+        lanes = tail[start : start + _LANES]
         for i in range(_LANES):
-            lanes[i] = value + (start + i) * spacing
+            share = (start + i + 0.5) * spacing
+            lanes[i] = centre + width * (share - 0.5 - lean / 2 * share * (1 - share))
 
 
 @routine
 def _spread(values: Floats, counts: Floats, rounding: Floats, tail: Floats) -> None:
-    step, filled = rounding[STEP], 0
+    step, filled, n, total = rounding[STEP], 0, 0.0, 0.0
+    for group in range(values.size):
+        n += counts[group]
+        total += counts[group] * (values[group] - values[0] + step / 2)
+    decay = n / total  # that of an exponential with this mean excess
     for group in range(values.size):
         centre, count = _centre(values[group], rounding), int(counts[group])
         for column in range(HEAPS, N_COLUMNS, 2):
-            coarse = rounding[column]
-            if coarse > 0.0 and abs(nearest_multiple(centre, coarse) - centre) < 0.501 * step:
-                heaped = int(count * rounding[column + 1] + 0.5)
+            coarse, fraction = rounding[column], rounding[column + 1]
+            if coarse > 0.0:
                 multiple = nearest_multiple(centre, coarse)
-                _spread_evenly(multiple, _INSET * coarse, heaped, tail, filled)
-                filled, count = filled + heaped, count - heaped
+                if abs(multiple - centre) < step * (0.501 if fraction < 1.0 else 0.01):
+                    heaped = int(count * fraction + 0.5)
+                    _spread_group(multiple, coarse, decay, heaped, tail[filled:])
+                    filled, count = filled + heaped, count - heaped
         width = step
         if count >= _LONELY_TIES and 0 < group < values.size - 1:
             down, up = values[group] - values[group - 1], values[group + 1] - values[group]
             gap = down if down < up else up
-            width = _INSET * gap if gap > 1.5 * step else step
-        _spread_evenly(centre, width, count, tail, filled)
+            width = gap if gap > 1.5 * step else step
+        _spread_group(centre, width, decay, count, tail[filled:])
         filled += count
 
 

@@ -1,0 +1,60 @@
+"""Simulated maps of winter rain whose tails are not exactly GPD, with their true 100-year levels.
+
+Each has 40% wet days, values rounded to 0.254 mm, storms correlated over a few cells, and
+parameters that vary smoothly. A family maps a wet day's chance of being exceeded to its amount.
+"""
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage, special, stats
+
+WET = 0.4
+WINTER_DAYS = 151
+
+
+def gpd(chance, shape):
+    return -np.log(chance) * special.exprel(-shape * np.log(chance))
+
+
+def powered_gpd(chance, shape):
+    """The GPD's distribution function to the power 0.7."""
+    return gpd(1 - (1 - chance) ** (1 / 0.7), shape)
+
+
+def gamma_then_gpd(chance, shape):
+    """Gamma(1.5) up to its 85th percentile, and above that a GPD with a continuous density."""
+    grid, knot = np.linspace(0.15, 1, 2000), stats.gamma.isf(0.15, 1.5)
+    tail = knot + 0.15 / stats.gamma.pdf(knot, 1.5) * gpd(chance / 0.15, shape)
+    return np.where(chance < 0.15, tail, np.interp(chance, grid, stats.gamma.isf(grid, 1.5)))
+
+
+FAMILIES = {
+    "GPD to the power 0.7": lambda chance, east: powered_gpd(chance, 0.05 + 0.1 * east),
+    "Weibull": lambda chance, east: (-np.log(chance)) ** (1 / (0.7 + 0.15 * east)),
+    "Gamma, then GPD": lambda chance, east: gamma_then_gpd(chance, 0.05 + 0.1 * east),
+    "Lognormal": lambda chance, east: np.exp(-(0.6 + 0.15 * east) * special.ndtri(chance)),
+    "Burr": lambda chance, east: gpd(chance, 0.1 + 0.1 * east) ** (1 / 1.3),
+    "GPD": lambda chance, east: gpd(chance, 0.05 + 0.1 * east),
+    "GPD, shape jumps from 0 to 0.3": lambda chance, east: gpd(chance, 0.3 * (east > 0.5)),
+}
+
+
+def field(family, seed, size=20, years=50, storm_cells=1.5):
+    """Daily values in mm and the true 100-year level; weather is noise smoothed by a Gaussian."""
+    time = xr.date_range("1970-11-01", f"{1970 + years}-03-31", calendar="noleap")
+    time = time[np.isin(time.month, [11, 12, 1, 2, 3])]
+    margin, random = int(3 * storm_cells) + 1, np.random.default_rng(seed)
+    noise = random.standard_normal((time.size, *[size + 2 * margin] * 2), np.float32)
+    weather = ndimage.gaussian_filter(noise, storm_cells, axes=(1, 2), truncate=3)
+    weather = weather[:, margin:-margin, margin:-margin]
+    chance = special.ndtr(-weather / weather.std()).astype(float) / WET
+    north, east = np.mgrid[0 : 1 : size * 1j, 0 : 1 : size * 1j]
+    scale = 8 + 3 * np.sin(3 * north + 2 * east)
+    amount = scale * FAMILIES[family](np.minimum(chance, 1 - 1e-9), east)
+    rain = np.where(chance < 1, np.round(amount / 0.254) * 0.254, 0).astype(np.float32)
+    truth = scale * FAMILIES[family](np.full(east.shape, 1 / (100 * WINTER_DAYS * WET)), east)
+    place = {"lat": 40 + 0.25 * np.arange(size), "lon": -120 + 0.25 * np.arange(size)}
+    return (
+        xr.DataArray(rain, {"time": time, **place}, attrs={"units": "mm"}),
+        xr.DataArray(truth, place),
+    )
