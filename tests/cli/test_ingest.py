@@ -214,6 +214,19 @@ def test_failures_are_named_and_only_they_are_fetched_again(serve, archive, caps
     assert len(server.stations()) == 4
 
 
+def test_an_old_copy_is_renewed_or_else_used_aloud(serve, archive, tmp_path, capsys):
+    name, words = "USC00000000.csv.gz", ("--ghcn-states", "CA", "--retries", 0)
+    server = serve(archive)
+    assert server.ingest(*words) == 0
+    (copy,) = (tmp_path / "cache").rglob(name)
+    os.utime(copy, (0, 0))
+    server.faults[name] = [503]
+    assert server.ingest(*words) == 0
+    assert "old copy" in capsys.readouterr().err
+    assert server.ingest(*words) == 0
+    assert copy.stat().st_mtime > 0
+
+
 def test_a_server_that_is_down(tmp_path, capsys, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with socket.socket() as closed:

@@ -1,5 +1,6 @@
 """NetCDF files and Zarr stores, joined and turned into daily totals without being read."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -118,6 +119,12 @@ def _in_millimetres(
     """Each file is unpacked and converted on its own, as scales and units differ between files."""
     data = file.data
     units = require_units(options.units, data.attrs.get("units"), f"{file.name}: {data.name!r}")
+    extreme = re.search(r"time: (?:max|min)imum", str(data.attrs.get("cell_methods")))
+    if extreme and options.units is None:
+        raise InputError(
+            f"{file.name}: {data.name!r} is marked {extreme[0]!r}, so it is no total. Choose "
+            "another --variable, or give --units to read it all the same."
+        )
     report.note(f"variable {data.name!r} in {units.text}")
     factor = units.factor(step)
     if factor == 1 and data.attrs.get(SCREENED) and data.dtype.kind == "f":

@@ -150,7 +150,8 @@ def find_header(rows: Sequence[Sequence[str]], hint: str | None = None) -> tuple
         start = next((i for i, data in enumerate(is_data) if data and 2 * filled[i] >= usual), 1)
         above = [i for i in range(start) if filled[i] and len(rows[i]) >= min(usual, 2)]
         if not above:
-            return [f"column {i + 1}" for i in range(len(rows[min(start, len(rows) - 1)]))], 0
+            start = min(start, len(rows) - 1)
+            return [f"column {i + 1}" for i in range(len(rows[start]))], start
         index = above[-1]
     header = [title.lstrip("#% ") if i == 0 else title for i, title in enumerate(rows[index])]
     below = rows[index + 1] if index + 1 < len(rows) else []

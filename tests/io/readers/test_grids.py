@@ -91,6 +91,7 @@ def test_variable_and_time_are_found(read, name, time, attrs):
         ),
         (grid(name="swe"), "--variable one of: swe", {"variable": "swe"}),
         (grid(units=""), "--units", {"units": "mm"}),
+        (grid(cell_methods="time: maximum"), "no total", {"units": "mm"}),
         (grid(units="K"), "'K' is not a unit", {"units": "mm"}),
         (in_metres(grid()), "one ECMWF value a day", {"accumulation": "step"}),
     ],

@@ -299,6 +299,11 @@ def test_hours_are_summed_across_a_change_to_summer_time(read):
     np.testing.assert_array_equal(pr.values.ravel(), [6, 6, 6, 6, np.nan])
 
 
+@pytest.mark.parametrize("title", ["", "Our gauge\n"])
+def test_no_header(read, title):
+    np.testing.assert_array_equal(read(f"{title}2001-01-01,0\n2001-01-02,2.5\n").T, [[0, 2.5]])
+
+
 def test_files_by_year_are_one_station_and_other_files_are_others(tmp_path):
     for name, start in [("a_2001", "2001-12-30"), ("a_2002", "2002-01-01"), ("b", "2001-12-31")]:
         (tmp_path / f"{name}.csv").write_text(daily([0, 2], start=start))
