@@ -69,6 +69,5 @@ def run(args: argparse.Namespace) -> None:
             progress=True,
             **options,
         )
-        summary = summarize(result[["status"]].compute(scheduler="threads"))
-    print(summary)
+    print(summarize(result))
     print(f"Wrote {store.name}")

@@ -93,11 +93,29 @@ class Location:
             with self.fs.open(partial, "wb") as file:
                 for part in parts:
                     file.write(part)
-            self.fs.mv(partial, self.root)
+            (os.replace if self.is_local else self.fs.mv)(partial, self.root)
         except BaseException:
             with suppress(OSError):
                 self.fs.rm_file(partial)
             raise
+
+    def write_files(self, files: Mapping[str, bytes]) -> None:
+        """Write files below the folder; to an object store all at once, to hide its latency."""
+        if self.fs.async_impl:
+            self.fs.pipe({f"{self.root}/{key}": content for key, content in files.items()})
+        else:
+            for key, content in files.items():
+                (self / key).write([content])
+
+    def move(self, target: Location) -> None:
+        """Move a file or folder to a free path on the same file system."""
+        if self.is_local:
+            os.rename(self.root, target.root)
+            return
+        self.fs.invalidate_cache()
+        files = self.fs.find(self.root)
+        self.fs.copy(files, [target.root + file.removeprefix(self.root) for file in files])
+        self.remove()
 
     def remove(self) -> None:
         if self.exists():
@@ -141,18 +159,18 @@ def open_result(
         If the path holds no result, an unfinished one, or one in another format version.
     """
     location = Location.of(path, storage_options)
-    record = location.read_record()
-    is_run = record is not None and record.get("kind") == "result"
-    if is_run and not (location / METADATA).exists():
+    record = location.read_record() or {}
+    tiled = record.get("tiled", []) if record.get("kind") == "result" else None
+    if tiled is not None and not (location / METADATA).exists():
         raise _unfinished(location, "no site is computed yet")
     result = _open(location)
     try:
         _check_format(result, location)
-        if is_run:
-            _check_chunks(result, location)
-        if missing := int((result["status"].variable.values == 0).sum()):
-            total = result["status"].size
-            raise _unfinished(location, f"{missing:,} of {total:,} sites are not computed")
+        status = result["status"].compute(scheduler="threads")  # not worth a trip to a cluster
+        if missing := int((status == 0).sum()):
+            raise _unfinished(location, f"{missing:,} of {status.size:,} sites are not computed")
+        if tiled is not None:
+            _check_chunks(result, tiled, location)
     except InputError:
         result.close()
         raise
@@ -197,17 +215,16 @@ def _check_format(result: xr.Dataset, location: Location) -> None:
         )
 
 
-def _check_chunks(result: xr.Dataset, location: Location) -> None:
+def _check_chunks(result: xr.Dataset, names: list[str], location: Location) -> None:
     """Zarr reads a lost chunk as NaN without a word, so look that each is there."""
     keys = location.keys()
-    record = location.read_record() or {}
-    for name in record.get("tiled", []):
+    for name in names:
         if name not in result:
-            continue
+            raise InputError(f"{location.name} has lost `{name}`; fit again with --overwrite")
         variable = result[name]
         counts = np.ceil(np.divide(variable.shape, variable.encoding["chunks"])).astype(int)
         missing = sum(chunk_key(name, index) not in keys for index in np.ndindex(*counts))
-        if missing and result["status"].variable.values.all():
+        if missing:
             raise _unfinished(location, f"`{name}` lacks {missing:,} of its tiles")
 
 

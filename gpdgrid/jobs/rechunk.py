@@ -19,7 +19,7 @@ from gpdgrid.io.store import METADATA, RUN_GROUP, Location
 from gpdgrid.jobs.claim import Claim, own_record, remove_arrays
 from gpdgrid.jobs.cluster import Workers, find_workers
 from gpdgrid.jobs.staging import Staging
-from gpdgrid.jobs.tasks import Index
+from gpdgrid.jobs.tasks import Index, regroup
 from gpdgrid.jobs.tiles import choose_sizes, join_chunks, tile_shape
 from gpdgrid.jobs.writer import missing_tiles, write_missing
 
@@ -96,7 +96,7 @@ def plan_layout(
     if column <= sizes.most or len(data.chunksizes[dim]) == 1 or not sites:
         return {"tiles": tiles, "slabs": None}
     room = sizes.slab // (math.prod(block) * data.dtype.itemsize)
-    steps = join_chunks(data.chunksizes[dim], max(room, *data.chunksizes[dim]))
+    steps = join_chunks(data.chunksizes[dim], room)
     slabs = [list(steps if name == dim else data.chunksizes[name]) for name in data.dims]
     return {"tiles": tiles, "slabs": slabs}
 
@@ -119,12 +119,12 @@ class Tiling:
         lengths = tuple(layout["tiles"].get(str(name), -1) for name in data.dims)
         tiles = normalize_chunks(lengths, data.shape)
         self._sites = [name in layout["tiles"] for name in data.dims]
-        self._staging = None
+        self._source, self._staging = data.data, None
         if layout["slabs"] is None:
-            self.tiled = data.copy(data=_regroup(data.data, tiles))
+            self.tiled = data.copy(data=regroup(data.data, tiles))
         else:
-            self._slabs = _regroup(data.data, tuple(map(tuple, layout["slabs"])))
-            self._staging = Staging(self._slabs, tiles, claim)
+            slabs, axis = tuple(map(tuple, layout["slabs"])), self._sites.index(False)
+            self._staging = Staging(slabs, tiles, axis, data.dtype, claim)
             self.tiled = data.copy(data=self._staging.read())
 
     def stage(self, tiles: Iterable[Index], workers: Workers, progress: bool) -> None:
@@ -134,12 +134,7 @@ class Tiling:
                 tuple(next(position) if is_site else 0 for is_site in self._sites)
                 for position in map(iter, tiles)
             )
-            self._staging.write(self._slabs, blocks, workers, progress)
-
-
-def _regroup(array: da.Array, chunks: tuple[tuple[int, ...], ...]) -> da.Array:
-    # In one step, and never peer to peer, which starts over whenever a worker leaves.
-    return array.rechunk(chunks, method="tasks", threshold=2**31)
+            self._staging.write(self._source, blocks, workers, progress)
 
 
 def check_output(
@@ -199,5 +194,5 @@ def write_tiled(
     claim.check()
     remove_arrays(store, members)
     for entry in sorted(draft.entries(), key=lambda entry: entry == METADATA):
-        store.fs.mv((draft / entry).root, (store / entry).root, recursive=True)
+        (draft / entry).move(store / entry)
     claim.work.remove()

@@ -7,6 +7,7 @@ fails when a file is missing where Zarr would read NaN.
 """
 
 import itertools
+import math
 import uuid
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
@@ -17,10 +18,11 @@ import dask.array as da
 import numpy as np
 from numcodecs import LZ4
 
+from gpdgrid.errors import InputError
 from gpdgrid.io.store import Location
 from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.cluster import Workers
-from gpdgrid.jobs.tasks import Index, block_of, run_calls
+from gpdgrid.jobs.tasks import Chunks, Index, block_of, regroup, run_calls
 
 _OFFSET = np.dtype("<u8")
 
@@ -29,7 +31,7 @@ _OFFSET = np.dtype("<u8")
 class _Grid:
     """An array's division into blocks."""
 
-    chunks: tuple[tuple[int, ...], ...]
+    chunks: Chunks
 
     @cached_property
     def edges(self) -> list[list[int]]:
@@ -57,20 +59,30 @@ def _within(box: list[tuple[int, int]], other: list[tuple[int, int]]) -> tuple[s
 class Staging:
     """One array's slabs in a run's work folder."""
 
-    def __init__(self, slabs: da.Array, tiles: tuple[tuple[int, ...], ...], claim: Claim) -> None:
-        self.slabs, self.tiles = _Grid(slabs.chunks), _Grid(tiles)
-        self.dtype, self.claim = slabs.dtype, claim
+    def __init__(
+        self, slabs: Chunks, tiles: Chunks, axis: int, dtype: np.dtype, claim: Claim
+    ) -> None:
+        self.slabs, self.tiles = _Grid(slabs), _Grid(tiles)
+        self.axis, self.dtype, self.claim = axis, dtype, claim
 
     def write(
-        self, slabs: da.Array, wanted: Iterable[Index], workers: Workers, progress: bool
+        self, source: da.Array, wanted: Iterable[Index], workers: Workers, progress: bool
     ) -> None:
         """Stage the slabs that the wanted tiles need, unless an earlier run has."""
         needed = {slab for tile in wanted for slab in self._slabs_of(tile)}
         present = self._file(()).keys()
-        missing = sorted(slab for slab in needed if _file_name(slab) not in present)
-        calls = [(self._write_slab, slab, block_of(slabs, slab)) for slab in missing]
+        missing = sorted(s for s in needed if _file_name(s) not in present or self._is_cut(s))
+        # A slab is handed over as its chunks along time, since joining them would cost a copy.
+        edges = np.union1d(self.slabs.edges[self.axis], np.cumsum(source.chunks[self.axis]))
+        chunks = list(self.slabs.chunks)
+        chunks[self.axis] = tuple(np.diff(edges).tolist())
+        source, parts = regroup(source, tuple(chunks)), _Grid(tuple(chunks))
+        calls = []
+        for slab in missing:
+            blocks = itertools.product(*parts.touching(self.slabs.box(slab)))
+            calls.append((self._write_slab, slab, *(block_of(source, b) for b in blocks)))
         done = len(needed) - len(missing)
-        run_calls("rechunk", calls, [slabs], workers, progress=progress, done=done)
+        run_calls("rechunk", calls, [source], workers, progress=progress, done=done)
 
     def read(self) -> da.Array:
         """The staged array, lazily, in tiles."""
@@ -89,12 +101,21 @@ class Staging:
         folder = self.claim.work / "slabs"
         return folder / _file_name(slab) if slab else folder
 
-    def _write_slab(self, slab: Index, values: np.ndarray) -> None:
-        box = self.slabs.box(slab)
-        pieces = [
-            LZ4().encode(np.ascontiguousarray(values[_within(box, self.tiles.box(t))], self.dtype))
-            for t in itertools.product(*self.tiles.touching(box))
-        ]
+    def _is_cut(self, slab: Index) -> bool:
+        """Whether a file ends before its last offset says, as it may after a power cut."""
+        file, pieces = self._file(slab), self.tiles.touching(self.slabs.box(slab))
+        start = math.prod(map(len, pieces)) * _OFFSET.itemsize
+        end = file.fs.cat_file(file.root, start=start, end=start + _OFFSET.itemsize)
+        return int.from_bytes(end, "little") != file.fs.size(file.root)
+
+    def _write_slab(self, slab: Index, *parts: np.ndarray) -> None:
+        box, pieces = self.slabs.box(slab), []
+        for tile in itertools.product(*self.tiles.touching(box)):
+            where = _within(box, self.tiles.box(tile))
+            piece = np.concatenate([part[where] for part in parts], self.axis, dtype=self.dtype)
+            if piece.shape != tuple(axis.stop - axis.start for axis in where):
+                raise InputError("the data's blocks do not have the shapes that their chunks state")
+            pieces.append(LZ4().encode(np.ascontiguousarray(piece)))
         offsets = np.cumsum([(len(pieces) + 1) * _OFFSET.itemsize, *map(len, pieces)])
         self.claim.check()
         self._file(slab).write([offsets.astype(_OFFSET).tobytes(), *pieces])
@@ -122,8 +143,7 @@ class Staging:
             if isinstance(part, Exception):
                 raise part
             if len(part) != stop - start:
-                file.remove()
-                raise OSError(f"{file.name} was cut short, and is removed to be written again")
+                raise OSError(f"{file.name} is cut short")
         return parts
 
 

@@ -21,6 +21,12 @@ from gpdgrid.errors import InputError
 from gpdgrid.jobs.cluster import Workers
 
 Index = tuple[int, ...]
+Chunks = tuple[tuple[int, ...], ...]
+
+
+def regroup(array: da.Array, chunks: Any) -> da.Array:
+    """Rechunk in one step, and never peer to peer, which starts over whenever a worker leaves."""
+    return array.rechunk(chunks, method="tasks", threshold=2**31)
 
 
 def block_of(array: da.Array, index: Index) -> TaskRef:
@@ -77,6 +83,8 @@ def _fuse(graph: Mapping[Any, Any], outputs: Sequence[Hashable]) -> Mapping[Any,
     fused = {}
     dependencies = {key: set(node.dependencies) & graph.keys() for key, node in graph.items()}
     for key in reversed(toposort(graph, dependencies=dependencies)):
+        if key not in owners:
+            continue  # Dask's own culling leaves some tasks that nothing needs
         node = graph[key]
         owner = None if key in node.dependencies or not isinstance(node, GraphNode) else owners[key]
         if owner is None:
@@ -102,7 +110,7 @@ def _run_on_cluster(graph: Any, keys: list[Any], client: Client, tick: Callable[
         warnings.filterwarnings("ignore", "Sending large graph")
         futures = client.get(graph, keys, sync=False)
     try:
-        for future in as_completed(futures):
+        for future in as_completed(futures, loop=client.loop):
             if future.status != "finished":
                 future.result()
             tick()

@@ -34,9 +34,11 @@ def choose_sizes(total: int, workers: Workers, tile_size: int | str | None = Non
         return Sizes(size, size, size)
     room = workers.memory_per_thread // _COPIES
     share = total // workers.threads
+    # Few workers get more tasks each, or one would idle through the last of them.
+    even = max(total // 24, 4 * _SMALLEST)
     return Sizes(
-        tile=min(max(share // 4, _SMALLEST), _LARGEST_TILE, room),
-        slab=min(max(share // 2, _SMALLEST), _LARGEST_SLAB, room),
+        tile=min(max(share // 4, _SMALLEST), even, _LARGEST_TILE, room),
+        slab=min(max(share // 2, _SMALLEST), even, _LARGEST_SLAB, room),
         most=min(max(share, _SMALLEST), 2 * room),
     )
 
@@ -83,13 +85,10 @@ def _near_divisor(number: int, most: int) -> int:
 
 
 def join_chunks(chunks: Sequence[int], most: int) -> tuple[int, ...]:
-    """Join neighbouring chunks up to a length, and split those that exceed it."""
+    """Join neighbouring chunks up to a length. None is split, as it is read whole anyway."""
     joined: list[int] = []
     for length in chunks:
-        if length > most:
-            parts = math.ceil(length / most)
-            joined += [length // parts + (part < length % parts) for part in range(parts)]
-        elif joined and joined[-1] + length <= most:
+        if joined and joined[-1] + length <= most:
             joined[-1] += length
         else:
             joined.append(length)

@@ -3,20 +3,25 @@
 import math
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.storage import MemoryStore, StorePath
+from numcodecs import Zstd
+from zarr.codecs import BytesCodec, ZstdCodec
+from zarr.storage import MemoryStore
 
+from gpdgrid.errors import InputError
 from gpdgrid.io.store import METADATA, Location, chunk_key
 from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.cluster import Workers
-from gpdgrid.jobs.tasks import Index, block_of, run_calls
+from gpdgrid.jobs.tasks import Index, block_of, regroup, run_calls
 
 _KEPT_ENCODING = ("units", "calendar", "grid_mapping")
+_ZSTD: dict[str, Any] = {"level": 1, "checksum": True}
 
 
 def tiled_names(dataset: xr.Dataset, tiles: Mapping[str, int]) -> list[str]:
@@ -24,7 +29,9 @@ def tiled_names(dataset: xr.Dataset, tiles: Mapping[str, int]) -> list[str]:
     names = [
         str(name)
         for name, variable in dataset.data_vars.items()
-        if isinstance(variable.data, da.Array) and set(tiles) <= set(variable.dims)
+        if variable.chunks is not None
+        and variable.dtype.kind in "biuf"
+        and set(tiles) <= set(variable.dims)
     ]
     return sorted(names, key=lambda name: name == "status")
 
@@ -77,19 +84,17 @@ def write_missing(
     names = tiled_names(dataset, tiles)
     dims = {name: dataset.variables[name].dims for name in names}
     arrays = {
-        name: dataset[name].data.rechunk(
-            [tiles.get(str(d), -1) for d in dims[name]], method="tasks"
-        )
+        name: regroup(dataset[name].data, tuple(tiles.get(str(dim), -1) for dim in dims[name]))
         for name in names
     }
     if not (store / METADATA).exists():
         _create(dataset, arrays, store)
-    writer = _TileWriter(store, claim, names)
     calls = []
     for tile in missing_tiles(dataset, store, tiles):
         blocks = {name: _block(tile, tiles, dims[name]) for name in names}
-        values = (block_of(arrays[name], blocks[name]) for name in names)
-        calls.append((writer.write, blocks, *values))
+        chunks = [_Chunk.of(name, arrays[name], blocks[name]) for name in names]
+        write = partial(_write_tile, store, claim, chunks)
+        calls.append((write, *(block_of(arrays[name], blocks[name]) for name in names)))
     done = count_tiles(dataset, tiles) - len(calls)
     run_calls(label, calls, list(arrays.values()), workers, progress=progress, done=done)
     if lost := missing_tiles(dataset, store, tiles):
@@ -115,6 +120,8 @@ def _create(dataset: xr.Dataset, arrays: Mapping[str, da.Array], store: Location
         if name in arrays:
             array = arrays[str(name)]
             variable.data = da.empty(array.shape, dtype=array.dtype, chunks=array.chunks)
+            codecs = {"serializer": BytesCodec(endian="little"), "compressors": ZstdCodec(**_ZSTD)}
+            variable.encoding |= codecs
         else:
             variable.load()
     files: dict[str, Any] = {}
@@ -126,8 +133,9 @@ def _create(dataset: xr.Dataset, arrays: Mapping[str, da.Array], store: Location
         _with_plain_strings(template).to_zarr(
             memory, compute=False, zarr_format=3, consolidated=True
         )
-    for key in sorted(files, key=lambda key: key == METADATA):
-        (store / key).write([files[key].to_bytes()])
+    root = files.pop(METADATA)
+    store.write_files({key: content.to_bytes() for key, content in files.items()})
+    store.write_files({METADATA: root.to_bytes()})
 
 
 def _with_plain_strings(dataset: xr.Dataset) -> xr.Dataset:
@@ -136,19 +144,32 @@ def _with_plain_strings(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign_coords({name: c.astype(object) for name, c in fixed.items()})
 
 
-class _TileWriter:
-    """Carries the arrays' metadata to the workers, which would else read it for every tile."""
+class _Chunk(NamedTuple):
+    """Where and how one block of a variable is stored."""
 
-    def __init__(self, store: Location, claim: Claim, names: list[str]) -> None:
-        group = zarr.open_group(store.zarr_store(), mode="r")
-        self.store, self.claim = store, claim
-        self.metadata: dict[str, Any] = {name: group[name].metadata for name in names}
+    key: str
+    dtype: np.dtype
+    shape: Index  # of the block, which at the array's edge is smaller than the chunk
+    whole: Index
 
-    def write(self, blocks: Mapping[str, Index], *values: np.ndarray) -> None:
-        self.claim.check()
-        store = self.store.zarr_store()
-        for (name, block), value in zip(blocks.items(), values, strict=True):
-            # A chunk that is all NaN is written too, since its presence says that it is done.
-            config: Any = {"write_empty_chunks": True}
-            array = zarr.Array(zarr.AsyncArray(self.metadata[name], StorePath(store, name), config))
-            array.set_block_selection(block, value)
+    @classmethod
+    def of(cls, name: str, array: da.Array, block: Index) -> "_Chunk":
+        shape = tuple(lengths[i] for lengths, i in zip(array.chunks, block, strict=True))
+        whole = tuple(lengths[0] for lengths in array.chunks)
+        return cls(chunk_key(name, block), array.dtype.newbyteorder("<"), shape, whole)
+
+    def encode(self, values: np.ndarray) -> bytes:
+        """What Zarr would write, without the 2 ms that its own path costs for each chunk."""
+        if np.shape(values) != self.shape:
+            raise InputError(f"a block of the data has shape {np.shape(values)}, not {self.shape}")
+        if self.shape != self.whole:
+            values = np.pad(values, [(0, n) for n in np.subtract(self.whole, self.shape)])
+        return Zstd(**_ZSTD).encode(np.ascontiguousarray(values, self.dtype))
+
+
+def _write_tile(store: Location, claim: Claim, chunks: list[_Chunk], *blocks: np.ndarray) -> None:
+    # A chunk that is all NaN is written too, since its presence says that it is done.
+    *others, last = [(c.key, c.encode(block)) for c, block in zip(chunks, blocks, strict=True)]
+    claim.check()
+    store.write_files(dict(others))
+    store.write_files(dict([last]))

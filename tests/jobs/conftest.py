@@ -46,7 +46,7 @@ def assert_unbroken(rain):
 @pytest.fixture(scope="session")
 def wait_for():
     def wait(condition):
-        deadline = time.monotonic() + 300
+        deadline = time.monotonic() + 180
         while not condition():
             assert time.monotonic() < deadline, "gave up waiting"
             time.sleep(0.05)

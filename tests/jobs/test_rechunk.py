@@ -22,7 +22,7 @@ def chunked_arrays(draw):
     most = {"time": 6, "member": 2}
     chunks = [draw(st.lists(st.integers(1, 4), min_size=1, max_size=most.get(d, 3))) for d in dims]
     shape = [sum(lengths) for lengths in chunks]
-    dtype = draw(st.sampled_from(["float32", "float64", "int16"]))
+    dtype = draw(st.sampled_from(["float32", "float64", "int16", ">f4"]))
     values = np.arange(math.prod(shape), dtype=dtype).reshape(shape)
     return xr.DataArray(da.from_array(values, tuple(map(tuple, chunks))), dims=dims, name="pr")
 
