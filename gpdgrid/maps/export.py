@@ -12,7 +12,7 @@ from gpdgrid.io.georeference import require_positions, with_coordinates
 from gpdgrid.io.labels import pick_variable
 from gpdgrid.io.output import PathLike, StorageOptions, check_destination, whole_file
 from gpdgrid.io.site_table import site_dims, write_csv, write_geojson
-from gpdgrid.maps.selection import convert_depths, select_periods
+from gpdgrid.maps.selection import convert_depths, select_periods, with_period_axis
 
 _RASTERS = (".tif", ".tiff")
 _PICTURES = (".png", ".pdf", ".svg")
@@ -83,7 +83,7 @@ def export(
         result, variable = result.to_dataset(name=name), variable or name
     if not isinstance(result, xr.Dataset):
         raise InputError(f"Expected a result of gpdgrid.fit, not a {type(result).__name__}.")
-    sites = select_periods(with_coordinates(result), periods)
+    sites = select_periods(with_period_axis(with_coordinates(result)), periods)
     if interpolating:
         sites = sites.compute()  # once, for the surface and for the sites drawn on it
     if units is not None:
@@ -98,21 +98,28 @@ def export(
             max_distance=max_distance,
             land_only=land_only,
         )
-    chosen = pick_variable(output, "return_level" if suffix == ".html" else variable)
-    if not set(site_dims(output)) <= set(chosen.dims):
-        raise InputError(
-            f"`{chosen.name}` has no value for each site. Export all variables to .nc."
-        )
-    one_map = suffix in _RASTERS + _PICTURES
-    content = (output[[chosen.name]] if variable or one_map else output).compute()
+    content = _content(output, variable, suffix).compute()
     if suffix in _RASTERS:
-        array = content[chosen.name].assign_attrs({**output.attrs, **chosen.attrs})
+        (array,) = content.data_vars.values()
+        array = array.assign_attrs({**output.attrs, **array.attrs})
         gpdgrid.to_geotiff(array, path, overwrite=overwrite, storage_options=storage_options)
     else:
         source = sites if interpolating and not fill else None
         with whole_file(path, overwrite, storage_options) as file:
             _write(content, source, file, suffix)
     return output.assign(content.data_vars)
+
+
+def _content(output: xr.Dataset, variable: str | None, suffix: str) -> xr.Dataset:
+    """The variables that go into the file."""
+    if suffix == ".html":
+        pick_variable(output)  # refuses a result without levels
+    elif variable or suffix in _RASTERS + _PICTURES:
+        chosen = pick_variable(output, variable)
+        if not set(site_dims(output)) <= set(chosen.dims):
+            raise InputError(f"`{chosen.name}` has no value for each site. Export all to .nc.")
+        return output[[chosen.name]]
+    return output
 
 
 def _write(content: xr.Dataset, source: xr.Dataset | None, file: Path, suffix: str) -> None:

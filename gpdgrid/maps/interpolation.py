@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
 from gpdgrid.coordinates import to_cartesian
 from gpdgrid.errors import InputError
 from gpdgrid.io.georeference import Floats, with_coordinates
 from gpdgrid.io.labels import flag_meanings, pick_variable
-from gpdgrid.maps.kriging import Surface, Tile, tiles
+from gpdgrid.maps.kriging import Surface, Tile, plan_tiles
 from gpdgrid.maps.places import (
     Drift,
     Places,
@@ -24,6 +23,7 @@ from gpdgrid.maps.places import (
     open_like,
     regular_grid,
 )
+from gpdgrid.maps.selection import with_period_axis
 from gpdgrid.maps.surface_dataset import STATISTICS, filled_result, surface_dataset
 from gpdgrid.maps.uncertainty import log_variance
 from gpdgrid.maps.variogram import Sample, fit_variogram
@@ -130,7 +130,7 @@ class _Job:
     site_drift: Floats
     place_drift: Floats
     reach: float
-    _planned: tuple[bytes, NDArray[np.intp], NDArray[np.intp], list[Tile]] | None = None
+    _planned: tuple[bytes, NDArray[np.intp], NDArray[np.intp], list[Tile] | None] | None = None
 
     def krige(
         self, levels: Floats, variances: Floats, known: Mask, wanted: Mask, shared_error: bool
@@ -140,9 +140,9 @@ class _Job:
         sample = Sample(self.points[known], values, variances[known], self.site_drift[known])
         key = known.tobytes() + wanted.tobytes()
         if self._planned is None or self._planned[0] != key:
-            distance, nearest = KDTree(sample.points).query(self.places[wanted], workers=-1)
+            distance, nearest = sample.tree.query(self.places[wanted], workers=-1)
             at = np.flatnonzero(wanted)[distance <= self.reach]
-            plan = list(tiles(sample.points, self.places[at]))
+            plan = plan_tiles(sample.points, self.places[at])
             self._planned = key, at, nearest[distance <= self.reach], plan
         _, at, nearest, plan = self._planned
         variogram = fit_variogram(sample)
@@ -163,13 +163,7 @@ def _prepare(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
         raise InputError("The levels have no `return_period` coordinate. Pass a result of `fit`.")
     if "filled" in result:
         raise InputError("This result is filled already. Interpolate the fit that it came from.")
-    result = with_coordinates(result).compute()
-    if "return_period" not in result.dims:
-        names = [name for name in result.data_vars if str(name).startswith("return_level")]
-        result = result.drop_vars("return_period").assign(
-            result[names].expand_dims("return_period")
-        )
-    return result
+    return with_period_axis(with_coordinates(result)).compute()
 
 
 def _usable_sites(levels: Floats, points: Floats) -> Mask:

@@ -20,6 +20,8 @@ Tile = tuple[Indices, Indices]  # places, and the sites that inform them
 
 _ALL_SITES_UP_TO = 200
 _NEIGHBOURS = 80
+_DENSE_FROM = 6000  # sites, as on a fitted grid
+_DENSE_NEIGHBOURS = 24
 _TILE_SIZE = 4096
 _MOST_LEFT_OUT = 1000
 _REFIT_UP_TO = 50
@@ -34,7 +36,14 @@ class Validation:
     coverage: float  # of the 95% band, with the site's own error counted
 
 
-def tiles(sites: Floats, places: Floats) -> Iterator[Tile]:
+def plan_tiles(sites: Floats, places: Floats) -> list[Tile] | None:
+    """None for places scattered among dense sites, where each would be a tile of its own."""
+    if len(sites) >= _DENSE_FROM and len(places) < 2 * len(sites):
+        return None
+    return list(_tiles(sites, places))
+
+
+def _tiles(sites: Floats, places: Floats) -> Iterator[Tile]:
     """Halve the places until each group lies well inside one neighbourhood of sites."""
     tree = KDTree(sites)
     pending = [np.arange(len(places))] if len(places) else []
@@ -67,8 +76,13 @@ class Surface:
         # networks take the slopes from the whole network.
         self.fixed_slopes = len(sample.values) > _ALL_SITES_UP_TO or not variogram.slopes.size
 
-    def predict(self, places: Floats, drift: Floats, plan: list[Tile]) -> tuple[Floats, Floats]:
+    def predict(
+        self, places: Floats, drift: Floats, plan: list[Tile] | None
+    ) -> tuple[Floats, Floats]:
         """Mean and variance at each place. The variance includes the nugget."""
+        if plan is None:
+            mean, variance = self._each_alone(places)
+            return mean + self._trend(drift), variance
         mean, variance = np.empty(len(places)), np.empty(len(places))
         for group, near in plan:
             mean[group], variance[group] = self._system(near)(
@@ -92,9 +106,12 @@ class Surface:
                 others = np.setdiff1d(tested, site)
                 variogram = fit_variogram(sample.subset(others), start=self.variogram)
                 parts.append(Surface(sample, variogram).left_out(np.array([site]), others))
-        else:
-            plan = tiles(sample.points, sample.points[tested])
+        elif plan := plan_tiles(sample.points, sample.points[tested]):
             parts = [self.left_out(tested[group], near) for group, near in plan]
+        else:
+            mean, variance = self._each_alone(sample.points[tested], without=tested)
+            residual = sample.values[tested] - self._trend(sample.drift[tested])
+            parts = [(residual - mean, variance + sample.variances[tested])]
         error, variance = np.concatenate(parts, axis=1)
         baseline = _inverse_distance(sample, tested) - sample.values[tested]
         return Validation(
@@ -111,8 +128,34 @@ class Surface:
         precision = np.maximum(rows.diagonal(), 1e-12)  # zero if the site alone fixes a slope
         return rows @ system.cond_val / precision, 1 / precision
 
-    def _trend(self, drift: Floats) -> Floats | float:
-        return drift @ self.variogram.slopes if self.fixed_slopes else 0.0
+    def _each_alone(self, places: Floats, without: Indices | None = None) -> tuple[Floats, Floats]:
+        """Ordinary kriging of many small systems at once; GSTools would set each up in Python."""
+        sample, count = self.sample, _DENSE_NEIGHBOURS
+        residuals = sample.values - self._trend(sample.drift)
+        nearest = sample.tree.query(places, count)[1]
+        mean, variance, diagonal = np.empty(len(places)), np.empty(len(places)), np.arange(count)
+        for start in range(0, len(places), _TILE_SIZE):
+            part = slice(start, start + _TILE_SIZE)
+            near = nearest[part]
+            offsets = sample.points[near] - places[part, None]
+            squares = (offsets**2).sum(axis=-1)
+            apart = squares[:, :, None] + squares[:, None] - 2 * offsets @ offsets.swapaxes(1, 2)
+            system, right = (
+                np.ones((len(near), count + 1, count + 1)),
+                np.ones((len(near), count + 1)),
+            )
+            system[:, :-1, :-1] = self.model.covariance(np.sqrt(np.maximum(apart, 0)))
+            system[:, diagonal, diagonal] += sample.variances[near] + self.variogram.nugget
+            if without is not None:  # a site with a huge error gets no weight
+                system[:, diagonal, diagonal] += 1e12 * (near == without[part, None])
+            system[:, -1, -1], right[:, :-1] = 0, self.model.covariance(np.sqrt(squares))
+            weights = np.linalg.solve(system, right[..., None])[..., 0]
+            mean[part] = (weights[:, :-1] * residuals[near]).sum(axis=1)
+            variance[part] = self.model.sill - (weights * right).sum(axis=1)
+        return mean, variance
+
+    def _trend(self, drift: Floats) -> Floats:
+        return drift @ self.variogram.slopes if self.fixed_slopes else np.zeros(len(drift))
 
     def _system(self, near: Indices) -> "_Krige":
         sample = self.sample
@@ -146,6 +189,6 @@ class _Krige(gstools.Krige):
 def _inverse_distance(sample: Sample, tested: Indices) -> Floats:
     """The baseline: weights of 1/distance² on the other sites that kriging would use."""
     count = len(sample.values) if len(sample.values) <= _ALL_SITES_UP_TO else _NEIGHBOURS
-    distances, near = KDTree(sample.points).query(sample.points[tested], count)
+    distances, near = sample.tree.query(sample.points[tested], count)
     weights = (near != tested[:, None]) / np.maximum(distances, 1e-3) ** 2
     return (weights * sample.values[near]).sum(axis=1) / weights.sum(axis=1)

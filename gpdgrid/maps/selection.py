@@ -17,6 +17,15 @@ _MILLIMETRES = {"mm": 1.0, "in": 25.4, "inch": 25.4, "inches": 25.4}
 _IN_DATA_UNITS = re.compile(r"return_level.*|threshold|scale|resolution")
 
 
+def with_period_axis(result: xr.Dataset) -> xr.Dataset:
+    """Undo the squeeze of `.sel(return_period=100)`, so that outputs still name the period."""
+    if "return_period" in result.dims or "return_period" not in result.coords:
+        return result
+    levels = result[[name for name in result.data_vars if str(name).startswith("return_level")]]
+    rest = result.drop_vars("return_period")
+    return rest.assign(levels.expand_dims("return_period")) if levels else rest
+
+
 def select_periods(result: Result, periods: float | Sequence[float] | None) -> Result:
     """Keep these return periods. A fit can supply others too, but without their intervals."""
     if periods is None:

@@ -5,6 +5,7 @@ the field. Restricted maximum likelihood can do both.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,10 @@ class Sample:
     variances: Floats  # of each value's own error
     drift: Floats  # (site, term)
 
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self.points, balanced_tree=False)
+
     def subset(self, sites: NDArray[np.intp]) -> "Sample":
         return Sample(
             self.points[sites], self.values[sites], self.variances[sites], self.drift[sites]
@@ -50,7 +55,7 @@ def fit_variogram(sample: Sample, start: Variogram | None = None) -> Variogram:
     Without them a few noisy stations are often best explained by a flat field, and the map would
     claim to have no error. Large networks use the joint likelihood of a few blocks of stations.
     """
-    blocks = _blocks(sample.points)
+    blocks = _blocks(sample)
     distances = [cdist(sample.points[block], sample.points[block]) for block in blocks]
     # Each block has a mean of its own; all share the slopes.
     columns = np.column_stack([np.ones(len(sample.values)), sample.drift, sample.values])
@@ -92,10 +97,11 @@ def spread_out(points: Floats, count: int) -> NDArray[np.intp]:
     return order if len(order) <= count else np.random.default_rng(0).choice(order, count, False)
 
 
-def _blocks(points: Floats) -> list[NDArray[np.intp]]:
+def _blocks(sample: Sample) -> list[NDArray[np.intp]]:
     """One block across the whole network for long distances, and compact ones for short."""
+    points = sample.points
     if len(points) <= 3 * _BLOCK_SIZE:
         return [np.arange(len(points))]
     wide = spread_out(points, _BLOCK_SIZE)
     count = min(_BLOCKS, len(points) // _BLOCK_SIZE)
-    return [wide, *KDTree(points).query(points[wide[:count]], _BLOCK_SIZE)[1]]
+    return [wide, *sample.tree.query(points[wide[:count]], _BLOCK_SIZE)[1]]

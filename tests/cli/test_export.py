@@ -15,7 +15,7 @@ from tests.maps.samples import read_at, stations
 def saved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("results")
     world = gpdgrid.simulate(n_lat=8, n_lon=8, years=15).compute()
-    grid = gpdgrid.fit(world.pr)
+    grid = gpdgrid.fit(world.pr, return_periods=[2, 100])
     grid.status[4, -2], grid.return_level[:, 4, -2] = 4, np.nan
     network = (
         grid.stack(station=["lat", "lon"]).reset_index("station").isel(station=slice(1, 64, 3))
@@ -37,7 +37,7 @@ def test_geotiff_of_any_variable(export, saved):
     grid = saved[1]
     lat, lon = xr.broadcast(grid.lat, grid.lon)
     assert export("grid", "-o a.tif") == 0
-    assert_array_equal(read_at("a.tif", lat, lon, 6), grid.return_level[5].values.ravel())
+    assert_array_equal(read_at("a.tif", lat, lon, 2), grid.return_level[1].values.ravel())
     assert export("grid", "-o a.tif --variable status --overwrite") == 0
     assert_array_equal(read_at("a.tif", lat, lon), grid.status.values.ravel())
 
@@ -50,7 +50,7 @@ def test_inches_and_new_periods(export, saved):
     expected = gpdgrid.return_levels(grid, [30]).where(grid.status == 1).values.ravel()
     assert_allclose(table.return_level_30yr.where(table.status == "ok") * 25.4, expected)
     assert_allclose(
-        table.return_level_upper_100yr * 25.4, grid.return_level_upper[5].values.ravel()
+        table.return_level_upper_100yr * 25.4, grid.return_level_upper[1].values.ravel()
     )
     assert_allclose(table.threshold * 25.4, grid.threshold.values.ravel())
     assert_allclose(table["shape"], grid["shape"].values.ravel())
@@ -73,7 +73,7 @@ def test_inches_only_from_a_depth_of_water(tmp_path, units, inches):
 
 
 def test_png(export):
-    assert export("stations", "-o maps/a.PNG --return-periods 50,100") == 0
+    assert export("stations", "-o maps/a.PNG --return-periods 2,100") == 0
     assert imread("maps/a.PNG", "png").std() > 0
 
 
@@ -81,7 +81,7 @@ def test_stations_to_a_raster(export, capsys):
     assert export("stations", "-o a.tif --spacing 0.25") == 0
     assert "Inverse-distance error" in capsys.readouterr().out
     with rasterio.open("a.tif") as raster:
-        assert (raster.count, raster.res) == (7, (0.25, 0.25))
+        assert (raster.count, raster.res) == (2, (0.25, 0.25))
 
 
 def test_like_reads_netcdf_geotiff_and_csv(export, saved):

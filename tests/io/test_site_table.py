@@ -51,3 +51,8 @@ def test_station_without_a_position_is_kept(tmp_path):
     export(stations([1, np.nan], [2, np.nan], [5, 6]), tmp_path / "a.geojson")
     features = json.loads((tmp_path / "a.geojson").read_text())["features"]
     assert [f["geometry"] and f["geometry"]["coordinates"] for f in features] == [[2, 1], None]
+
+
+def test_one_selected_period_is_still_named(tmp_path):
+    export(stations([1], [2], [5]).sel(return_period=10), tmp_path / "a.csv")
+    assert pd.read_csv(tmp_path / "a.csv").return_level_10yr.tolist() == [5]

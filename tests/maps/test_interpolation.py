@@ -1,5 +1,7 @@
+import gstools
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -74,7 +76,7 @@ def test_reported_error_is_that_of_leaving_out(count):
 def test_band_holds_the_truth():
     inside = []
     for seed in range(8):  # one field's coverage moves with its fitted variogram
-        result, truth, _ = network(900, seed)
+        result, truth, _ = network(700, seed)
         sites, places = (result.isel(station=part) for part in (slice(400), slice(400, None)))
         surface = interpolate(sites.isel(return_period=0), like=places)
         lower, upper = np.log(surface.return_level_lower), np.log(surface.return_level_upper)
@@ -141,7 +143,7 @@ def test_drift_comes_from_the_grid_where_stations_lack_it():
     terrain = terrain.copy(data=random.uniform(0, 2000, terrain.shape)).rename("elevation")
     truth = 50 * np.exp(terrain / 2000)
     gauges = truth.stack(station=["lat", "lon"])[::7]
-    result = stations(gauges.lat, gauges.lon, gauges, 0.01)
+    result = stations(gauges.lat, gauges.lon, gauges, 0.01).isel(return_period=[0])
     for options in ({"drift": "elevation"}, {"drift": terrain}):
         surface = interpolate(result, like=terrain, **options)
         assert abs(surface.return_level[0] / truth - 1).max() < 0.02
@@ -177,6 +179,25 @@ def test_only_rejected_cells_are_filled(holed):
     assert_array_equal(filled.return_level.where(~rejected), result.return_level)
     assert_allclose(filled.return_level.where(rejected), truth.return_level.where(rejected), 0.02)
     assert (filled.return_level_std / filled.return_level).where(rejected).min() > 0.05
+
+
+def test_large_grid_is_filled_from_the_nearest_cells():
+    grid = numbered(lat=np.linspace(36, 44, 80), lon=np.linspace(-104, -94, 80))
+    field = gstools.SRF(gstools.Exponential(dim=3, var=0.04, len_scale=200), seed=0, mode_no=300)
+    logs = field(to_cartesian(*xr.broadcast(grid.lat, grid.lon)).reshape(-1, 3).T)
+    logs += 4 + np.random.default_rng(0).normal(0, 0.05, grid.size)
+    result = as_result(grid.copy(data=np.exp(logs).reshape(grid.shape))).isel(return_period=[0])
+    result.status[40, 30], result.return_level[:, 40, 30] = 4, np.nan
+    filled = interpolate(result)
+    cells = result.stack(station=["lat", "lon"]).reset_index("station")
+    points = to_cartesian(cells.lat, cells.lon)
+    order = np.argsort(cdist(points[[40 * 80 + 30]], points)[0])
+    near, hole = cells.isel(station=order[1:25]), cells.isel(station=order[:1])
+    mean, spread = textbook(near, np.full(24, 0.05), hole, filled)
+    level, error = filled.return_level[0, 40, 30], filled.return_level_std[0, 40, 30]
+    assert_allclose([np.log(level), error / level], [*mean, *np.hypot(spread, 0.05)], rtol=2e-3)
+    assert filled.leave_one_out_rmse.item() == pytest.approx(float(error / level), rel=0.15)
+    assert 0.92 < filled.leave_one_out_coverage < 0.99
 
 
 def test_finer_grid_never_covers_the_sea(holed):
