@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from gpdgrid.analysis.blocks import fit_batch, ladder_batch
 from gpdgrid.analysis.options import RETURN_PERIODS, Options, check_periods
+from gpdgrid.analysis.pooling.passes import second_pass
 from gpdgrid.analysis.result import (
     LEVELS,
     PER_CANDIDATE,
     PER_SITE,
+    POOLED,
     VARIABLES,
     assemble,
     check_names,
@@ -87,13 +89,23 @@ def fit(
         site; lazy if `data` is. A site whose status is not 1 (ok) has NaN levels.
     """
     options = Options(**{name: value for name, value in locals().items() if name != "data"})
+    return fit_with(data, options)
+
+
+def fit_with(
+    data: xr.DataArray, options: Options, summaries: xr.Dataset | None = None
+) -> xr.Dataset:
+    """`fit`, for a job that has checked its options and may have stored pooling's first pass."""
     data, timeline = prepare(data, options)
-    check_names(data, dim)
+    check_names(data, options.dim)
     layout: dict[str, dict[str, int]] = {
         **{name: {"return_period": len(options.return_periods)} for name in LEVELS},
-        **{name: {} for name in PER_SITE},
+        **{name: {} for name in PER_SITE + POOLED * bool(options.pool)},
     }
-    outputs = apply(Task(fit_batch, layout, timeline, options), data)
+    if options.pool:
+        outputs = second_pass(data, timeline, options, layout, summaries)
+    else:
+        outputs = apply(Task(fit_batch, layout, timeline, options), data)
     result = assemble(outputs, data, options)
     return result.assign_coords(return_period=period_coordinate(options.return_periods))
 

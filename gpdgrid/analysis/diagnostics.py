@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid.analysis.options import Options
+from gpdgrid.analysis.pooling.summary import with_rungs
 from gpdgrid.analysis.sitewise import prepare
 from gpdgrid.analysis.tails import Tails, Workspace
 from gpdgrid.errors import InputError
@@ -28,6 +29,7 @@ def rule_path(ladder: xr.Dataset, rule: str | None, alpha: float) -> tuple[Float
 def exceedances(series: xr.DataArray, result: xr.Dataset) -> Floats:
     """The sorted values that one site's `result` was fitted to, ties spread and declustered."""
     options = Options(**json.loads(result.attrs["gpdgrid_options"]))
+    options = with_rungs(options) if options.pool else options
     threshold = result["threshold"].item()
     if np.isnan(threshold):
         return np.empty(0)

@@ -46,9 +46,8 @@ VARIABLES = {
     "pool_shrinkage": Variable("weight of the neighbours in the shape"),
 }
 LEVELS = ("return_level", "return_level_lower", "return_level_upper")
-PER_SITE = tuple(
-    name for name in VARIABLES if name not in (*LEVELS, "statistic") and "pool" not in name
-)
+POOLED = ("pool_radius", "pool_shrinkage")
+PER_SITE = tuple(name for name in VARIABLES if name not in (*LEVELS, *POOLED, "statistic"))
 PER_CANDIDATE = ("threshold", "n_exceedances", "scale", "shape", "statistic", "p_value")
 
 

@@ -1,7 +1,7 @@
 """Applying a function of batches to every site of a DataArray, through `apply_ufunc` and Dask."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,21 +70,19 @@ class Task:
 
 
 def apply(
-    task: Task, data: xr.DataArray, by_site: xr.DataArray | None = None, shared: Any = None
+    task: Task, data: xr.DataArray, by_site: Sequence[xr.DataArray] = (), shared: Any = None
 ) -> dict[str, xr.DataArray]:
     """The task's outputs at every site, lazy if `data` is.
 
-    `by_site`, which has one dimension besides the sites', and `shared`, which may be a Dask
+    Those `by_site`, which have one dimension besides the sites', and `shared`, which may be a Dask
     `Delayed`, follow as further arguments of the task's function.
     """
-    inputs, core = [data], [[task.options.dim]]
-    if by_site is not None:
-        inputs.append(by_site)
-        core.append([str(dim) for dim in by_site.dims if dim not in data.dims])
+    others = [[str(dim) for dim in array.dims if dim not in data.dims] for array in by_site]
     packed = xr.apply_ufunc(
         _over_chunks,
-        *inputs,
-        input_core_dims=core,
+        data,
+        *by_site,
+        input_core_dims=[[task.options.dim], *others],
         output_core_dims=[[_COLUMN]],
         kwargs={"task": task, "shared": shared},
         dask="allowed",
@@ -108,7 +106,10 @@ def _over_chunks(*arrays: Any, task: Task, shared: Any) -> Any:
 
     # Time stays an axis of the block: as a core dimension, Dask would copy each block to join it.
     sites = arrays[0].chunks[:-1]
-    arrays = tuple(dask.array.asarray(array).rechunk((*sites, -1)) for array in arrays)
+    arrays = tuple(
+        a.rechunk((*sites, -1)) if hasattr(a, "dask") else dask.array.from_array(a, (*sites, -1))
+        for a in arrays
+    )
     axes = tuple(range(arrays[0].ndim))
     return dask.array.blockwise(
         _analyse_block,

@@ -68,7 +68,7 @@ def cluster_peaks(
     peak_steps: Integers,
     counts: Integers,
 ) -> None:
-    """The highest value of each cluster and its step, in time order; none where the threshold is NaN.
+    """Each cluster's highest value and its step, in time order; none where the threshold is NaN.
 
     A cluster ends after `run_length` values at or below the threshold, and at every gap. A
     negative `run_length` asks for the one that the extremal index implies.

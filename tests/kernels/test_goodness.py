@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numba
 import numpy as np
 import pandas as pd
@@ -149,7 +151,7 @@ def test_score_and_information_match_numerical_derivatives(shape):
     np.testing.assert_allclose(score, gradient(y).sum(axis=1), rtol=1e-5, atol=1e-5)
 
     edges, expected = np.append(-stats.genpareto.logsf(knots, shape, scale=2), 25), 0
-    for low, high in zip(edges[:-1], edges[1:], strict=True):
+    for low, high in pairwise(edges):
 
         def integrand(hazard):
             slopes = gradient(stats.genpareto.isf(np.exp(-hazard), shape, scale=2))

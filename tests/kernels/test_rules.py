@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import gpdgrid
+from benchmarks.accuracy import eqd_threshold_error
 from gpdgrid.kernels.eqd import expected_discrepancy
 from gpdgrid.kernels.rules import RULES
 from gpdgrid.kernels.samples import fit_samples
@@ -60,3 +61,8 @@ def test_eqd_takes_the_least_and_none_the_lowest():
     result = gpdgrid.fit(reference.rain() ** 3, rule=None, percentiles=[61, 99])
     assert (result.percentile == 61).all()
     assert (result.p_value < 1e-3).all()
+
+
+def test_eqd_finds_the_threshold_of_its_authors_first_case():
+    error = eqd_threshold_error(40)
+    assert 0.02 < np.median(np.abs(error)) < 0.05

@@ -1,0 +1,166 @@
+"""The two passes of a pooled fit, laid out for xarray and Dask."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.delayed import Delayed
+from dask.graph_manipulation import bind
+from dask.highlevelgraph import HighLevelGraph
+
+from gpdgrid.analysis.calendar import Timeline
+from gpdgrid.analysis.options import Options
+from gpdgrid.analysis.pooling.donors import Region, as_sites, build_region, spacing, thin
+from gpdgrid.analysis.pooling.estimate import pooled_batch
+from gpdgrid.analysis.pooling.summary import replicates_batch, row_length, summary_batch, with_rungs
+from gpdgrid.analysis.sitewise import Layout, Task, apply
+from gpdgrid.coordinates import find_lat_lon, to_cartesian
+from gpdgrid.errors import InputError
+from gpdgrid.kernels.compiler import Floats, Integers
+from gpdgrid.kernels.neighbours import Sites
+
+TABLE_BYTES = 200 * 2**20  # the summaries that every worker holds
+_FEWEST_DONORS = 2000  # for each member, whatever that takes
+
+
+class _Map(NamedTuple):
+    """The places of one member, and the dimensions that tell members apart."""
+
+    positions: Floats
+    place_sizes: dict[Any, int]
+    member_sizes: dict[Any, int]
+
+    @property
+    def n_members(self) -> int:
+        return int(np.prod(list(self.member_sizes.values())))
+
+    def labels(self) -> xr.DataArray:
+        """Each site's place, member and position."""
+        member, place = np.indices((self.n_members, len(self.positions)))
+        rows, sizes = (
+            np.dstack([place, member, self.positions[place]]),
+            self.member_sizes | self.place_sizes,
+        )
+        return xr.DataArray(rows.reshape(*sizes.values(), -1), dims=(*sizes, "label_column"))
+
+
+def first_pass(data: xr.DataArray, timeline: Timeline, options: Options) -> xr.Dataset:
+    """Every site's summary, lazy if `data` is; small enough to store or to keep in memory."""
+    _read_map(data, options)
+    options = with_rungs(options)
+    n_rungs = len(options.candidates)
+    passes = {"summary": (summary_batch, row_length(n_rungs))}
+    if options.interval == "bootstrap":
+        passes["replicates"] = (replicates_batch, options.replicates * 2 * n_rungs)
+    summaries = {}
+    for name, (function, width) in passes.items():
+        task = Task(function, {"summary": {f"{name}_column": width}}, timeline, options)
+        summaries[name] = apply(task, data)["summary"].astype(np.float32)
+    return xr.Dataset(summaries).drop_vars(data.coords, errors="ignore")
+
+
+def second_pass(
+    data: xr.DataArray,
+    timeline: Timeline,
+    options: Options,
+    layout: Layout,
+    summaries: xr.Dataset | None = None,
+) -> dict[str, xr.DataArray]:
+    """The pooled outputs, from `summaries` where the first pass has been run already."""
+    sites, in_one_graph = _read_map(data, options), summaries is None
+    if summaries is None:
+        summaries = first_pass(data, timeline, options)
+    options = with_rungs(options)
+    regions = _regions(summaries, sites, options)
+    if data.chunks and in_one_graph:
+        data = data.copy(deep=False, data=_read_again(data.data, regions))
+
+    dims = [dim for dim in data.dims if dim != options.dim]
+    by_site = [sites.labels().transpose(*dims, ...), summaries["summary"].transpose(*dims, ...)]
+    return apply(Task(pooled_batch, layout, timeline, options), data, by_site, regions)
+
+
+def _read_map(data: xr.DataArray, options: Options) -> _Map:
+    names = find_lat_lon(data)
+    if names is None or any(options.dim in data[name].dims for name in names):
+        raise InputError(
+            "pool needs each site's latitude and longitude; give the data coordinates named lat "
+            "and lon, in degrees."
+        )
+    lat, lon = xr.broadcast(*(data[name].reset_coords(drop=True).compute() for name in names))
+    if (abs(lat) > 90).any():
+        raise InputError(f"pool needs degrees, but {names[0]!r} reaches {float(abs(lat).max()):g}.")
+    places = {dim: size for dim, size in data.sizes.items() if dim in lat.dims}
+    members = {d: size for d, size in data.sizes.items() if d not in (*places, options.dim)}
+    positions = to_cartesian(lat.transpose(*places), lon.transpose(*places)).reshape(-1, 3)
+    return _Map(positions, places, members)
+
+
+def _regions(summaries: xr.Dataset, sites: _Map, options: Options) -> Any:
+    """Each member's `Region`: a list, or for lazy summaries one Dask task that makes it."""
+    names = [name for name in ("summary", "replicates") if name in summaries]
+    ids, tables = zip(
+        *(_gather(summaries[name], sites, options.pool) for name in names), strict=True
+    )
+    build = partial(_build_regions, sites, ids, len(options.candidates), options.pool)
+    if not summaries["summary"].chunks:
+        return build(*tables)
+    # By hand, because `dask.delayed` would copy the first pass, which the second needs too.
+    name = f"regions-{tokenize(build, tables)}"
+    task = {name: (build, *((table.name, 0, 0) for table in tables))}
+    return Delayed(name, HighLevelGraph.from_collections(name, task, tables))
+
+
+def _gather(summary: xr.DataArray, sites: _Map, radius: float | str) -> tuple[Integers, Any]:
+    """As many donors as memory allows, and their rows, member after member."""
+    summary = summary.transpose(*sites.member_sizes, *sites.place_sizes, ...)
+    most = max(TABLE_BYTES // (4 * summary.shape[-1] * sites.n_members), _FEWEST_DONORS)
+    ids = _donor_ids(sites.positions, most, radius)
+    points = (np.arange(sites.n_members)[:, None] * len(sites.positions) + ids).ravel()
+    index = (*np.unravel_index(points, summary.shape[:-1] or (1,)), slice(None))
+    values = summary.data if summary.ndim > 1 else summary.data[None]
+    return ids, values.vindex[index].rechunk(-1) if summary.chunks else values[index]
+
+
+def _donor_ids(positions: Floats, most: int, radius: float | str) -> Integers:
+    placed = ids = np.flatnonzero(np.isfinite(positions).all(axis=1))
+    if not placed.size:
+        raise InputError("pool needs latitudes and longitudes, but all are missing.")
+    size = spacing(positions[placed]) if placed.size > most else 0.0
+    while ids.size > most:
+        size = max(size, 0.02) * 1.2
+        ids = placed[thin(positions[placed], size)]
+    if not isinstance(radius, str) and radius < 2 * size:
+        raise InputError(
+            f"pool={radius:g} km is too small for {placed.size:,} sites: memory allows one donor "
+            f'every {size:.3g} km. Use pool="auto" or {2 * size + 0.5:.0f} km or more, or fit the '
+            "map in parts."
+        )
+    return ids
+
+
+def _build_regions(
+    sites: _Map, ids: tuple[Integers, ...], n_rungs: int, radius: float | str, *tables: Floats
+) -> list[Region]:
+    def donors(member: int, table: int, width: int) -> Sites:
+        rows = tables[table].reshape(sites.n_members, ids[table].size, -1, width)[member]
+        return as_sites(ids[table], sites.positions[ids[table]], rows, n_rungs)
+
+    return [
+        build_region(
+            donors(member, 0, row_length(n_rungs)),
+            donors(member, 1, 2 * n_rungs) if len(tables) > 1 else None,
+            n_rungs,
+            radius,
+        )
+        for member in range(sites.n_members)
+    ]
+
+
+def _read_again(values: Any, regions: Any) -> Any:
+    """The same array, read anew once the regions are known, so that no chunk waits in memory."""
+    if any("p2p" in str(layer) for layer in values.dask.layers):  # a shuffle cannot be copied
+        return values
+    return bind(values, regions, seed=regions.key)

@@ -1,0 +1,115 @@
+"""The first pass: what each site tells its neighbours, as one short row of numbers."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gpdgrid.analysis.blocks import Columns, resamples
+from gpdgrid.analysis.calendar import Timeline
+from gpdgrid.analysis.options import Options
+from gpdgrid.analysis.selection import screen
+from gpdgrid.analysis.status import Status
+from gpdgrid.analysis.tails import Tails, Workspace
+from gpdgrid.kernels.compiler import Flags, Floats, Integers
+from gpdgrid.kernels.influence import fold_influence
+from gpdgrid.kernels.samples import Samples
+
+FOLDS = 16  # years are dealt into folds in turn, alike at all sites
+_RUNG_RATIO = 1.35
+_MOST_RUNGS = 12
+_SHAPE_BIAS = 2.5  # a fitted shape is low by about this over n, and averaging keeps that bias
+
+
+class Summary(NamedTuple):
+    """A row's parts, by site and rung. The first three add up over sites."""
+
+    precision: Floats  # the number of exceedances, or 0 without a fit
+    weighted_shape: Floats  # times the shape
+    influence: Floats  # by fold too: how far its years move `weighted_shape`
+    counts: Floats  # the number of exceedances, with or without a fit
+    fold_shares: Floats  # by site and fold, of the lowest rung's exceedances
+
+    @classmethod
+    def of(cls, rows: Floats, n_rungs: int) -> "Summary":
+        """Views of packed rows, which may stop short."""
+        parts = np.split(rows, np.cumsum([1, 1, FOLDS, 1]) * n_rungs, axis=1)
+        return cls(*parts[:2], parts[2].reshape(len(rows), -1, FOLDS), *parts[3:])
+
+    @property
+    def shape(self) -> Floats:
+        """The shape; NaN without a fit."""
+        return self.weighted_shape / np.where(self.precision > 0, self.precision, np.nan)
+
+
+def row_length(n_rungs: int) -> int:
+    """The length of a packed `Summary`."""
+    return (3 + FOLDS) * n_rungs + FOLDS
+
+
+def with_rungs(options: Options) -> Options:
+    """Options whose ladder is thinned to *rungs*: near candidates tell a region nothing new."""
+    if options.thresholds:
+        picks = np.linspace(0, len(options.thresholds) - 1, _MOST_RUNGS).round().astype(int)
+        return replace(options, thresholds=np.unique(np.array(options.thresholds)[picks]))
+    rungs = [options.percentiles[0]]
+    for percentile in options.percentiles:
+        if 100 - rungs[-1] >= _RUNG_RATIO * (100 - percentile):
+            rungs.append(percentile)
+    return replace(options, percentiles=rungs)
+
+
+def unmerged(tails: Tails) -> Integers:
+    """By site and rung: the rung itself, or the lower one with which it merged."""
+    rungs = np.arange(tails.thresholds.shape[1])
+    return np.maximum.accumulate(np.where(np.isnan(tails.thresholds), 0, rungs), axis=1)
+
+
+def _climb(tails: Tails, wanted: Flags) -> Iterator[tuple[Integers, Samples, Integers]]:
+    for rung in unmerged(tails).T:
+        samples, counts = tails.samples(rung, wanted)
+        yield rung, samples, counts * tails.testable[tails.sites, rung]
+
+
+def _shape_sums(samples: Samples) -> tuple[Integers, Floats]:
+    return samples.counts, np.nan_to_num(samples.counts * samples.shape + _SHAPE_BIAS)
+
+
+def summary_batch(
+    block: Floats, workspace: Workspace, timeline: Timeline, options: Options
+) -> Columns:
+    """Each site's packed `Summary`; zeros for a site that is not worth fitting."""
+    tails, n_rungs = Tails(block, timeline, options, workspace), len(options.candidates)
+    wanted, folds = screen(tails, options.min_years) == Status.OK, timeline.years % FOLDS
+    rows = np.zeros((len(block), row_length(n_rungs)))
+    summary, work = Summary.of(rows, n_rungs), np.empty(folds.size)
+    for k, (rung, samples, counts) in enumerate(_climb(tails, wanted)):
+        cut, threshold = tails.cut(rung, wanted), tails.thresholds[tails.sites, rung]
+        if k == 0 or options.decluster:
+            peaks = tails.peaks(cut)
+        influence, tally = sums = np.zeros((2, len(block), FOLDS))
+        fold_influence(*peaks, cut, threshold, samples, folds, work, sums)
+        shares = tally / np.maximum(tally.sum(axis=1, keepdims=True), 1)
+        summary.precision[:, k], summary.weighted_shape[:, k] = _shape_sums(samples)
+        # Raw values are not quite the fitted ones, so their influences need centring.
+        summary.influence[:, k] = influence - shares * influence.sum(axis=1, keepdims=True)
+        summary.counts[:, k] = counts
+        unset = ~summary.fold_shares.any(axis=1)
+        summary.fold_shares[unset] = shares[unset]
+    return {"summary": rows}
+
+
+def short_summary(tails: Tails, wanted: Flags) -> tuple[Floats, Floats]:
+    """Rows that stop after `weighted_shape`, and the counts: all that a replicate needs."""
+    parts = np.array([(*_shape_sums(samples), n) for _, samples, n in _climb(tails, wanted)]).T
+    return parts[:, :2].reshape(len(parts), -1).astype(np.float32), parts[:, 2]
+
+
+def replicates_batch(
+    block: Floats, workspace: Workspace, timeline: Timeline, options: Options
+) -> Columns:
+    """Each site's short summary in every bootstrap replicate."""
+    tails = Tails(block, timeline, options, workspace)
+    wanted = screen(tails, options.min_years) == Status.OK
+    return {"summary": np.hstack([short_summary(t, wanted)[0] for t in resamples(block, tails)])}
