@@ -23,7 +23,7 @@ class Sites(NamedTuple):
 
     def take(self, rows: Integers) -> "Sites":
         """These rows, in this order."""
-        return Sites(*(column[rows] for column in self))
+        return self._make(column[rows] for column in self)
 
 
 def cell_keys(positions: Floats, size: float) -> Integers:
@@ -46,7 +46,7 @@ def pooled_sums(sites: Sites, donors: Sites, donor_keys: Integers, radius: float
 
 
 @vector_loop
-def _add(total: Floats, weight: float, values: Floats) -> None:
+def _add(total: Floats, weight: np.float32, values: Floats) -> None:
     for i in range(total.size):
         total[i] += weight * values[i]
 

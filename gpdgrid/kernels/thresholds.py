@@ -6,7 +6,7 @@ from gpdgrid.kernels.compiler import Floats, Integers, kernel, routine
 
 
 @routine
-def count_up_to(ordered: Floats, limit: float) -> int:
+def count_up_to(ordered: Floats | Integers, limit: float) -> int:
     """How many values are at most `limit`."""
     low, high = 0, ordered.size
     while low < high:

@@ -109,7 +109,7 @@ def _regions(summaries: xr.Dataset, sites: _Map, options: Options) -> Any:
         return build(*tables)
     # By hand, because `dask.delayed` would copy the first pass, which the second needs too.
     name = f"regions-{tokenize(build, tables)}"
-    task = {name: (build, *((table.name, 0, 0) for table in tables))}
+    task: dict[Any, Any] = {name: (build, *((table.name, 0, 0) for table in tables))}
     return Delayed(name, HighLevelGraph.from_collections(name, task, tables))
 
 

@@ -35,7 +35,8 @@ class Summary(NamedTuple):
     def of(cls, rows: Floats, n_rungs: int) -> "Summary":
         """Views of packed rows, which may stop short."""
         parts = np.split(rows, np.cumsum([1, 1, FOLDS, 1]) * n_rungs, axis=1)
-        return cls(*parts[:2], parts[2].reshape(len(rows), -1, FOLDS), *parts[3:])
+        parts[2] = parts[2].reshape(len(rows), parts[2].shape[1] // FOLDS, FOLDS)
+        return cls(*parts)
 
     @property
     def shape(self) -> Floats:

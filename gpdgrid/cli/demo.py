@@ -1,0 +1,61 @@
+"""`gpdgrid demo`: the whole job on simulated rain, checked against the known truth."""
+
+import argparse
+from pathlib import Path
+
+from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
+from gpdgrid.errors import InputError
+
+_FILES = ("pr.zarr", "fit.zarr", "levels.tif", "levels.png")
+_MAPPED_PERIODS = (10, 100)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("gpdgrid-demo"),
+        metavar="FOLDER",
+        help="where the stores and maps go (default: gpdgrid-demo)",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier demo's files")
+    parser.add_argument(
+        "--size", type=int, default=60, metavar="N", help="cells along each side (default: 60)"
+    )
+    add_cluster_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    import gpdgrid
+    from gpdgrid.analysis.result import summarize
+    from gpdgrid.jobs.rechunk import write_tiled
+
+    rain_store, result_store, geotiff, picture = paths = [args.output / name for name in _FILES]
+    if not args.overwrite and (taken := [path for path in paths if path.exists()]):
+        raise InputError(f"{taken[0]} exists; pass --overwrite, or -o with another folder")
+    if args.size < 4:
+        raise InputError(f"--size must be 4 or more; got {args.size}")
+    args.output.mkdir(parents=True, exist_ok=True)
+    truth = gpdgrid.simulate(n_lat=args.size, n_lon=args.size)
+    print(f"Simulating 50 years of daily rain on {args.size} × {args.size} cells")
+    with open_cluster(args):
+        write_tiled(truth["pr"], rain_store, overwrite=args.overwrite, progress=True)
+        rain = gpdgrid.open_precipitation(rain_store)
+        result = gpdgrid.fit_to_zarr(rain, result_store, overwrite=args.overwrite, progress=True)
+        result.load()
+    gpdgrid.export(result, geotiff, overwrite=args.overwrite)
+    gpdgrid.export(result, picture, periods=_MAPPED_PERIODS, overwrite=args.overwrite)
+
+    print(summarize(result))
+    print("Error against the true levels\n  period    bias    RMSE  within the 95% interval")
+    for period in _MAPPED_PERIODS:
+        at = result.sel(return_period=period)
+        true = truth["true_return_level"].sel(return_period=period)
+        error = at["return_level"] / true - 1
+        covered = (at["return_level_lower"] < true) & (true < at["return_level_upper"])
+        bias, rmse = float(error.mean()), float((error**2).mean()) ** 0.5
+        print(
+            f"  {period:>6} {bias:>+7.1%} {rmse:>7.1%}  {int(covered.sum()) / int(error.count()):.1%}"
+        )
+    print(f"Wrote {geotiff} and {picture}")

@@ -1,0 +1,24 @@
+import re
+import subprocess
+import sys
+
+import rasterio
+
+import gpdgrid
+from gpdgrid.cli import main
+
+
+def test_demo_writes_maps_and_its_error(tmp_path, capsys):
+    command = ["demo", "-o", str(tmp_path), "--size", "12", "--workers", "1"]
+    done = subprocess.run(
+        [sys.executable, "-m", "gpdgrid", *command], capture_output=True, text=True, check=True
+    )
+    assert 3 < float(re.search(r" 100 +\S+% +(\S+)%", done.stdout)[1]) < 12
+    assert (tmp_path / "levels.png").read_bytes().startswith(b"\x89PNG")
+    truth = gpdgrid.simulate(n_lat=12, n_lon=12).true_return_level[0, 3, 9]
+    with rasterio.open(tmp_path / "levels.tif") as raster:
+        (levels,) = raster.sample([(truth.lon.item(), truth.lat.item())])
+    assert abs(levels[0] / truth - 1) < 0.1
+
+    assert main(command) == 1
+    assert "--overwrite" in capsys.readouterr().err
