@@ -9,7 +9,7 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from dask.utils import format_bytes, parse_bytes
+from dask.utils import parse_bytes
 from distributed import Client, LocalCluster
 from distributed.system import MEMORY_LIMIT
 
@@ -110,8 +110,8 @@ def _parse_memory(text: str) -> int:
         limit = 0
     if limit < _LEAST_WORKER_MEMORY:
         raise InputError(
-            f"--memory-limit {text} is not a size of at least "
-            f"{format_bytes(_LEAST_WORKER_MEMORY)}; give it with its unit, such as 2GB"
+            f"--memory-limit {text} is not a size of at least {_LEAST_WORKER_MEMORY // 10**6}MB; "
+            "give it with its unit, such as 2GB"
         )
     return limit
 

@@ -5,9 +5,9 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypedDict
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.array.core import normalize_chunks
@@ -38,7 +38,8 @@ def as_dask(data: xr.DataArray, dim: str, workers: Workers) -> xr.DataArray:
     if not data.size:
         raise InputError(f"the data are empty, with sizes {dict(data.sizes)}; check the selection")
     if data.chunks is not None:
-        return data
+        filled = tuple(tuple(n for n in lengths if n) for lengths in data.chunks)
+        return data.copy(data=regroup(data.data, filled))  # slicing can leave empty chunks
     limit = choose_sizes(data.nbytes, workers).tile
     stored = data.encoding.get("preferred_chunks", {})
     if data.variable._in_memory:
@@ -57,26 +58,22 @@ def keep_steps(data: xr.DataArray, dim: str, keep: np.ndarray) -> xr.DataArray:
     axis = data.get_axis_num(dim)
     masks = np.split(keep, np.cumsum(data.chunksizes[dim])[:-1])
     used = [number for number, mask in enumerate(masks) if mask.any()]
-    blocks = data.data.blocks[(slice(None),) * axis + (used,)]
-    chunks = list(blocks.chunks)
-    chunks[axis] = tuple(int(masks[number].sum()) for number in used)
-    mask = da.from_array(np.concatenate([masks[n] for n in used]), chunks=(blocks.chunks[axis],))
-    axes = tuple(range(data.ndim))
-    kept = da.blockwise(
-        _compress,
-        axes,
-        *(blocks, axes, mask, (axis,)),
-        axis=axis,
-        adjust_chunks={axis: chunks[axis]},
-        meta=blocks._meta,
-    )
+    kept = data.data.blocks[(slice(None),) * axis + (used,)]
+    if not all(masks[number].all() for number in used):
+        chunks = list(kept.chunks)
+        chunks[axis] = tuple(int(masks[number].sum()) for number in used)
+        compress = partial(_compress, [masks[number] for number in used], axis)
+        kept = kept.map_blocks(compress, chunks=chunks, meta=kept._meta)
     coords = data.coords.to_dataset().isel({dim: keep}, missing_dims="ignore").coords
     season = xr.DataArray(kept, coords, data.dims, data.name, data.attrs)
     season.encoding = dict(data.encoding)
     return season
 
 
-def _compress(values: np.ndarray, mask: np.ndarray, axis: int) -> np.ndarray:
+def _compress(
+    masks: list[np.ndarray], axis: int, values: np.ndarray, block_id: Index = ()
+) -> np.ndarray:
+    mask = masks[block_id[axis]]
     return values if mask.all() else values.compress(mask, axis)
 
 

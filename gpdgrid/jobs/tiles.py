@@ -34,12 +34,12 @@ def choose_sizes(total: int, workers: Workers, tile_size: int | str | None = Non
         return Sizes(size, size, size)
     room = workers.memory_per_thread // _COPIES
     share = total // workers.threads
-    # Few workers get more tasks each, or one would idle through the last of them.
+    # Few workers get more tasks each: one would idle through the last, and others may yet join.
     even = max(total // 24, 4 * _SMALLEST)
     return Sizes(
         tile=min(max(share // 4, _SMALLEST), even, _LARGEST_TILE, room),
         slab=min(max(share // 2, _SMALLEST), even, _LARGEST_SLAB, room),
-        most=min(max(share, _SMALLEST), 2 * room),
+        most=min(max(share, _SMALLEST), max(total // 4, 4 * _SMALLEST), 2 * room),
     )
 
 

@@ -20,7 +20,8 @@ def chunked_arrays(draw):
     """Distinct values, with any dimensions in any order, in any uneven chunks."""
     dims = draw(st.permutations(["time", "member", "y", "x"][: draw(st.integers(1, 4))]))
     most = {"time": 6, "member": 2}
-    chunks = [draw(st.lists(st.integers(1, 4), min_size=1, max_size=most.get(d, 3))) for d in dims]
+    lengths = {d: st.lists(st.integers(0, 4), min_size=1, max_size=most.get(d, 3)) for d in dims}
+    chunks = [draw(lengths[dim].filter(any)) for dim in dims]
     shape = [sum(lengths) for lengths in chunks]
     dtype = draw(st.sampled_from(["float32", "float64", "int16", ">f4"]))
     values = np.arange(math.prod(shape), dtype=dtype).reshape(shape)
@@ -29,7 +30,8 @@ def chunked_arrays(draw):
 
 def counting(data, reads):
     def count(block, block_id=None):
-        reads[block_id] += 1
+        if block.size:
+            reads[block_id] += 1
         return block
 
     return data.copy(data=data.data.map_blocks(count, meta=data.data._meta))
@@ -47,7 +49,8 @@ def test_any_chunking_becomes_whole_time_tiles_in_one_reading(data, parts):
         assert len(stored.chunksizes["time"]) == 1
         assert math.prod(stored.data.chunksize) * data.dtype.itemsize <= size
         assert os.listdir(f"{folder}/gpdgrid_run") == ["zarr.json"]
-    assert reads == dict.fromkeys(np.ndindex(data.data.numblocks), 1)
+    blocks = np.ndindex(data.data.numblocks)
+    assert reads == {block: 1 for block in blocks if data.data.blocks[block].size}
 
 
 @given(chunked_arrays(), st.randoms())
