@@ -9,7 +9,7 @@ from gpdgrid.analysis.calendar import Timeline
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.selection import Choice, choose, estimates, screen, whole_ladder
 from gpdgrid.analysis.status import Status
-from gpdgrid.analysis.tails import Tails, Workspace
+from gpdgrid.analysis.tails import Tails
 from gpdgrid.kernels.compiler import Floats
 from gpdgrid.kernels.levels import delta_error, profile_interval
 from gpdgrid.kernels.samples import Samples
@@ -17,16 +17,14 @@ from gpdgrid.kernels.samples import Samples
 Columns = dict[str, np.ndarray]
 
 
-def ladder_batch(
-    block: Floats, workspace: Workspace, timeline: Timeline, options: Options
-) -> Columns:
+def ladder_batch(block: Floats, timeline: Timeline, options: Options) -> Columns:
     """The variables of `ladder`."""
-    return whole_ladder(Tails(block, timeline, options, workspace))
+    return whole_ladder(Tails(block, timeline, options))
 
 
-def fit_batch(block: Floats, workspace: Workspace, timeline: Timeline, options: Options) -> Columns:
+def fit_batch(block: Floats, timeline: Timeline, options: Options) -> Columns:
     """The variables of `fit`."""
-    tails = Tails(block, timeline, options, workspace)
+    tails = Tails(block, timeline, options)
     choice = choose(tails, screen(tails, options.min_years))
     columns = describe(tails, choice)
     if options.interval == "bootstrap":
@@ -79,7 +77,7 @@ def resamples(block: Floats, tails: Tails) -> Iterator[Tails]:
     """Bootstrap replicates, of the same years in every batch. They overwrite `tails`' arrays."""
     random = np.random.default_rng(tails.options.seed)
     for _ in range(tails.options.replicates):
-        yield Tails(block, tails.timeline.resampled(random), tails.options, tails.workspace, tails)
+        yield Tails(block, tails.timeline.resampled(random), tails.options, tails)
 
 
 def percentile_interval(replicates: list[Floats], confidence: float) -> Floats:

@@ -8,7 +8,7 @@ import xarray as xr
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.pooling.summary import with_rungs
 from gpdgrid.analysis.sitewise import prepare
-from gpdgrid.analysis.tails import Tails, Workspace
+from gpdgrid.analysis.tails import Tails
 from gpdgrid.errors import InputError
 from gpdgrid.kernels.compiler import Floats
 from gpdgrid.kernels.rules import RULES
@@ -36,7 +36,7 @@ def exceedances(series: xr.DataArray, result: xr.Dataset) -> Floats:
     series, timeline = prepare(series, options)
     values = series.values.reshape(1, -1)
     values = values if values.dtype == np.float32 else values.astype(float)
-    tails = Tails(values, timeline, options, Workspace())
+    tails = Tails(values, timeline, options)
     matches = np.flatnonzero(np.isclose(tails.thresholds[0], threshold, rtol=1e-6, atol=0))
     if not matches.size:
         raise InputError("This series did not give this result; pass the same site of both.")

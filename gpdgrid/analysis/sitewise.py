@@ -10,7 +10,7 @@ import xarray as xr
 
 from gpdgrid.analysis.calendar import Timeline, read_timeline
 from gpdgrid.analysis.options import Options
-from gpdgrid.analysis.tails import Workspace, batches
+from gpdgrid.analysis.workspace import batches
 from gpdgrid.errors import InputError
 
 Layout = Mapping[str, Mapping[str, int]]  # each output's own dimensions, with their sizes
@@ -50,7 +50,7 @@ def _check_values(data: xr.DataArray) -> None:
 
 @dataclass(frozen=True)
 class Task:
-    """A function of (batch, workspace, timeline, options, ...) and the layout of its outputs."""
+    """A function of (batch, timeline, options, ...) and the layout of its outputs."""
 
     function: Callable[..., Mapping[str, np.ndarray]]
     layout: Layout
@@ -128,12 +128,12 @@ def _analyse_block(task: Task, shared: Any, block: np.ndarray, *by_site: np.ndar
     block = np.ma.filled(block.astype(float), np.nan) if np.ma.isMaskedArray(block) else block
     rows = [array.reshape(n_sites, array.shape[-1]) for array in (block, *by_site)]
     precision = np.float32 if block.dtype.kind == "f" and block.itemsize <= 4 else np.float64
-    packed, columns, workspace = np.empty((n_sites, task.width)), task.columns(), Workspace()
+    packed, columns = np.empty((n_sites, task.width)), task.columns()
     for batch in batches(n_sites, task.timeline.steps.size):
         values, *others = (array[batch] for array in rows)
         others += [] if shared is None else [shared]
         outputs = task.function(
-            values.astype(precision, copy=False), workspace, task.timeline, task.options, *others
+            values.astype(precision, copy=False), task.timeline, task.options, *others
         )
         for name, column in columns.items():
             packed[batch, column] = outputs[name].reshape(len(values), -1)

@@ -1,41 +1,20 @@
 """From raw series to the excesses over any candidate, for one batch of sites."""
 
-import math
-from collections.abc import Iterator
-
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
 
 from gpdgrid.analysis.calendar import Timeline
 from gpdgrid.analysis.options import Options
+from gpdgrid.analysis.workspace import WORKSPACE
 from gpdgrid.kernels import clusters, rounding, spreading, thresholds
 from gpdgrid.kernels.compiler import Flags, Floats, Integers
+from gpdgrid.kernels.lanes import LANES
 from gpdgrid.kernels.samples import Samples, fit_samples
-from gpdgrid.kernels.series import gather, mark_observed, values_above
+from gpdgrid.kernels.series import count_valid, find_floors, gather, mark_observed, values_above
+from gpdgrid.kernels.sorting import sort_above_floors
 
 FEWEST_EXCEEDANCES = 10
-_VALUES_PER_BATCH = 2**21
-_MOST_SITES_PER_BATCH = 1024
-
-
-def batches(n_sites: int, n_steps: int) -> Iterator[slice]:
-    """Enough sites to hide Python's overhead, and few enough to stay in the processor's cache."""
-    size = min(max(_VALUES_PER_BATCH // n_steps // 16 * 16, 16), _MOST_SITES_PER_BATCH)
-    return (slice(start, start + size) for start in range(0, n_sites, size))
-
-
-class Workspace:
-    """Large arrays that batches reuse, since fresh memory costs more than the arithmetic on it."""
-
-    def __init__(self) -> None:
-        self._buffers: dict[str, NDArray[np.uint8]] = {}
-
-    def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike = float) -> NDArray:
-        """An uninitialised array, valid until the next request for this name."""
-        size = math.prod(shape) * np.dtype(dtype).itemsize
-        if name not in self._buffers or self._buffers[name].size < size:
-            self._buffers[name] = np.empty(size + size // 8, np.uint8)
-        return self._buffers[name][:size].view(dtype).reshape(shape)
+_QUARTILE = 75.0
+_PROBES = 100  # values of a series among which to look for a floor under its top
 
 
 class Tails:
@@ -43,9 +22,10 @@ class Tails:
 
     `thresholds` is by site and candidate, NaN where a candidate merged with the one before.
     `testable` marks those with enough exceedances. A resample passes its `original`, whose
-    rounding and season it keeps.
+    rounding and season it keeps. The large arrays last until the thread makes its next `Tails`.
     """
 
+    thresholds: Floats
     rounding: Floats
     steps_per_year: Floats
 
@@ -54,29 +34,24 @@ class Tails:
         block: Floats,
         timeline: Timeline,
         options: Options,
-        workspace: Workspace,
         original: "Tails | None" = None,
     ) -> None:
-        self.timeline, self.options, self.workspace = timeline, options, workspace
+        self.timeline, self.options = timeline, options
         self.sites, shape = np.arange(len(block)), (len(block), timeline.steps.size)
-        self.series = workspace.array("series", shape, block.dtype)
+        self.series = WORKSPACE.array("series", shape, block.dtype)
         gather(block, timeline.steps, self.series)
-        ordered = workspace.array("ordered", shape, block.dtype)
-        ordered[:] = self.series
-        ordered.sort(axis=1)
-        self.n_valid = np.empty(len(block), np.int64)
-        thresholds.count_valid(ordered, self.n_valid)
-        self.infinite = np.isinf(ordered[:, 0]) | np.isinf(ordered[self.sites, self.n_valid - 1])
-        stops = np.where(self.infinite, 0, self.n_valid)
-
+        self.n_valid, self.infinite = np.empty(len(block), np.int64), np.empty(len(block), bool)
+        count_valid(self.series, self.n_valid, self.infinite)
         self.steps_per_year = original.steps_per_year if original else self._season_length()
         self.n_years = self.n_valid / self.steps_per_year
-        self.thresholds, self.below = self._ladder(ordered, stops)
+
+        ordered, stops = self._sort_top(min(_QUARTILE, *options.percentiles or [100]))
         self.rounding = original.rounding if original else self._find_rounding(ordered, stops)
+        if self.rounding[:, rounding.HEAPS].any():  # a heap spreads up from well below a threshold
+            ordered, stops = self._sort_top(0)
         self.step = self.rounding[:, rounding.STEP].copy()
         # Comparing raw values with the highest one that stays below is exact in any units.
         self._cuts = np.take_along_axis(ordered, self.below - 1, axis=1).astype(float)
-        self._cuts[self.below == 0] = -np.inf
         starts = np.empty_like(stops)
         spreading.align_thresholds(ordered, self.below, self.rounding, self.thresholds, starts)
         self._spread = self._spread_ties(ordered, np.minimum(starts, stops), stops, "tails")
@@ -86,13 +61,14 @@ class Tails:
         self.thresholds[stops == 0] = np.nan
         third_highest = np.empty_like(stops)
         thresholds.find_third_highest(ordered, stops, third_highest)
-        most_below = np.minimum(third_highest, stops - FEWEST_EXCEEDANCES)
-        self.testable = ~np.isnan(self.thresholds) & (self.below <= most_below[:, None])
+        self._above = stops[:, None] - self.below
+        self.testable = ~np.isnan(self.thresholds) & (self._above >= FEWEST_EXCEEDANCES)
+        self.testable &= self.below <= third_highest[:, None]
 
     def percentiles(self) -> Floats:
         """Each candidate's percentile, as asked for or as a given threshold turns out."""
         if self.options.thresholds:
-            return 100 * self.below / np.maximum(self.n_valid, 1)[:, None]
+            return 100 - 100 * self._above / np.maximum(self.n_valid, 1)[:, None]
         return np.broadcast_to(self.options.percentiles, self.below.shape)
 
     def samples(self, candidate: int | Integers, wanted: Flags) -> tuple[Samples, Integers]:
@@ -107,7 +83,7 @@ class Tails:
         tails, sizes = self._spread
         if self.options.decluster:
             tails, sizes = self._spread_peaks(self.cut(candidate, ~np.isnan(threshold)), threshold)
-        excesses, counts = self.workspace.array("excesses", tails.shape), np.empty_like(sizes)
+        excesses, counts = WORKSPACE.array("excesses", tails.shape), np.empty_like(sizes)
         thresholds.take_excesses(tails, sizes, threshold, excesses, counts)
         return excesses, counts
 
@@ -118,14 +94,15 @@ class Tails:
     def extremal_index(self, candidate: Integers, wanted: Flags) -> Floats:
         """The extremal index of the raw series at the candidate."""
         index = np.empty(self.sites.size)
-        clusters.extremal_index(self.series, self.cut(candidate, wanted), self._times(), index)
+        has_gaps, cut = self.n_valid < self.series.shape[1], self.cut(candidate, wanted)
+        clusters.extremal_index(self.series, has_gaps, self._highs, cut, self._times(), index)
         return index
 
     def _times(self) -> Integers:
-        return self.workspace.array("times", (self.series.shape[1] + 1,), np.int64)
+        return WORKSPACE.array("times", (self.series.shape[1] + 1,), np.int64)
 
     def _work(self) -> Floats:
-        return self.workspace.array("groups", (3, max(self.series.shape[1], rounding.WINDOW)))
+        return WORKSPACE.array("groups", (3, max(self.series.shape[1], rounding.WINDOW)))
 
     def _season_length(self) -> Floats:
         """Steps in a year. A part of the year that a site never observes is not in its season."""
@@ -140,26 +117,54 @@ class Tails:
         by_site[has_gaps] = lengths[:-1]
         return by_site
 
-    def _ladder(self, ordered: Floats, stops: Integers) -> tuple[Floats, Integers]:
-        candidates = np.array(self.options.candidates)
-        levels = np.tile(candidates, (stops.size, 1))
+    def _sort_top(self, percentile: float) -> tuple[Floats, Integers]:
+        """Sort little more than the values above this percentile, and set the ladder on them."""
+        series, given = self.series, self.options.thresholds
+        wanted = np.where(self.infinite, 0, np.ceil(self.n_valid * (1 - percentile / 100)) + 1)
+        wanted = np.minimum(wanted, self.n_valid).astype(np.int64)
+        probes = np.sort(series[:, :: max(series.shape[1] // _PROBES, 1)], axis=1)
+        floors = np.empty(len(series), series.dtype)
+        find_floors(series, probes, wanted, given[0] if given else np.inf, floors)
+        values, _, counts = self._highs = self._dated("highs")
+        values_above(series, floors, *self._highs)
+        ordered = WORKSPACE.array("ordered", (len(series), counts.max() + 1), series.dtype)
+        columns = WORKSPACE.array("columns", (ordered.shape[1], LANES), series.dtype)
+        sort_above_floors(values, counts, floors, columns, ordered)
+        stops = np.where(wanted > 0, counts + 1, 0)
+
+        if not given:
+            self.thresholds, self.below = self._percentiles(
+                ordered, stops, self.options.percentiles
+            )
+            return ordered, stops
+        self.below = np.empty((stops.size, len(given)), np.int64)
+        # In the data's precision, so that a float32 0.3 does not exceed 0.3.
+        thresholds.count_below(ordered, np.array(given, ordered.dtype), self.below)
+        self.thresholds = np.maximum(given, np.take_along_axis(ordered, self.below - 1, axis=1))
+        return ordered, stops
+
+    def _percentiles(
+        self, ordered: Floats, stops: Integers, percentiles: tuple[float, ...]
+    ) -> tuple[Floats, Integers]:
+        levels = np.zeros((stops.size, len(percentiles)))
         below = np.zeros(levels.shape, np.int64)
-        if self.options.thresholds:
-            # In the data's precision, so that a float32 0.3 does not exceed 0.3.
-            thresholds.count_below(ordered, candidates.astype(ordered.dtype), below)
-            reached = np.take_along_axis(ordered, below - 1, axis=1)
-            levels = np.where(below > 0, np.maximum(levels, reached), levels)
-        else:
-            thresholds.percentile_ladder(ordered, stops, candidates, levels, below)
+        thresholds.percentile_ladder(
+            ordered, stops, self.n_valid, np.array(percentiles, float), levels, below
+        )
         return levels, below
+
+    def _dated(self, name: str) -> tuple[Floats, Integers, Integers]:
+        """Room for some values of each series, for their steps, and for their number."""
+        values = WORKSPACE.array(name, self.series.shape, self.series.dtype)
+        steps = WORKSPACE.array(f"steps of {name}", self.series.shape, np.int32)
+        return values, steps, np.empty(len(values), np.int64)
 
     def _find_rounding(self, ordered: Floats, stops: Integers) -> Floats:
         found = np.zeros((stops.size, rounding.N_COLUMNS))
         if self.options.resolution:
             # From the top quarter at least, since a high threshold leaves few ties to go by.
-            below, quartile = np.zeros((stops.size, 1), np.int64), np.empty((stops.size, 1))
-            thresholds.percentile_ladder(ordered, stops, np.array([75.0]), quartile, below)
-            starts = np.minimum(below[:, 0], self.below[:, 0])
+            quartile = self._percentiles(ordered, stops, (_QUARTILE,))[1]
+            starts = np.minimum(quartile[:, 0], self.below[:, 0])
             if self.options.resolution == "auto":
                 rounding.detect_rounding(ordered, starts, stops, self._work(), found)
             else:
@@ -170,25 +175,25 @@ class Tails:
         self, ordered: Floats, starts: Integers, stops: Integers, name: str
     ) -> tuple[Floats, Integers]:
         sizes, in_order = stops - starts, np.empty_like(stops)
-        tails = self.workspace.array(name, (sizes.size, sizes.max() + spreading.SLACK))
+        tails = WORKSPACE.array(name, (sizes.size, sizes.max() + spreading.SLACK))
         spreading.spread_rows(ordered, starts, stops, self.rounding, self._work(), tails, in_order)
         if (mixed := in_order == 0).any():
             tails[mixed] = _sorted_rows(tails[mixed], sizes[mixed])
         return tails, sizes
 
     def peaks(self, cut: Floats) -> tuple[Floats, Integers, Integers]:
-        """Raw values above `cut`, or their clusters' peaks, in time order; steps; and counts."""
-        shape, counts = (cut.size, self.series.shape[1] + 1), np.empty(cut.size, np.int64)
-        values = self.workspace.array("peaks", shape, self.series.dtype)
-        steps = self.workspace.array("peak steps", shape, np.int64)
-        if self.options.decluster:
-            run = -1 if self.options.decluster == "auto" else self.options.decluster
-            clusters.cluster_peaks(
-                self.series, self.timeline.after_gap, cut, run, self._times(), values, steps, counts
-            )
-        else:
-            values_above(self.series, cut, values, steps, counts)
-        return values, steps, counts
+        """The peaks of the clusters above `cut` in time order, their steps, and their number.
+
+        Without declustering: all values above some lower floor, in arrays that callers may reduce.
+        """
+        if not self.options.decluster:
+            return self._highs
+        peaks = self._dated("peaks")
+        run = -1 if self.options.decluster == "auto" else self.options.decluster
+        clusters.cluster_peaks(
+            self.series, self.timeline.after_gap, cut, run, self._times(), *peaks
+        )
+        return peaks
 
     def _spread_peaks(self, cut: Floats, threshold: Floats) -> tuple[Floats, Integers]:
         peaks, _, counts = self.peaks(cut)

@@ -5,6 +5,8 @@ Time is counted in valid observations, so that gaps and the months between seaso
 
 import math
 
+import numpy as np
+
 from gpdgrid.kernels.compiler import Flags, Floats, Integers, kernel, routine, vector_loop
 
 
@@ -12,7 +14,7 @@ from gpdgrid.kernels.compiler import Flags, Floats, Integers, kernel, routine, v
 def _exceedance_times(series: Floats, threshold: float, times: Integers) -> int:
     count = now = 0
     for value in series:  # without branches: exceedances come at random
-        times[count] = now
+        times[np.uint64(count)] = now
         count += value > threshold
         now += not math.isnan(value)
     return count
@@ -34,11 +36,27 @@ def _intervals_estimator(times: Integers) -> float:
 
 
 @kernel
-def extremal_index(series: Floats, thresholds: Floats, times: Integers, index: Floats) -> None:
-    """The intervals estimator for each row; NaN where the threshold is."""
+def extremal_index(
+    series: Floats,
+    has_gaps: Flags,
+    highs: tuple[Floats, Integers, Integers],
+    thresholds: Floats,
+    times: Integers,
+    index: Floats,
+) -> None:
+    """The intervals estimator for each row; NaN where the threshold is.
+
+    `highs` are the values, steps and counts that `values_above` gave for some lower floor.
+    """
     for row in range(index.size):
-        skip = math.isnan(thresholds[row])
-        count = 0 if skip else _exceedance_times(series[row], thresholds[row], times)
+        count, threshold = 0, thresholds[row]
+        if has_gaps[row] and not math.isnan(threshold):
+            count = _exceedance_times(series[row], threshold, times)
+        elif not math.isnan(threshold):
+            values, steps = highs[0][row], highs[1][row]
+            for i in range(highs[2][row]):
+                times[np.uint64(count)] = steps[i]
+                count += values[i] > threshold
         index[row] = _intervals_estimator(times[:count])
 
 

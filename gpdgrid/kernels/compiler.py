@@ -17,6 +17,7 @@ import locket
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.compiler import Compiler
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating]
@@ -37,7 +38,7 @@ _INNER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """An entry point that Python calls, cached on disk where that is possible."""
-    dispatcher = numba.njit(**_COMMON, fastmath=False)(function)
+    dispatcher = numba.njit(**_COMMON, fastmath=False, pipeline_class=_SelfContained)(function)
     folder = _cache_folder()
     if folder is not None and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
@@ -63,6 +64,29 @@ def vector_loop(function: Function) -> Function:
 def formula(function: Function) -> Function:
     """A scalar expression, inlined into its loop and never reordered."""
     return cast(Function, numba.njit(**_INNER, fastmath={"contract"}, forceinline=True)(function))
+
+
+class _SelfContained(Compiler):
+    """Gives a kernel private copies of its routines.
+
+    Otherwise a freshly compiled kernel and one from the cache can call differently optimised
+    copies, and two workers disagree in the last bits.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        library = self.state.targetctx.codegen().create_library(function.__name__)
+        library.enable_object_caching()
+        optimize = getattr(library, "_optimize_final_module", None)
+
+        def optimize_privately() -> None:
+            for callee in library._final_module.functions:
+                if callee.linkage.name == "linkonce_odr":
+                    callee.linkage = "internal"
+            optimize()  # type: ignore[misc]
+
+        if optimize:
+            library._optimize_final_module, self.state.library = optimize_privately, library
+        return super().compile_extra(function)
 
 
 class _SharedCache(FunctionCache):

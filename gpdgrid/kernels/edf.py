@@ -15,6 +15,25 @@ from gpdgrid.kernels.samples import Samples
 
 
 @vector_loop
+def _weighted_logs(z: Floats) -> float:
+    """Σ (2i − 1) log z(i) for rising z, with two logarithms for each eight terms."""
+    part, total = z.size // 8, 0.0
+    if z[part] < 1e-9:  # the products below could underflow
+        part = 0
+    for i in range(part):
+        # Over the terms i + r × part: Π z, and Π zʳ as the product of its partial products.
+        product = powers = 1.0
+        for r in range(7, 0, -1):
+            product *= z[np.uint64(i + r * part)]
+            powers *= product
+        total += (2 * i + 1) * log(product * z[i]) + 2 * part * log(powers)
+    rest = z[8 * part :]
+    for i in range(rest.size):
+        total += (2 * (8 * part + i) + 1) * log(rest[i])
+    return total
+
+
+@vector_loop
 def _anderson_darling(y: Floats, scale: float, shape: float, work: Floats) -> float:
     """A² = −n − Σ (2i − 1) [log z(i) + log(1 − z(n + 1 − i))] / n, where log(1 − z) = −H."""
     n = y.size
@@ -25,9 +44,7 @@ def _anderson_darling(y: Floats, scale: float, shape: float, work: Floats) -> fl
     for i in range(n):
         total -= (2 * (n - i) - 1) * work[i]
         work[i] = -expm1(-work[i])
-    for i in range(n):
-        total += (2 * i + 1) * log(work[i])
-    return -n - total / n
+    return -n - (total + _weighted_logs(work[:n])) / n
 
 
 @vector_loop

@@ -74,7 +74,7 @@ def _contour_end(y: Floats, best_tilt: float, best: float, drop: float, guess: f
     for _ in range(60):
         if not (inside < tilt < outside or outside < tilt < inside):
             tilt = (inside + outside) / 2
-        theta, k, slope, bend = profile_scale(y, tilt)
+        theta, k, slope, bend = profile_scale(y, tilt, np.True_)
         if theta * k <= -1.0:
             outside = tilt
             continue
@@ -96,7 +96,7 @@ def _trace_contour(
     """Scales and shapes around the curve on which the log-likelihood is z²/2 below its maximum."""
     top, points = y[y.size - 1], scales.size
     best_tilt, drop = math.log1p(shape / scale * top), z * z / (2 * y.size)
-    theta, k, slope, bend = profile_scale(y, best_tilt)
+    theta, k, slope, bend = profile_scale(y, best_tilt, np.True_)
     best, curvature = profile_value(theta, k), profile_derivatives(theta, k, slope, bend)[1]
     reach = math.sqrt(2 * drop / abs(curvature)) / (theta + 1.0 / top)
     low = _contour_end(y, best_tilt, best, drop, best_tilt - reach)
@@ -104,7 +104,7 @@ def _trace_contour(
     for point in range(points // 2):
         # Cosine spacing makes the closed curve smooth in the index.
         tilt = (high + low) / 2 + (high - low) / 2 * math.cos(math.pi * (2 * point + 1) / points)
-        theta, k, _, _ = profile_scale(y, tilt)
+        theta, k, _, _ = profile_scale(y, tilt, np.False_)
         slack = drop - (best - profile_value(theta, k))
         w = math.sqrt(2 * slack) if slack > 0.0 else 0.0
         # At σ = k exp(t) the likelihood is t + exp(−t) − 1 = w²/2 lower; this series solves for t.

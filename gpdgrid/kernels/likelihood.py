@@ -10,6 +10,8 @@ which is greatest at σ = k. That leaves the profile ℓ(θ) = −log k − θk 
 
 import math
 
+import numpy as np
+
 from gpdgrid.kernels.compiler import Floats, Integers, kernel, routine, vector_loop
 from gpdgrid.kernels.gpd import cdf
 
@@ -33,6 +35,14 @@ def _product_and_sums(y: Floats, theta: float) -> tuple[float, float, float]:
 
 
 @vector_loop
+def _product(y: Floats, theta: float) -> float:
+    product = 1.0
+    for i in range(y.size):
+        product *= 1.0 + theta * y[i]
+    return product
+
+
+@vector_loop
 def _moments(y: Floats, unit: float) -> tuple[float, float, float, float, float]:
     m1 = m2 = m3 = m4 = m5 = 0.0
     for i in range(y.size):
@@ -47,8 +57,10 @@ def _moments(y: Floats, unit: float) -> tuple[float, float, float, float, float]
 
 
 @routine
-def profile_scale(y: Floats, tilt: float) -> tuple[float, float, float, float]:
-    """θ at this tilt, k(θ), and k's first two derivatives in θ."""
+def profile_scale(
+    y: Floats, tilt: float, derivatives: np.bool_
+) -> tuple[float, float, float, float]:
+    """θ at this tilt, k(θ), and, if asked for, k's first two derivatives in θ."""
     n, top = y.size, y[y.size - 1]
     t = math.expm1(tilt)
     theta = t / top
@@ -64,10 +76,12 @@ def profile_scale(y: Floats, tilt: float) -> tuple[float, float, float, float]:
     logs = first = second = 0.0
     start = 0
     while start < n:
-        product, run_first, run_second = _product_and_sums(y[start : start + run], theta)
+        if derivatives:
+            product, run_first, run_second = _product_and_sums(y[start : start + run], theta)
+            first, second = first + run_first, second + run_second
+        else:
+            product = _product(y[start : start + run], theta)
         logs += math.log(product)
-        first += run_first
-        second += run_second
         start += run
     k = logs / (n * theta)
     slope = (first / n - k) / theta
@@ -92,7 +106,7 @@ def _climb(y: Floats, tilt: float, low: float, high: float) -> tuple[float, floa
     """Scale and shape at a maximum between two tilts, by safeguarded Newton; NaN without one."""
     top = y[y.size - 1]
     for _ in range(_MOST_STEPS):
-        theta, k, slope, bend = profile_scale(y, tilt)
+        theta, k, slope, bend = profile_scale(y, tilt, np.True_)
         if theta * k <= -1.0:  # from here down the likelihood only rises, without bound
             break
         first, second = profile_derivatives(theta, k, slope, bend)
@@ -121,7 +135,7 @@ def _best_maximum(y: Floats, scale: float, shape: float) -> tuple[float, float]:
     was_rising = False
     while high > LOWEST_TILT:
         low = high - (0.2 + 0.15 * high if high > 0.0 else 0.2 - 0.02 * high)
-        theta, k, slope, bend = profile_scale(y, low)
+        theta, k, slope, bend = profile_scale(y, low, np.True_)
         rising = profile_derivatives(theta, k, slope, bend)[0] > 0.0
         if rising and not was_rising:
             other_scale, other_shape = _climb(y, (low + high) / 2, low, high)

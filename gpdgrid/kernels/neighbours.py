@@ -23,7 +23,7 @@ class Sites(NamedTuple):
 
     def take(self, rows: Integers) -> "Sites":
         """These rows, in this order."""
-        return self._make(column[rows] for column in self)
+        return Sites(*(column[rows] for column in self))  # type: ignore[arg-type]
 
 
 def cell_keys(positions: Floats, size: float) -> Integers:

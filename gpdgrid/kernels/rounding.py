@@ -8,7 +8,10 @@ of instrument in mid-record, or from observers who favour round numbers.
 
 import math
 
+import numpy as np
+
 from gpdgrid.kernels.compiler import Floats, Integers, formula, kernel, routine, vector_loop
+from gpdgrid.kernels.series import collect_above
 
 STEP, SNAP, HEAPS = 0, 1, 2  # columns; each heap takes two: its step, then its fraction
 N_HEAPS = 2
@@ -22,37 +25,38 @@ _LEAST_Z = 4.0
 
 
 @formula
-def is_tie(lower: float, upper: float) -> bool:
-    """Equal but for float32 noise, such as sums of hourly values carry."""
-    return upper - lower <= 1e-6 * abs(upper)
+def _rise(lower: float, upper: float) -> float:
+    """Positive unless the two are equal but for float32 noise, such as sums of hours carry."""
+    return upper - lower - np.float32(1e-6) * abs(upper)  # type: ignore[return-value]
 
 
 @formula
 def nearest_multiple(value: float, step: float) -> float:
     """The multiple of `step` that lies closest to `value`."""
-    return math.floor(value / step + 0.5) * step
+    return np.floor(value / step + 0.5) * step
 
 
 @vector_loop
 def _count_ties(ordered: Floats) -> int:
     ties = 0
     for i in range(ordered.size - 1):
-        ties += is_tie(ordered[i], ordered[i + 1])
+        ties += _rise(ordered[i], ordered[i + 1]) <= 0
     return ties
 
 
 @routine
 def group_ties(ordered: Floats, values: Floats, counts: Floats) -> int:
     """Write the distinct values and how often each occurs, and return their number."""
-    groups = 0
-    for i in range(ordered.size - 1):  # without branches: ties end at random
-        values[groups], counts[groups] = ordered[i], i + 1
-        groups += not is_tie(ordered[i], ordered[i + 1])
     if ordered.size == 0:
         return 0
-    values[groups], counts[groups] = ordered[ordered.size - 1], ordered.size
-    for group in range(groups, 0, -1):
-        counts[group] -= counts[group - 1]
+    rises = values[: ordered.size - 1]
+    for i in range(rises.size):
+        rises[i] = _rise(ordered[i], ordered[i + 1])
+    groups = collect_above(rises, 0.0, values, counts)  # for now, `counts` holds where each ends
+    counts[groups] = ordered.size - 1
+    for group in range(groups, -1, -1):
+        values[group] = ordered[int(counts[group])]
+        counts[group] -= counts[group - 1] if group else -1
     return groups + 1
 
 
@@ -166,23 +170,25 @@ def _take_heap(cells: Floats, offset: float) -> tuple[float, float, float]:
 
 @routine
 def _detect(values: Floats, counts: Floats, cells: Floats, rounding: Floats) -> None:
-    step, start = _lattice_step(values), values[0]
+    step, start, ratio = _lattice_step(values), values[0], 0.0
     if step > 0.0:
         total = _tally(values, counts, start, step, cells) - cells[0]
         ratio, _, count = _take_heap(cells, start / step)
         if ratio > 0.0 and count > 0.85 * total:  # the heap is the true step
             step, rounding[SNAP] = step * ratio, 1.0
             start = nearest_multiple(start, step)
-        if _recurrence(values, counts, step, 0.25) < 0.03:  # only a divisor of two steps
+        if _recurrence(values[:WINDOW], counts, step, 0.25) < 0.03:  # only a divisor of two steps
             step = rounding[SNAP] = 0.0
     if step == 0.0:
         _detect_unrelated_steps(values, counts, rounding)
         return
     rounding[STEP] = step
     _tally(values, counts, start, step, cells)
-    for column in range(HEAPS, N_COLUMNS, 2):  # a fraction of 1 is kept for unrelated steps
-        ratio, fraction, _ = _take_heap(cells, start / step)
-        rounding[column], rounding[column + 1] = ratio * step, 0.999 * fraction
+    for column in range(HEAPS, N_COLUMNS, 2):
+        if ratio > 0.0:
+            ratio, fraction, _ = _take_heap(cells, start / step)
+            # A fraction of 1 is kept for unrelated steps.
+            rounding[column], rounding[column + 1] = ratio * step, 0.999 * fraction
 
 
 @kernel

@@ -20,8 +20,8 @@ SLACK = _LANES  # columns that `spread_rows` needs beyond the longest tail
 
 @formula
 def _centre(value: float, rounding: Floats) -> float:
-    multiple = nearest_multiple(value, rounding[STEP])
-    return multiple if rounding[SNAP] and abs(multiple - value) < rounding[STEP] / 4 else value
+    multiple = nearest_multiple(value, rounding[STEP]) if rounding[SNAP] else value
+    return multiple if abs(multiple - value) < rounding[STEP] / 4 else value
 
 
 @formula
@@ -112,20 +112,21 @@ def align_thresholds(
     for row in range(starts.size):
         values, step, widest = ordered[row], rounding[row, STEP], _widest(rounding[row])
         starts[row] = below[row, 0]
-        if step == 0.0:
+        if step == 0.0 or starts[row] == 0:
             continue
         dry = count_up_to(values, 0.0)
         has_dry = dry > 0 and values[dry - 1] == 0.0 and thresholds[row, 0] >= 0.0
         for candidate in range(thresholds.shape[1]):
             threshold, n_below = thresholds[row, candidate], below[row, candidate]
-            top = _centre(values[n_below - 1], rounding[row]) + step / 2 if n_below else -math.inf
+            top = _centre(values[n_below - 1], rounding[row]) + step / 2
             if has_dry and top < widest / 2:  # what was rounded to dry stays dry
                 top = widest / 2
             if top > threshold:
                 thresholds[row, candidate] = top
-            elif not math.isnan(values[n_below] if n_below < values.size else math.nan):
+            elif n_below < values.size and values[n_below] < math.inf:
                 bottom = _centre(values[n_below], rounding[row]) - step / 2
                 if top - step / 4 < bottom < threshold:
                     thresholds[row, candidate] = bottom if bottom > top + step / 4 else top
-        start = count_up_to(values, thresholds[row, 0] - widest)
-        starts[row] = dry if has_dry and start < dry else start
+        if widest > step:
+            start = count_up_to(values, thresholds[row, 0] - widest)
+            starts[row] = dry if has_dry and start < dry else start

@@ -1,4 +1,8 @@
-"""The ladder of candidates, read off sorted rows whose NaN come last."""
+"""The ladder of candidates, read off sorted rows.
+
+A row holds only the top of its series: `stops` values, of which the first stands for itself and for
+all that were left out below it.
+"""
 
 import math
 
@@ -19,28 +23,27 @@ def count_up_to(ordered: Floats | Integers, limit: float) -> int:
 
 
 @kernel
-def count_valid(ordered: Floats, n_valid: Integers) -> None:
-    """How many values of each row are not NaN."""
-    for row in range(n_valid.size):
-        n_valid[row] = count_up_to(ordered[row], math.inf)
-
-
-@kernel
 def percentile_ladder(
-    ordered: Floats, n_valid: Integers, percentiles: Floats, thresholds: Floats, below: Integers
+    ordered: Floats,
+    stops: Integers,
+    n_valid: Integers,
+    percentiles: Floats,
+    thresholds: Floats,
+    below: Integers,
 ) -> None:
-    """Linearly interpolated percentiles, and how many values do not exceed each."""
-    for row in range(n_valid.size):
-        values = ordered[row, : n_valid[row]]
-        if values.size == 0:
-            continue
-        for candidate in range(percentiles.size):
-            position = percentiles[candidate] / 100 * (values.size - 1)
+    """Linearly interpolated percentiles, and how many of the row's values do not exceed each."""
+    for row in range(stops.size):
+        values, left_out = ordered[row, : stops[row]], n_valid[row] - stops[row]
+        for candidate in range(percentiles.size if values.size else 0):
+            position = percentiles[candidate] / 100 * (n_valid[row] - 1)
             rank = int(position + 1e-7)  # a whole position may come out a hair low
-            lower = values[rank] + 0.0
-            rise = values[rank + 1] - lower if position - rank > 1e-7 else 0.0
-            thresholds[row, candidate] = lower + (position - rank) * rise
-            below[row, candidate] = rank + count_up_to(values[rank:], lower)
+            index = rank - left_out if rank > left_out else 0
+            lower, share = values[index] + 0.0, position - rank
+            rise = values[index + 1] - lower if share > 1e-7 and rank >= left_out else 0.0
+            thresholds[row, candidate] = lower + share * rise
+            while index < values.size and values[index] == lower:
+                index += 1
+            below[row, candidate] = index
 
 
 @kernel
@@ -52,10 +55,10 @@ def count_below(ordered: Floats, thresholds: Floats, below: Integers) -> None:
 
 
 @kernel
-def find_third_highest(ordered: Floats, n_valid: Integers, last: Integers) -> None:
+def find_third_highest(ordered: Floats, stops: Integers, last: Integers) -> None:
     """The last index of each row's third-highest distinct value, or −1."""
-    for row in range(n_valid.size):
-        index, changes = n_valid[row] - 1, 0
+    for row in range(stops.size):
+        index, changes = stops[row] - 1, 0
         while index >= 0 and changes < 2:
             index -= 1
             changes += index >= 0 and ordered[row, index] != ordered[row, index + 1]

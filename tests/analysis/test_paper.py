@@ -20,7 +20,7 @@ def test_score_test_has_the_published_power_above_the_first_decile(row, name):
 
 
 def test_strong_stop_holds_the_familywise_error_where_tests_are_independent():
-    nested, independent, any_test = paper.familywise_error(200, 0.25, 3000, [0.05])[:, 0]
+    nested, independent, any_test = paper.familywise_error(200, 0.25, 10_000, [0.05])[:, 0]
     assert independent == pytest.approx(0.05, abs=0.015)
     assert independent < nested < any_test
 

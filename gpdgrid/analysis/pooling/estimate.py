@@ -20,7 +20,7 @@ from gpdgrid.analysis.pooling.donors import Region, as_sites, shrinkage
 from gpdgrid.analysis.pooling.summary import Summary, short_summary, unmerged
 from gpdgrid.analysis.selection import Choice, estimates, screen
 from gpdgrid.analysis.status import Status
-from gpdgrid.analysis.tails import FEWEST_EXCEEDANCES, Tails, Workspace
+from gpdgrid.analysis.tails import FEWEST_EXCEEDANCES, Tails
 from gpdgrid.kernels.compiler import Floats, Integers
 from gpdgrid.kernels.goodness import TESTS
 from gpdgrid.kernels.influence import fit_scales
@@ -45,7 +45,6 @@ class _Pooled(NamedTuple):
 
 def pooled_batch(
     block: Floats,
-    workspace: Workspace,
     timeline: Timeline,
     options: Options,
     places: Floats,
@@ -53,7 +52,7 @@ def pooled_batch(
     regions: list[Region],
 ) -> Columns:
     """The variables of a pooled `fit`, given each site's id, member, position and summary."""
-    tails, n_rungs = Tails(block, timeline, options, workspace), len(options.candidates)
+    tails, n_rungs = Tails(block, timeline, options), len(options.candidates)
     status, members = screen(tails, options.min_years), places[:, 1].astype(int)
     radius, spread = np.array([(region.radius, region.spread) for region in regions])[members].T
     own, region = Summary.of(rows, n_rungs), _sums(places, rows, regions, n_rungs)

@@ -11,7 +11,7 @@ from gpdgrid.analysis.calendar import Timeline
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.selection import screen
 from gpdgrid.analysis.status import Status
-from gpdgrid.analysis.tails import Tails, Workspace
+from gpdgrid.analysis.tails import Tails
 from gpdgrid.kernels.compiler import Flags, Floats, Integers
 from gpdgrid.kernels.influence import fold_influence
 from gpdgrid.kernels.samples import Samples
@@ -77,11 +77,9 @@ def _shape_sums(samples: Samples) -> tuple[Integers, Floats]:
     return samples.counts, np.nan_to_num(samples.counts * samples.shape + _SHAPE_BIAS)
 
 
-def summary_batch(
-    block: Floats, workspace: Workspace, timeline: Timeline, options: Options
-) -> Columns:
+def summary_batch(block: Floats, timeline: Timeline, options: Options) -> Columns:
     """Each site's packed `Summary`; zeros for a site that is not worth fitting."""
-    tails, n_rungs = Tails(block, timeline, options, workspace), len(options.candidates)
+    tails, n_rungs = Tails(block, timeline, options), len(options.candidates)
     wanted, folds = screen(tails, options.min_years) == Status.OK, timeline.years % FOLDS
     rows = np.zeros((len(block), row_length(n_rungs)))
     summary, work = Summary.of(rows, n_rungs), np.empty(folds.size)
@@ -107,10 +105,8 @@ def short_summary(tails: Tails, wanted: Flags) -> tuple[Floats, Floats]:
     return parts[:, :2].reshape(len(parts), -1).astype(np.float32), parts[:, 2]
 
 
-def replicates_batch(
-    block: Floats, workspace: Workspace, timeline: Timeline, options: Options
-) -> Columns:
+def replicates_batch(block: Floats, timeline: Timeline, options: Options) -> Columns:
     """Each site's short summary in every bootstrap replicate."""
-    tails = Tails(block, timeline, options, workspace)
+    tails = Tails(block, timeline, options)
     wanted = screen(tails, options.min_years) == Status.OK
     return {"summary": np.hstack([short_summary(t, wanted)[0] for t in resamples(block, tails)])}
