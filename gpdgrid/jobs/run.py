@@ -12,9 +12,11 @@ import xarray as xr
 from distributed import Client
 
 from gpdgrid import __version__
-from gpdgrid.analysis.api import fit
+from gpdgrid.analysis.api import fit_with
 from gpdgrid.analysis.calendar import in_season
 from gpdgrid.analysis.options import Options
+from gpdgrid.analysis.pooling.passes import first_pass
+from gpdgrid.analysis.sitewise import prepare
 from gpdgrid.errors import InputError
 from gpdgrid.io.store import Location, open_result
 from gpdgrid.jobs.claim import Claim, own_record, remove_arrays
@@ -88,7 +90,9 @@ def fit_to_zarr(
     layout = old["layout"] if resuming else plan_layout(source, options.dim, workers, tile_size)
     claim = Claim(store, old["run"]) if resuming else Claim(store)
     tiling = Tiling(source, layout, claim)
-    result = fit(tiling.tiled, **fit_options)  # lazy; it refuses bad data before anything is lost
+    # Both are lazy, and refuse bad data before anything is lost.
+    summaries = first_pass(*prepare(tiling.tiled, options), options) if options.pool else None
+    result = fit_with(tiling.tiled, options, summaries)
 
     with _saying_how_to_go_on(store, overwrite):
         if resuming:
@@ -96,6 +100,9 @@ def fit_to_zarr(
         else:
             record |= {"layout": layout, "tiled": tiled_names(result, layout["tiles"])}
             _start_afresh(claim, {*old.get("members", []), *map(str, result.variables)}, record)
+        if summaries is not None and missing_tiles(result, store, layout["tiles"]):
+            summaries = _stored(summaries, tiling, layout["tiles"], claim, workers, progress)
+            result = fit_with(tiling.tiled, options, summaries)
         _finish(result, tiling, layout["tiles"], claim, workers, progress)
     return open_result(path, storage_options=storage_options)
 
@@ -145,6 +152,21 @@ def _start_afresh(claim: Claim, members: set[str], record: Mapping[str, Any]) ->
     remove_arrays(claim.store, members)
     claim.work.remove()
     claim.record(kind="result", members=sorted(members), **record)
+
+
+def _stored(
+    summaries: xr.Dataset,
+    tiling: Tiling,
+    tiles: Mapping[str, int],
+    claim: Claim,
+    workers: Workers,
+    progress: bool,
+) -> xr.Dataset:
+    """Pooling's first pass, kept among the run's work so that it resumes like the second."""
+    store = claim.work / "summaries"
+    tiling.stage(missing_tiles(summaries, store, tiles), workers, progress)
+    write_missing(summaries, store, tiles, claim, workers, label="summarise", progress=progress)
+    return xr.open_zarr(store.zarr_store())
 
 
 def _finish(

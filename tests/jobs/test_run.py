@@ -218,3 +218,29 @@ def test_a_run_stops_writing_once_another_takes_its_store(rain, tmp_path):
     with dask.config.set(scheduler="sync"), pytest.raises(InputError, match="another run"):
         fit_to_zarr(data, path)
     assert not np.any(xr.open_zarr(path)["status"])
+
+
+@pytest.mark.parametrize("stopped_in", ["summary", "status"])
+@pytest.mark.parametrize("chunks", [{"time": 365}, {"lat": 1}])
+@pytest.mark.parametrize("interval", ["profile", "bootstrap"])
+def test_a_pooled_run_resumes_in_either_pass(
+    rain, tmp_path, monkeypatch, stopped_in, chunks, interval
+):
+    options = {"pool": "auto", "interval": interval, "replicates": 20, "months": WINTER["months"]}
+    written, write_files, room = [], Location.write_files, 3
+
+    def write_until_full(self, files):
+        tiles = [key for key in files if key.startswith(f"{stopped_in}/c")]
+        if tiles and len(written) >= room:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        written.extend(tiles)
+        write_files(self, files)
+
+    monkeypatch.setattr(Location, "write_files", write_until_full)
+    with pytest.raises(OSError, match="No space"):
+        fit_to_zarr(rain.chunk(chunks), tmp_path / "fit.zarr", tile_size="40kB", **options)
+    before, room = len(written), 1000
+    result = fit_to_zarr(rain.chunk(chunks), tmp_path / "fit.zarr", tile_size="40kB", **options)
+    assert before < len(written) == len(set(written))
+    xr.testing.assert_equal(result, gpdgrid.fit(rain, **options))
+    assert os.listdir(tmp_path / "fit.zarr/gpdgrid_run") == ["zarr.json"]
