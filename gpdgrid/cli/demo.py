@@ -55,7 +55,6 @@ def run(args: argparse.Namespace) -> None:
         error = at["return_level"] / true - 1
         covered = (at["return_level_lower"] < true) & (true < at["return_level_upper"])
         bias, rmse = float(error.mean()), float((error**2).mean()) ** 0.5
-        print(
-            f"  {period:>6} {bias:>+7.1%} {rmse:>7.1%}  {int(covered.sum()) / int(error.count()):.1%}"
-        )
+        coverage = int(covered.sum()) / int(error.count())
+        print(f"  {period:>6} {bias:>+7.1%} {rmse:>7.1%}  {coverage:.1%}")
     print(f"Wrote {geotiff} and {picture}")

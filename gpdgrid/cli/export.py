@@ -2,7 +2,7 @@
 
 import argparse
 
-from gpdgrid.cli.inputs import _json_object
+from gpdgrid.cli.inputs import json_object
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
     parser.add_argument(
-        "--storage-options", type=_json_object, metavar="JSON", help="fsspec options for URLs"
+        "--storage-options", type=json_object, metavar="JSON", help="fsspec options for URLs"
     )
 
     group = parser.add_argument_group("interpolation")

@@ -4,35 +4,16 @@ import argparse
 import shlex
 
 from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
-from gpdgrid.cli.inputs import _json_object, add_input_arguments, open_input
+from gpdgrid.cli.inputs import add_input_arguments, open_input
 from gpdgrid.cli.options import add_fit_arguments, fit_options
+from gpdgrid.cli.outputs import add_store_arguments, output_storage_options
 from gpdgrid.errors import InputError
 
 _EXPORTS = (".tif", ".tiff", ".nc", ".csv", ".geojson", ".png", ".html")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o",
-        "--output",
-        required=True,
-        metavar="STORE",
-        help="Zarr store for the result, as a path or URL; an unfinished one is resumed",
-    )
-    parser.add_argument(
-        "--overwrite", action="store_true", help="replace an earlier result, finished or not"
-    )
-    parser.add_argument(
-        "--output-storage-options",
-        type=_json_object,
-        metavar="JSON",
-        help="fsspec options for the output's URL (default: those of --storage-options)",
-    )
-    parser.add_argument(
-        "--tile-size",
-        metavar="SIZE",
-        help="input in each tile, such as 64MB (default: from the workers' memory)",
-    )
+    add_store_arguments(parser, "the result; an unfinished one is resumed")
     add_fit_arguments(parser)
     add_cluster_arguments(parser)
     add_input_arguments(parser)
@@ -45,8 +26,7 @@ def run(args: argparse.Namespace) -> None:
     from gpdgrid.jobs.claim import own_record
     from gpdgrid.jobs.run import fit_to_zarr
 
-    given = args.output_storage_options
-    storage_options = args.storage_options if given is None else given
+    storage_options = output_storage_options(args)
     options = fit_options(args)
     # Mistakes are found before files are read and workers started.
     Options(**options)

@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
-from gpdgrid.cli.inputs import _json_object, add_input_arguments, read_options
+from gpdgrid.cli.inputs import add_input_arguments, read_options
+from gpdgrid.cli.outputs import add_store_arguments, output_storage_options
 from gpdgrid.errors import InputError
 from gpdgrid.io.readers.options import ReadOptions
 
@@ -20,23 +21,7 @@ _OTHER_FORMATS = (".nc", ".nc4", ".csv", ".tif", ".tiff", ".xlsx", ".parquet")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     # Lets `--ghcn-box -125,32,-114,49` through; argparse would take the box for an option.
     parser._negative_number_matcher = re.compile(r"^-\.?\d")
-    parser.add_argument(
-        "-o",
-        "--output",
-        required=True,
-        metavar="STORE",
-        help="Zarr store to write, as a path or URL",
-    )
-    parser.add_argument("--overwrite", action="store_true", help="replace an earlier store")
-    parser.add_argument(
-        "--output-storage-options",
-        type=_json_object,
-        metavar="JSON",
-        help="fsspec options for the output's URL (default: those of --storage-options)",
-    )
-    parser.add_argument(
-        "--tile-size", metavar="SIZE", help="size of each chunk of the store, such as 64MB"
-    )
+    add_store_arguments(parser, "the daily totals")
     add_input_arguments(parser, required=False)
     add = parser.add_argument_group("NOAA's GHCN-Daily archive, in place of INPUT").add_argument
     add("--ghcn-states", type=_words, default=(), metavar="CA,OR", help="states or provinces")
@@ -69,8 +54,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("Give either INPUT files, or --ghcn-states, --ghcn-box or --ghcn-ids.")
     if args.min_years is not None and not from_archive:
         raise InputError("--min-years picks stations to download; for files, give it to `fit`.")
-    given = args.output_storage_options
-    storage_options = args.storage_options if given is None else given
+    storage_options = output_storage_options(args)
     name = Location.of(args.output, storage_options).name
     if name.lower().endswith(_OTHER_FORMATS):
         raise InputError(f"`gpdgrid ingest` writes a Zarr store, not {name}; pass -o pr.zarr.")

@@ -55,7 +55,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
     add(
         "--storage-options",
         "fsspec options for URLs, such as '{\"anon\": true}'",
-        type=_json_object,
+        type=json_object,
         metavar="JSON",
     )
 
@@ -74,7 +74,7 @@ def open_input(args: argparse.Namespace) -> "xr.DataArray":
     return data
 
 
-def _json_object(text: str) -> dict[str, Any]:
+def json_object(text: str) -> dict[str, Any]:
     try:
         value = json.loads(text)
     except ValueError:
