@@ -138,7 +138,7 @@ def main():
     parser.add_argument("studies", nargs="*", default=list(studies))
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--fields", type=int, default=20, help="fields of each family")
-    parser.add_argument("--slow-fields", type=int, default=5, help="of them, for EQD and bootstrap")
+    parser.add_argument("--slow-fields", type=int, default=3, help="of them, for EQD and bootstrap")
     parser.add_argument("--storm-cells", type=float, default=1.5)
     args = parser.parse_args()
     for name in args.studies:

@@ -1,0 +1,74 @@
+"""What users may rely on for good. Add to these expectations, and never change one."""
+
+import inspect
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import gpdgrid
+from gpdgrid.cli import main
+
+# Positional parameters in order, then keywords.
+SIGNATURES = {
+    "export": (
+        "result path",
+        "variable periods units spacing like drift fill max_distance land_only overwrite "
+        "storage_options",
+    ),
+    "fit": (
+        "data",
+        "return_periods months percentiles thresholds test rule alpha resolution interval "
+        "confidence min_years decluster pool replicates seed dim observations_per_year",
+    ),
+    "fit_to_zarr": ("data path", "overwrite storage_options client tile_size progress"),
+    "interpolate": ("result", "like spacing drift max_distance land_only"),
+    "ladder": ("data", "months percentiles thresholds test resolution decluster dim"),
+    "open_precipitation": (
+        "paths",
+        "variable units storage_options stations date_column station_column date_order "
+        "date_format decimal encoding sheet missing_values absent_days duplicates presumed_zero "
+        "accumulation time_stamps",
+    ),
+    "open_result": ("path", "storage_options"),
+    "return_levels": ("result periods", ""),
+    "simulate": ("", "n_lat n_lon years seed resolution return_periods"),
+    "to_geotiff": ("levels path", "overwrite storage_options"),
+    "level_map": ("result periods", "variable stations ax"),
+    "status_map": ("result", "ax"),
+    "percentile_map": ("result", "ax"),
+    "p_values": ("ladder result", "ax"),
+    "shape_stability": ("ladder result", "ax"),
+    "mean_residual_life": ("series result", "ax"),
+    "qq": ("series result", "ax"),
+    "return_curve": ("series result", "ax"),
+}
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_public_functions_keep_their_parameters(name):
+    function = getattr(gpdgrid, name, None) or getattr(gpdgrid.plot, name)
+    positional, keywords = (names.split() for names in SIGNATURES[name])
+    signature = inspect.signature(function)
+    bound = signature.bind(*positional, **{keyword: keyword for keyword in keywords})
+    assert bound.arguments == {parameter: parameter for parameter in positional + keywords}
+
+
+def test_stores_of_format_1_open_whole(tmp_path):
+    """Simulated rain as `ingest` stored it, its pooled fit, and that fit's values as CSV."""
+    with zipfile.ZipFile(Path(__file__).with_name("stores_format_1.zip")) as archive:
+        archive.extractall(tmp_path)
+    rain = gpdgrid.open_precipitation(tmp_path / "pr.zarr")
+    assert rain.sizes == {"time": 4018, "lat": 2, "lon": 3}
+    result = gpdgrid.open_result(tmp_path / "fit.zarr").load()
+    assert result.attrs["gpdgrid_format_version"] == 1
+    np.testing.assert_array_equal(result.n_exceedances, (rain > result.threshold).sum("time"))
+    expected = np.genfromtxt(tmp_path / "values.csv", delimiter=",", names=True)
+    found = result.to_dataframe(["return_period", "lat", "lon"])
+    assert len(expected.dtype.names) == 16
+    for name in expected.dtype.names:
+        np.testing.assert_array_equal(found[name], expected[name])
+    xr.testing.assert_allclose(gpdgrid.return_levels(result), result.return_level)
+    assert main(["export", str(tmp_path / "fit.zarr"), "-o", str(tmp_path / "levels.tif")]) == 0
