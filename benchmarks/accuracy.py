@@ -4,6 +4,7 @@ python -m benchmarks.accuracy [fields] [real] [eqd] [cost] --data ../shared/data
 """
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import stats
 
 import gpdgrid
 from benchmarks.fields import FAMILIES, field
-from benchmarks.reporting import cpu_seconds, print_table
+from benchmarks.reporting import least_times, print_table
 
 WINTER = [11, 12, 1, 2, 3]
 PERIODS = [2, 5, 10, 25, 50, 100]
@@ -126,7 +127,7 @@ def study_cost(args):
     rows = []
     for size in (20, 50, 100, 160):
         data = field("Weibull", 0, size)[0]
-        plain, pooled = (cpu_seconds(gpdgrid.fit, data, pool=pool) for pool in (None, "auto"))
+        plain, pooled = least_times(*(partial(gpdgrid.fit, data, pool=p) for p in (None, "auto")))
         each = (f"{1e6 * seconds / size**2:.0f}" for seconds in (plain, pooled))
         rows.append([f"{size**2:,}", *each, f"{pooled / plain:.1f}"])
     print_table(["Sites", "Plain, µs a site", "Pooled, µs a site", "Ratio"], rows)

@@ -3,14 +3,18 @@
 import time
 
 
-def cpu_seconds(function, *args, repeats=3, **kwargs):
-    """The least processor time of several calls, over all threads, after one to warm up."""
-    times = []
+def least_times(*jobs, repeats=3, clock=time.process_time):
+    """Each job's least time, by default processor time over all threads, after a warm-up.
+
+    The jobs take turns, so that a machine whose speed drifts treats them alike.
+    """
+    times = [[] for _ in jobs]
     for _ in range(repeats + 1):
-        start = time.process_time()
-        function(*args, **kwargs)
-        times.append(time.process_time() - start)
-    return min(times[1:])
+        for job, taken in zip(jobs, times, strict=True):
+            start = clock()
+            job()
+            taken.append(clock() - start)
+    return [min(taken[1:]) for taken in times]
 
 
 def print_table(header, rows):

@@ -18,6 +18,8 @@ import sys
 import tempfile
 import time
 import warnings
+from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -26,7 +28,7 @@ import xarray as xr
 from scipy import stats
 
 import gpdgrid
-from benchmarks.reporting import cpu_seconds, print_table
+from benchmarks.reporting import least_times, print_table
 from gpdgrid.analysis.options import PAPER_PERCENTILES
 from gpdgrid.jobs.cluster import local_cluster
 
@@ -67,16 +69,18 @@ def rain(kind, n_sites, years=50, seed=0):
 
 
 def store(kind, folder, n_tiles):
-    """Whole-time tiles of 1,024 sites, with Zarr's default compression."""
-    path = Path(folder) / f"{kind}-{n_tiles}.zarr"
-    for tile in range(n_tiles):
-        where = {"append_dim": "site"} if tile else {}
-        rain(kind, 1024, seed=tile).chunk().to_zarr(path, consolidated=False, **where)
+    """Whole-time tiles of 1,024 sites, in Zarr's default compression; four that repeat."""
+    path, four = Path(folder) / "pr.zarr", rain(kind, 4096).chunk(site=1024)
+    xr.concat([four] * (n_tiles // 4), "site").to_zarr(path, consolidated=False)
     return xr.open_zarr(path, consolidated=False).pr
 
 
-def micros(n_sites, function, *args, **kwargs):
-    return 1e6 * cpu_seconds(function, *args, **kwargs) / n_sites
+def micros(n_sites, *jobs, **options):
+    return [1e6 * seconds / n_sites for seconds in least_times(*jobs, **options)]
+
+
+def whole_job(pr, **scheduler):
+    gpdgrid.fit(pr, **JOB).compute(**scheduler)
 
 
 def scipy_ladder(winter):
@@ -102,17 +106,18 @@ def pyextremes_fit(winter):
 
 
 def in_memory(kind):
-    return micros(4096, gpdgrid.fit, rain(kind, 4096), months=WINTER, interval=None)
+    job = partial(gpdgrid.fit, rain(kind, 4096), months=WINTER, interval=None)
+    return micros(4096, job, repeats=5)[0]
 
 
 def study_memory():
     rows = []
     for kind in KINDS:
-        few = rain(kind, 16)
+        few = rain(kind, 6)
         few = few[few.time.dt.month.isin(WINTER)]
         with warnings.catch_warnings(action="ignore"):
-            theirs = [micros(8, scipy_ladder, few[:, :8], repeats=2)]
-            theirs += [micros(16, other, few) for other in (xclim_fit, pyextremes_fit)]
+            others = (partial(other, few) for other in (scipy_ladder, xclim_fit, pyextremes_fit))
+            theirs = micros(6, *others, repeats=2)
         ours = in_memory(kind)
         avx2 = float(run_python(f"print(speed.in_memory({kind!r}))", **AVX2_ONLY))
         times = (f"{t:,.0f} ({t / ours:,.0f}×)" for t in theirs)
@@ -124,18 +129,14 @@ def study_zarr():
     rows = []
     for kind in KINDS:
         with tempfile.TemporaryDirectory() as folder:
-            pr = store(kind, folder, 16)
-            floor, lazy, stored = (
-                micros(pr.site.size, job, pr, Path(folder) / "fit.zarr")
-                for job in (
-                    lambda pr, _: pr.max("time").compute(),
-                    lambda pr, _: gpdgrid.fit(pr, **JOB).compute(),
-                    lambda pr, path: gpdgrid.fit_to_zarr(pr, path, overwrite=True, **JOB),
-                )
+            pr = store(kind, folder, 12)
+            floor, *jobs = micros(
+                pr.site.size,
+                pr.max("time").compute,
+                partial(whole_job, pr),
+                partial(gpdgrid.fit_to_zarr, pr, Path(folder) / "fit.zarr", overwrite=True, **JOB),
             )
-        rows.append(
-            [kind, f"{floor:.0f}", *(f"{t:.0f} ({t / floor:.2f}×)" for t in (lazy, stored))]
-        )
+        rows.append([kind, f"{floor:.0f}", *(f"{t:.0f} ({t / floor:.2f}×)" for t in jobs)])
     print_table(["µs a site", "Floor", "`fit(...).compute()`", "`fit_to_zarr`"], rows)
 
 
@@ -143,38 +144,44 @@ def study_split():
     columns = []
     for kind in KINDS:
         with tempfile.TemporaryDirectory() as folder, dask.config.set(scheduler="synchronous"):
-            pr = store(kind, folder, 8)
-            first = pr.data.map_blocks(lambda block: block[:1, :1].copy(), chunks=(1, 1))
-            reading = cpu_seconds(first.compute)
-            total = cpu_seconds(lambda pr=pr: gpdgrid.fit(pr, **JOB).compute())
-            profile = cProfile.Profile(time.thread_time)
-            eager = cpu_seconds(gpdgrid.fit, pr.load(), **JOB)
-            profile.runcall(gpdgrid.fit, pr, **JOB)
-        own = {key[2]: row[2] for key, row in pstats.Stats(profile).stats.items()}
-        stages = [sum(own.get(name, 0) for name in names) for names in STAGES.values()]
-        parts = [reading, *stages, eager - sum(stages), total - reading - eager, total]
-        columns.append([f"{1e6 * part / pr.site.size:.0f}" for part in parts])
-    names = ["Reading", *STAGES, "Python and NumPy", "Dask and tiling", "Total"]
+            pr = store(kind, folder, 4)
+            held, corners = (
+                pr.persist(),
+                pr.data.map_blocks(np.ndim, chunks=(1, 1), meta=pr.data._meta),
+            )
+            (reading,) = micros(pr.site.size, corners.persist)
+        profile, own = cProfile.Profile(time.thread_time), Counter()
+        whole_job(held)
+        with dask.config.set(scheduler="synchronous"):
+            for _ in range(5):
+                profile.runcall(whole_job, held)
+        for (_, _, name), (_, _, alone, cumulative, _) in pstats.Stats(profile).stats.items():
+            own[name] += cumulative if name in ("whole_job", "_analyse_block") else alone
+        stages = [sum(own[name] for name in names) for names in STAGES.values()]
+        analysis, total = own["_analyse_block"], own["whole_job"]
+        parts = [*stages, analysis - sum(stages), total - analysis]
+        columns.append(
+            [f"{reading:.0f}", *(f"{1e6 * part / 5 / pr.site.size:.0f}" for part in parts)]
+        )
+    names = ["Reading", *STAGES, "Python and NumPy", "Dask and xarray"]
     print_table(["µs a site", *KINDS], zip(names, *columns, strict=True))
 
 
 def study_scaling():
-    walls = []
+    wall = {"repeats": 4, "clock": time.perf_counter}
     with tempfile.TemporaryDirectory() as folder:
-        pr = store("rounded", folder, 48)
-        for workers in (1, 2):
-            with local_cluster(workers, None):
-                times = []
-                for _ in range(4):
-                    start = time.perf_counter()
-                    gpdgrid.fit(pr, **JOB).compute()
-                    times.append(time.perf_counter() - start)
-                walls.append(min(times))
-    short, long = (micros(1024, gpdgrid.fit, rain("rounded", 1024, n), **JOB) for n in (50, 500))
-    rows = [
-        ["1 and 2 workers, wall s", *(f"{x:.2f}" for x in (*walls, walls[0] / walls[1]))],
-        ["50 and 500 years, µs a site", f"{short:.0f}", f"{long:.0f}", f"{long / short:.1f}"],
-    ]
+        pr = store("rounded", folder, 24)
+        threads = least_times(*(partial(whole_job, pr, num_workers=n) for n in (1, 2)), **wall)
+        job = partial(gpdgrid.fit_to_zarr, pr, Path(folder) / "fit.zarr", overwrite=True, **JOB)
+        with local_cluster(1, None) as one, local_cluster(2, None) as two:
+            workers = least_times(partial(job, client=one), partial(job, client=two), **wall)
+    records = (partial(gpdgrid.fit, rain("rounded", 1024, years), **JOB) for years in (500, 50))
+    pairs = {
+        "1 and 2 worker processes, wall s": workers,
+        "1 and 2 threads, wall s": threads,
+        "500 and 50 years, µs a site": micros(1024, *records),
+    }
+    rows = [[name, f"{a:.1f}", f"{b:.1f}", f"{a / b:.2f}"] for name, (a, b) in pairs.items()]
     print_table(["Scaling", "First", "Second", "Ratio"], rows)
 
 

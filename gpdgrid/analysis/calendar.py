@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,34 @@ _DAY = 86_400.0
 _MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _LEAP_SHARE = {"noleap": 0.0, "all_leap": 1.0, "360_day": 0.0}  # real calendars have a quarter
 _SHORTEST_OFF_SEASON = 7  # days of the year without any value; fewer are a gap
+_EVEN_COVERAGE = 0.75  # years in the least observed month, over those in the most
+
+
+class Coverage(NamedTuple):
+    """By row and month: the valid values, and the steps of one whole season."""
+
+    valid: Floats
+    steps: Floats
+
+    def is_uneven(self) -> Flags:
+        """Whether some part of the season was observed for far fewer years than another."""
+        sizeable = self.steps >= self.steps.max(axis=1, keepdims=True) / 3
+        years = self.valid / np.where(sizeable, self.steps, np.nan)
+        return np.fmin.reduce(years, axis=1) < _EVEN_COVERAGE * np.fmax.reduce(years, axis=1)
+
+    def years_of_highs(self, rows: Integers, highs: Floats) -> Floats:
+        """The years that give high values, counted by slot, their right rate; NaN without any."""
+        highs = _by_month(highs)
+        rate = (highs * self.steps[rows] / np.maximum(self.valid[rows], 1)).sum(axis=1)
+        return highs.sum(axis=1) / np.where(rate > 0, rate, np.nan)
+
+
+def _by_month(by_slot: Floats) -> Floats:
+    n_slots = by_slot.shape[1]
+    starts = (
+        np.cumsum(_MONTH_DAYS) - _MONTH_DAYS if n_slots == 365 else np.arange(12) * n_slots // 12
+    )
+    return np.add.reduceat(by_slot, np.unique(starts), axis=1)
 
 
 @dataclass(frozen=True)
@@ -28,13 +56,14 @@ class Timeline:
     years: Integers  # 0, 1, …; a season across New Year is one year
     slot_steps: Floats  # steps that each slot holds in a mean year
 
-    def steps_per_year(self, observed: Flags) -> Floats:
-        """The length of the season, for each row of slots that ever hold a value."""
-        if observed.shape[-1] > 12:
+    def coverage(self, valid: Floats) -> Coverage:
+        """From rows of the valid values in each slot. Slots never observed are out of season."""
+        observed = valid > 0
+        if observed.shape[1] > 12:
             shifts = range(_SHORTEST_OFF_SEASON)
-            widened = np.logical_or.reduce([np.roll(observed, i, axis=-1) for i in shifts])
-            observed = np.logical_and.reduce([np.roll(widened, -i, axis=-1) for i in shifts])
-        return (observed * self.slot_steps).sum(axis=-1)
+            widened = np.logical_or.reduce([np.roll(observed, i, axis=1) for i in shifts])
+            observed = np.logical_and.reduce([np.roll(widened, -i, axis=1) for i in shifts])
+        return Coverage(_by_month(valid), _by_month(observed * self.slot_steps))
 
     def resampled(self, random: np.random.Generator) -> "Timeline":
         """As many whole years, drawn with replacement."""
@@ -111,15 +140,26 @@ def _dated_timeline(index: Any, options: Options) -> Timeline:
     slots = np.array(slots, np.int64)
     years = _season_years(np.asarray(index.year), slots, slot_days.size)
     after_gap = np.concatenate([[True], waits > 1.5 * step])
-    if options.observations_per_year is not None:
-        per_year = np.array([options.observations_per_year])
-        return Timeline(steps, np.zeros_like(steps), after_gap, years, per_year)
-    if step > 31 or step == 0 or lengths[0] < step / 2:
+    if step > 1:  # dekads and half-months vary in length
+        step = waits[waits <= 1.5 * step].mean()
+    is_even = 0 < step <= 31 and lengths[0] >= step / 2
+    is_monthly = step >= 29 and np.diff(12 * np.asarray(index.year) + month).all()
+    slot_steps = np.ones(12) if is_monthly else slot_days / (step or 1)
+    timeline = Timeline(steps, slots, after_gap, years, slot_steps)
+    if (per_year := options.observations_per_year) is None:
+        if is_even:
+            return timeline
         raise InputError(
             f"The steps of {options.dim!r} are uneven or longer than a month (mostly {step:g} "
             f"days, at least {lengths[0]:g}); resample the data, or give observations_per_year."
         )
-    return Timeline(steps, slots, after_gap, years, slot_days / step if step < 28 else np.ones(12))
+    room = timeline.coverage(np.bincount(slots, minlength=slot_steps.size)[None] * 1.0).steps.sum()
+    if is_even and years[-1] > 1 and per_year > 1.1 * room:
+        raise InputError(
+            f"observations_per_year is {per_year:g}, but by the dates the season has {room:.5g} "
+            "steps; leave it out, and the calendar will count them."
+        )
+    return replace(timeline, slots=np.zeros_like(steps), slot_steps=np.array([per_year]))
 
 
 def _season_steps(month: Integers, months: tuple[int, ...] | None) -> Integers:

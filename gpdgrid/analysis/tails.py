@@ -9,11 +9,11 @@ from gpdgrid.kernels import clusters, rounding, spreading, thresholds
 from gpdgrid.kernels.compiler import Flags, Floats, Integers
 from gpdgrid.kernels.lanes import LANES
 from gpdgrid.kernels.samples import Samples, fit_samples
-from gpdgrid.kernels.series import count_valid, find_floors, gather, mark_observed, values_above
+from gpdgrid.kernels.series import count_by_slot, count_valid, find_floors, gather, values_above
 from gpdgrid.kernels.sorting import sort_above_floors
 
 FEWEST_EXCEEDANCES = 10
-_QUARTILE = 75.0
+_QUARTILE, _HIGH_PERCENTILE = 75.0, 95.0
 _PROBES = 100  # values of a series among which to look for a floor under its top
 
 
@@ -42,10 +42,12 @@ class Tails:
         gather(block, timeline.steps, self.series)
         self.n_valid, self.infinite = np.empty(len(block), np.int64), np.empty(len(block), bool)
         count_valid(self.series, self.n_valid, self.infinite)
-        self.steps_per_year = original.steps_per_year if original else self._season_length()
-        self.n_years = self.n_valid / self.steps_per_year
 
         ordered, stops = self._sort_top(min(_QUARTILE, *options.percentiles or [100]))
+        self.steps_per_year = (
+            original.steps_per_year if original else self._steps_per_year(ordered, stops)
+        )
+        self.n_years = self.n_valid / self.steps_per_year
         self.rounding = original.rounding if original else self._find_rounding(ordered, stops)
         if self.rounding[:, rounding.HEAPS].any():  # a heap spreads up from well below a threshold
             ordered, stops = self._sort_top(0)
@@ -104,18 +106,27 @@ class Tails:
     def _work(self) -> Floats:
         return WORKSPACE.array("groups", (3, max(self.series.shape[1], rounding.WINDOW)))
 
-    def _season_length(self) -> Floats:
-        """Steps in a year. A part of the year that a site never observes is not in its season."""
-        timeline = self.timeline
-        has_gaps = np.flatnonzero((self.n_valid > 0) & (self.n_valid < timeline.steps.size))
-        observed = np.zeros((has_gaps.size + 1, timeline.slot_steps.size), bool)
-        observed[-1, timeline.slots] = True
-        if has_gaps.size:
-            mark_observed(self.series, has_gaps, timeline.slots, observed)
-        lengths = timeline.steps_per_year(observed)
-        by_site = np.full(self.sites.size, lengths[-1])
-        by_site[has_gaps] = lengths[:-1]
-        return by_site
+    def _steps_per_year(self, ordered: Floats, stops: Integers) -> Floats:
+        """How many valid values make a year, at each site."""
+        timeline, floors = self.timeline, np.full(self.sites.size, -np.inf)
+        has_gaps = np.flatnonzero((stops > 0) & (self.n_valid < timeline.steps.size))
+        valid = self._count_by_slot(has_gaps, floors)
+        valid = np.vstack([valid, np.bincount(timeline.slots, minlength=valid.shape[1])])
+        kinds = np.full(self.sites.size, has_gaps.size)  # sites without gaps share the last row
+        kinds[has_gaps] = np.arange(has_gaps.size)
+        coverage = timeline.coverage(valid)
+        steps = coverage.steps.sum(axis=1)[kinds]
+        if (uneven := np.flatnonzero(coverage.is_uneven()[kinds] & (stops > 0))).size:
+            floors = self._percentiles(ordered, stops, (_HIGH_PERCENTILE,))[0][:, 0]
+            years = coverage.years_of_highs(kinds[uneven], self._count_by_slot(uneven, floors))
+            steps[uneven] = np.where(years > 0, self.n_valid[uneven] / years, steps[uneven])
+        return steps
+
+    def _count_by_slot(self, rows: Integers, floors: Floats) -> Floats:
+        counts = np.zeros((rows.size, self.timeline.slot_steps.size))
+        if rows.size:
+            count_by_slot(self.series, rows, floors[rows], self.timeline.slots, counts)
+        return counts
 
     def _sort_top(self, percentile: float) -> tuple[Floats, Integers]:
         """Sort little more than the values above this percentile, and set the ladder on them."""

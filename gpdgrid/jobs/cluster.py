@@ -89,6 +89,8 @@ def local_cluster(workers: int | None = None, memory_limit: str | None = None) -
     if workers < 1:
         raise InputError(f"--workers must be 1 or more, not {workers}")
     with (
+        # The profiler's sampling would take processor time from the workers beside it.
+        dask.config.set({"distributed.worker.profile.enabled": False}),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

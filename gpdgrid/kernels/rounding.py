@@ -22,12 +22,18 @@ WINDOW = 256  # the lowest steps of the tail, where ties are thickest, decide
 _RATIOS = (2.0, 2.54, 4.0, 5.0, 10.0, 20.0, 25.0, 50.0, 100.0)
 _LEAST_TIED_SHARE = 0.03
 _LEAST_Z = 4.0
+_CHANCE_MATCHES = 8  # so many ties can recur at some distance by luck
 
 
 @formula
-def _rise(lower: float, upper: float) -> float:
-    """Positive unless the two are equal but for float32 noise, such as sums of hours carry."""
-    return upper - lower - np.float32(1e-6) * abs(upper)  # type: ignore[return-value]
+def _rise(ordered: Floats, i: int) -> float:
+    """Positive unless the next value equals this but for float32 noise, such as sums carry.
+
+    The range caps that allowance, or values far from zero would all be ties.
+    """
+    noise = np.float32(1e-6) * abs(ordered[i + 1])
+    most = np.float32(3e-7) * (ordered[ordered.size - 1] - ordered[0])
+    return ordered[i + 1] - ordered[i] - (noise if noise < most else most)
 
 
 @formula
@@ -40,7 +46,7 @@ def nearest_multiple(value: float, step: float) -> float:
 def _count_ties(ordered: Floats) -> int:
     ties = 0
     for i in range(ordered.size - 1):
-        ties += _rise(ordered[i], ordered[i + 1]) <= 0
+        ties += _rise(ordered, i) <= 0
     return ties
 
 
@@ -51,7 +57,7 @@ def group_ties(ordered: Floats, values: Floats, counts: Floats) -> int:
         return 0
     rises = values[: ordered.size - 1]
     for i in range(rises.size):
-        rises[i] = _rise(ordered[i], ordered[i + 1])
+        rises[i] = _rise(ordered, i)
     groups = collect_above(rises, 0.0, values, counts)  # for now, `counts` holds where each ends
     counts[groups] = ordered.size - 1
     for group in range(groups, -1, -1):
@@ -82,8 +88,10 @@ def _lattice_step(values: Floats) -> float:
 
 
 @routine
-def _recurrence(values: Floats, counts: Floats, distance: float, tolerance: float) -> float:
-    """The share of all ties that meet as many ties this far above them."""
+def _recurrence(
+    values: Floats, counts: Floats, distance: float, tolerance: float
+) -> tuple[float, float]:
+    """How many ties meet as many ties this far above them, and how many there are."""
     matched = total = 0.0
     j = 0
     for i in range(values.size):
@@ -92,7 +100,7 @@ def _recurrence(values: Floats, counts: Floats, distance: float, tolerance: floa
         total += counts[i] - 1
         if abs(values[j] - values[i] - distance) < tolerance * distance:
             matched += (counts[i] if counts[i] < counts[j] else counts[j]) - 1
-    return matched / total
+    return matched, total
 
 
 @routine
@@ -105,7 +113,8 @@ def _take_step(values: Floats, counts: Floats, tolerance: float) -> float:
     for other in range(largest + 1, values.size):
         if counts[other] > 1 and tried < 12:
             distance, tried = values[other] - values[largest], tried + 1
-            share = _recurrence(values, counts, distance, tolerance)
+            matched, ties = _recurrence(values, counts, distance, tolerance)
+            share = (matched - _CHANCE_MATCHES) / ties
             if share > 1.25 * best:  # a multiple of the step recurs about as well as the step
                 step, best = distance, share
     for i in range(values.size):
@@ -177,7 +186,10 @@ def _detect(values: Floats, counts: Floats, cells: Floats, rounding: Floats) -> 
         if ratio > 0.0 and count > 0.85 * total:  # the heap is the true step
             step, rounding[SNAP] = step * ratio, 1.0
             start = nearest_multiple(start, step)
-        if _recurrence(values[:WINDOW], counts, step, 0.25) < 0.03:  # only a divisor of two steps
+        # Thick ties that have no neighbours a step away: this only divides two other steps.
+        lowest = values[:64]
+        matched, ties = _recurrence(lowest, counts, step, 0.25)
+        if ties > lowest.size + _CHANCE_MATCHES and matched < 0.03 * ties:
             step = rounding[SNAP] = 0.0
     if step == 0.0:
         _detect_unrelated_steps(values, counts, rounding)

@@ -120,19 +120,11 @@ def values_above(
 
 
 @kernel
-def mark_observed(series: Floats, rows: Integers, slots: Integers, observed: Flags) -> None:
-    """Mark the slots of the year in which each of these rows ever has a value.
-
-    The last row of `observed` marks the slots that occur at all.
-    """
-    possible = 0
-    for mark in observed[rows.size]:
-        possible += mark
+def count_by_slot(
+    series: Floats, rows: Integers, floors: Floats, slots: Integers, counts: Floats
+) -> None:
+    """Add up how many values of each of these rows pass its floor, in each slot of the year."""
     for index in range(rows.size):
-        values, marks, seen = series[rows[index]], observed[index], 0
+        values, tally, floor = series[rows[index]], counts[index], floors[index]
         for i in range(values.size):
-            if not (math.isnan(values[i]) or marks[slots[i]]):
-                marks[slots[i]] = True
-                seen += 1
-                if seen == possible:
-                    break
+            tally[np.uint64(slots[i])] += values[i] > floor

@@ -50,11 +50,15 @@ def test_days_that_are_missing_every_year_leave_the_rate_alone():
     assert result.rate.mean() == pytest.approx(0.4 * 365, rel=0.01)
 
 
-@pytest.mark.parametrize(("frequency", "n"), [("6h", 365 * 16 + 4), ("7D", 209), ("MS", 48)])
+@pytest.mark.parametrize(
+    ("frequency", "n"), [("6h", 365 * 16 + 4), ("7D", 209), ("SMS", 96), ("28D", 52), ("MS", 48)]
+)
 def test_steps_other_than_days(frequency, n):
     data = rain(1, years=60)[: 3 * n]
     data["time"] = pd.date_range("2001", periods=3 * n, freq=frequency)
-    assert gpdgrid.fit(data).n_years == pytest.approx(12, rel=2e-3)
+    assert gpdgrid.fit(data).n_years == pytest.approx(
+        3 * n * 28 / 365.25 if frequency == "28D" else 12, rel=2e-3
+    )
 
 
 def test_exactly_ten_years_are_enough():
@@ -99,3 +103,18 @@ def test_the_bootstrap_draws_whole_winters():
         assert len(days) == (days[-1] - days[0]).days + 1
         assert days[0].month == 11 or days[0] == data.indexes["time"][0]
         assert days[-1].month == 3 or days[-1] == data.indexes["time"][-1]
+
+
+@pytest.mark.parametrize("summers", [1, 10, 25])
+def test_a_few_observed_summers_do_not_inflate_a_wet_winters_rate(summers):
+    data = rain(20, years=50)
+    winter = data.time.dt.month.isin(WINTER)
+    data = data.where(winter, data / 3)
+    patchy = data.where(winter | (data.time.dt.year < 1971 + summers))
+    whole, ours = (gpdgrid.fit(d, thresholds=[15], rule=None).rate.mean() for d in (data, patchy))
+    assert ours.item() == pytest.approx(whole.item(), rel=0.08)
+
+
+def test_steps_per_year_that_the_dates_contradict_are_refused():
+    with pytest.raises(gpdgrid.InputError, match=r"season has 151\.25"):
+        gpdgrid.fit(rain(), months=WINTER, observations_per_year=365.25)

@@ -175,3 +175,11 @@ def test_donors_are_thinned_to_fit_in_memory(monkeypatch):
 def test_pooling_needs_places():
     with pytest.raises(gpdgrid.InputError, match="latitude and longitude"):
         gpdgrid.fit(reference.rain(), pool="auto")
+
+
+def test_a_tail_that_the_site_plainly_rejects_gets_no_level():
+    data = reference.rain(10, years=50, wet=0.003)
+    drizzle = np.random.default_rng(0).lognormal(-6, 1.5, data.shape)
+    data = (data + drizzle).assign_coords(lat=("site", np.arange(10) / 10), lon=0.0)
+    assert (gpdgrid.fit(data, pool="auto").status == 4).all()
+    assert (gpdgrid.fit(data, pool="auto", rule=None).status == 1).all()

@@ -4,59 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 
 import gpdgrid
+from benchmarks.rounding import MIXTURES, ROUNDINGS, exact, inches_in_tenths, lowest, to, two_digits
 from tests.reference import undated
-
-N_SITES, N_DAYS = 1000, 9075  # 60 winters
-FIRST_HALF = np.arange(N_DAYS) < N_DAYS / 2
-CHANCE = np.random.default_rng(1).random((N_SITES, N_DAYS), np.float32)
-
-
-def to(values, step):
-    return np.round(values / step) * step
-
-
-def inches_in_tenths(values):
-    return to(to(values, 0.254), 0.1)
-
-
-ROUNDINGS = {
-    "none": (lambda x: x, 0),
-    "0.1": (lambda x: to(x, 0.1), 0.1),
-    "0.254": (lambda x: to(x, 0.254), 0.254),
-    "0.254 stored as 0.1": (inches_in_tenths, 0.254),
-    "0.254 stored as 0.01": (lambda x: to(to(x, 0.254), 0.01), 0.254),
-    "1": (lambda x: to(x, 1), 1),
-}
-MIXTURES = {
-    "1, then 0.1": lambda x: np.where(FIRST_HALF, to(x, 1), to(x, 0.1)),
-    "inches, then 0.1": lambda x: np.where(FIRST_HALF, inches_in_tenths(x), to(x, 0.1)),
-    "inches, then 0.2": lambda x: np.where(FIRST_HALF, inches_in_tenths(x), to(x, 0.2)),
-    "inches, then 1": lambda x: np.where(FIRST_HALF, inches_in_tenths(x), to(x, 1)),
-    "0.254, then 0.1": lambda x: np.where(FIRST_HALF, to(x, 0.254), to(x, 0.1)),
-    "0.254, then 0.2": lambda x: np.where(FIRST_HALF, to(x, 0.254), to(x, 0.2)),
-    "0.254, then 1": lambda x: np.where(FIRST_HALF, to(x, 0.254), to(x, 1)),
-    "0.5, then none": lambda x: np.where(FIRST_HALF, to(x, 0.5), x),
-    "favoured tenths of an inch": lambda x: np.where(CHANCE < 0.15, to(x, 2.54), to(x, 0.254)),
-    "favoured, stored as 0.1": lambda x: to(
-        np.where(CHANCE < 0.15, to(x, 2.54), to(x, 0.254)), 0.1
-    ),
-}
-
-
-@cache
-def exact(wet):
-    random = np.random.default_rng(0)
-    values = stats.genpareto.rvs(0.1, scale=8, size=(N_SITES, N_DAYS), random_state=random)
-    return values * (random.random(values.shape) < wet)
-
-
-def lowest(values, **options):
-    data = undated(values.astype(np.float32))
-    options = {"percentiles": [75], "rule": None, "interval": None, **options}
-    return gpdgrid.fit(data, observations_per_year=151.25, **options)
 
 
 @pytest.mark.parametrize("wet", [0.4, 0.15])
@@ -77,7 +28,7 @@ def test_mixed_roundings_keep_the_tests_size(name, wet):
 
 
 def test_rounding_to_two_digits_is_mostly_undone():
-    values = np.where(exact(0.4) < 10, to(exact(0.4), 0.1), to(exact(0.4), 1))
+    values = two_digits(exact(0.4))
     assert (lowest(values).p_value < 0.05).mean() < 0.2
     assert (lowest(values, resolution=0).p_value < 0.05).mean() > 0.5
 
@@ -112,3 +63,19 @@ def test_exceedances_are_the_stored_values_above_the_threshold():
     np.testing.assert_array_equal(ladder.n_exceedances, above.transpose("candidate", ...))
     np.testing.assert_allclose(ladder.threshold[0], 0.127)  # dry days stay dry
     assert ladder.threshold[1:3].isnull().all()  # and the candidates among them merge
+
+
+@pytest.mark.parametrize(("step", "days", "wet"), [(1 / 128, 1805, 0.4), (0.254, 9075, 0.004)])
+def test_sparse_ties_never_suggest_a_coarser_step(step, days, wet):
+    found = lowest(to(exact(wet)[:, :days], step)).resolution
+    assert (found < 1.1 * step).all()
+
+
+@pytest.mark.parametrize(("step", "offset"), [(0.01, 1e5), (0.1, 3810), (0, 283), (0.1, -50)])
+def test_an_offset_only_shifts_the_result(step, offset):
+    values = to(exact(1)[:50], step) if step else exact(1)[:50]
+    usual, shifted = (
+        gpdgrid.fit(undated(values + shift), observations_per_year=365) for shift in (0, offset)
+    )
+    np.testing.assert_allclose(shifted.resolution, step, rtol=1e-6)
+    np.testing.assert_allclose(shifted.return_level - offset, usual.return_level, rtol=1e-4)

@@ -21,7 +21,7 @@ from gpdgrid.analysis.pooling.summary import Summary, short_summary, unmerged
 from gpdgrid.analysis.selection import Choice, estimates, screen
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.tails import FEWEST_EXCEEDANCES, Tails
-from gpdgrid.kernels.compiler import Floats, Integers
+from gpdgrid.kernels.compiler import Flags, Floats, Integers
 from gpdgrid.kernels.goodness import TESTS
 from gpdgrid.kernels.influence import fit_scales
 from gpdgrid.kernels.levels import level_sensitivity
@@ -31,6 +31,7 @@ _DRIFT_SHARE = 0.4  # drift is measured between rungs whose exceedances are in a
 _FEWEST_FOR_DRIFT = 30  # exceedances at a site; the shapes of fewer drift by themselves
 _DISCOUNT = 0.75  # noise inflates the size of a drift
 _CLEAR, _PLAUSIBLE = 2.5, 0.5  # standard errors
+_VETO_BELOW = 1e-3  # a site's own p-value
 _UNSEEN_DRIFT = 0.03  # at 40 exceedances a year, and in proportion to them
 
 
@@ -41,6 +42,7 @@ class _Pooled(NamedTuple):
     variance: Floats  # from the scatter between folds, which counts shared storms once
     bias: Floats
     trust: Floats
+    risk: Floats  # infinite where the rung is of no use
 
 
 def pooled_batch(
@@ -57,9 +59,10 @@ def pooled_batch(
     radius, spread = np.array([(region.radius, region.spread) for region in regions])[members].T
     own, region = Summary.of(rows, n_rungs), _sums(places, rows, regions, n_rungs)
     variance = _fold_variance(region)
-    choice, pooled = _fit(tails, status, own, own.counts, region, variance, spread)
-    p_value = TESTS[options.test](tails.samples(choice.candidate, choice.ok)[0])[1]
-    columns = describe(tails, choice._replace(p_value=p_value))
+    pooled = _weigh(tails, own, own.counts, region, variance, spread)
+    allowed, p_value = _vetoes(tails, status, pooled.risk)
+    choice = _fit(tails, status, own.counts, pooled, allowed)
+    columns = describe(tails, choice._replace(p_value=np.where(choice.ok, p_value, np.nan)))
     trust = pooled.trust[tails.sites, choice.candidate]
     columns["pool_radius"] = radius
     columns["pool_shrinkage"] = np.where(choice.ok, trust, np.nan)
@@ -69,9 +72,8 @@ def pooled_batch(
         for replicate, again in enumerate(resamples(block, tails)):
             rows, counts = short_summary(again, choice.ok)
             region = _sums(places, rows, regions, n_rungs, replicate)
-            refit, _ = _fit(
-                again, status, Summary.of(rows, n_rungs), counts, region, variance, spread
-            )
+            redrawn = _weigh(again, Summary.of(rows, n_rungs), counts, region, variance, spread)
+            refit = _fit(again, status, counts, redrawn, allowed)
             levels.append(estimates(again, refit, options)["return_level"])
         return with_bounds(columns, percentile_interval(levels, options.confidence))
     if options.interval is None:
@@ -111,33 +113,44 @@ def _fold_variance(region: Summary) -> Floats:
     return np.maximum(factor, 0.5)[:, None] / precision
 
 
-def _fit(
-    tails: Tails,
-    status: Integers,
-    own: Summary,
-    counts: Floats,
-    region: Summary,
-    variance: Floats,
-    spread: Floats,
-) -> tuple[Choice, _Pooled]:
-    trust = shrinkage(own.precision, spread[:, None])
+def _weigh(
+    tails: Tails, own: Summary, counts: Floats, region: Summary, variance: Floats, spread: Floats
+) -> _Pooled:
+    trust, bias = shrinkage(own.precision, spread[:, None]), _bias(region, variance, counts)
     shape = trust * region.shape + (1 - trust) * np.nan_to_num(own.shape)
-    pooled = _Pooled(shape, variance, _bias(region, variance, counts), trust)
     usable = (counts >= FEWEST_EXCEEDANCES) & (shape > -1) & (variance > 0)
-    risk = _risk(pooled, counts, tails.n_years) if tails.options.rule else np.zeros(shape.shape)
-    rung = unmerged(tails)[tails.sites, np.where(usable, risk, np.inf).argmin(axis=1)]
-    wanted = (status == Status.OK) & usable.any(axis=1)
-    excesses, n = tails.excesses(rung, wanted)
-    scale, shape = np.empty(n.size), shape[tails.sites, rung]
+    risk = _risk(variance + bias**2, counts, tails.n_years) if tails.options.rule else 0.0
+    return _Pooled(shape, variance, bias, trust, np.where(usable, risk, np.inf))
+
+
+def _vetoes(tails: Tails, status: Integers, risk: Floats) -> tuple[Flags, Floats]:
+    """The rungs above any choice that the site's own test plainly rejects; the last p-value."""
+    rungs, allowed = unmerged(tails), np.ones(risk.shape, bool)
+    p_value, testing = np.full(status.size, np.nan), status == Status.OK
+    while (testing := testing & (allowed & np.isfinite(risk)).any(axis=1)).any():
+        rung = rungs[tails.sites, np.where(allowed, risk, np.inf).argmin(axis=1)]
+        p_value[testing] = TESTS[tails.options.test](tails.samples(rung, testing)[0])[1][testing]
+        testing &= (p_value < _VETO_BELOW) & bool(tails.options.rule)
+        allowed[testing] &= (rungs > rung[:, None])[testing]
+    return allowed, p_value
+
+
+def _fit(tails: Tails, status: Integers, counts: Floats, pooled: _Pooled, allowed: Flags) -> Choice:
+    risk = np.where(allowed, pooled.risk, np.inf)
+    rung, has_rung = (
+        unmerged(tails)[tails.sites, risk.argmin(axis=1)],
+        np.isfinite(risk).any(axis=1),
+    )
+    excesses, n = tails.excesses(rung, (status == Status.OK) & has_rung)
+    scale, shape = np.empty(n.size), pooled.shape[tails.sites, rung]
     fit_scales(excesses, n, shape, scale)
     ok, enough = scale > 0, (counts >= FEWEST_EXCEEDANCES).any(axis=1)
     status = np.select(
-        [status != Status.OK, ok, enough],
-        [status, Status.OK, Status.FIT_FAILED],
+        [status != Status.OK, ok, ~allowed.all(axis=1), enough],
+        [status, Status.OK, Status.ALL_REJECTED, Status.FIT_FAILED],
         Status.TOO_FEW_DATA,
     )
-    choice = Choice(status, rung, n * ok, scale, np.where(ok, shape, np.nan), scale * np.nan)
-    return choice, pooled
+    return Choice(status, rung, n * ok, scale, np.where(ok, shape, np.nan), scale * np.nan)
 
 
 def _bias(region: Summary, variance: Floats, counts: Floats) -> Floats:
@@ -165,7 +178,7 @@ def _bias(region: Summary, variance: Floats, counts: Floats) -> Floats:
     return _DISCOUNT * np.nan_to_num(bias)
 
 
-def _risk(pooled: _Pooled, counts: Floats, n_years: Floats) -> Floats:
+def _risk(shape_error: Floats, counts: Floats, n_years: Floats) -> Floats:
     """The mean squared error of the target level at each rung, in units of the scale up there."""
     n = np.maximum(counts, 1).astype(float)
     rate = n / np.maximum(n_years, 1e-9)[:, None]
@@ -173,4 +186,4 @@ def _risk(pooled: _Pooled, counts: Floats, n_years: Floats) -> Floats:
     scale, shape = np.exp(-_TYPICAL_SHAPE * hazard), np.array(_TYPICAL_SHAPE)
     known_shape, by_shape = level_sensitivity(scale, shape, n, hazard, 1 / n)
     unseen = _UNSEEN_DRIFT * rate / 40
-    return known_shape + by_shape**2 * (pooled.variance + pooled.bias**2 + unseen**2)
+    return known_shape + by_shape**2 * (shape_error + unseen**2)
