@@ -37,8 +37,11 @@ def exceedances(series: xr.DataArray, result: xr.Dataset) -> Floats:
     values = series.values.reshape(1, -1)
     values = values if values.dtype == np.float32 else values.astype(float)
     tails = Tails(values, timeline, options)
-    matches = np.flatnonzero(np.isclose(tails.thresholds[0], threshold, rtol=1e-6, atol=0))
-    if not matches.size:
-        raise InputError("This series did not give this result; pass the same site of both.")
-    excesses, counts = tails.excesses(matches[:1], np.array([True]))
+    matches = np.isclose(tails.thresholds[0], threshold, rtol=1e-6, atol=0)
+    excesses, counts = tails.excesses(int(matches.argmax()), matches.any(keepdims=True))
+    if counts[0] != result["n_exceedances"]:
+        raise InputError(
+            "This series did not give this result; pass the same site of both, in the same units "
+            "(the command line fits in mm, as open_precipitation gives them)."
+        )
     return threshold + excesses[0, : counts[0]]

@@ -16,6 +16,7 @@ FORMAT_VERSION = 1
 _DATA_UNITS = "as the data"
 _CLUSTERED_BELOW = 0.7  # of the extremal index
 _MANY_SITES = 0.25
+_POOR_FIT = 0.001
 
 
 class Variable(NamedTuple):
@@ -115,6 +116,14 @@ def summarize(result: xr.Dataset) -> str:
         radii = np.unique(result["pool_radius"].values[status == Status.OK])
         lines.append("Pooled within " + " or ".join(f"{r:.4g}" for r in radii) + " km.")
     options = json.loads(result.attrs.get("gpdgrid_options", "{}"))
+    if counts["too_few_data"] and "n_years" in result and (least := options.get("min_years")):
+        short = int(((status == Status.TOO_FEW_DATA) & (result["n_years"].values < least)).sum())
+        lines += [f"Shorter than --min-years (min_years={least:g}): {short:,}."] * bool(short)
+    if "p_value" in result and (poor := int((result["p_value"].values < _POOR_FIT).sum())):
+        lines.append(
+            f"The test rejects the fit (p < {_POOR_FIT}) at {poor:,} of {counts['ok']:,} fitted "
+            "sites; their thresholds are probably too low."
+        )
     if "extremal_index" in result and not options.get("decluster"):
         clustered = int((result["extremal_index"].values < _CLUSTERED_BELOW).sum())
         if clustered and clustered >= _MANY_SITES * counts["ok"]:

@@ -1,6 +1,7 @@
 """Applying a function of batches to every site of a DataArray, through `apply_ufunc` and Dask."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from gpdgrid.analysis.workspace import batches
 from gpdgrid.errors import InputError
 
 Layout = Mapping[str, Mapping[str, int]]  # each output's own dimensions, with their sizes
+_MISSING_CODES = (-9999, -999, -999.9, -99.9, 1e20, 9.96921e36)
 _COLUMN = "gpdgrid_column"
 
 
@@ -25,12 +27,23 @@ def prepare(data: xr.DataArray, options: Options) -> tuple[xr.DataArray, Timelin
         for marker in np.ravel(data.attrs.get(name, [])):
             if np.isreal(marker) and np.isfinite(marker):
                 data = data.where(data != np.array(marker).astype(data.dtype))
+    if not data.chunks:
+        _warn_of_codes(data.values)
     if data.chunks and len(data.chunksizes[dim]) > 1:
         if timeline.steps.size < data.sizes[dim]:  # less to move
             data, timeline = data.isel({dim: timeline.steps}), timeline.after_cut()
         tiles = tuple(-1 if name == dim else "auto" for name in data.dims)
         data = data.copy(deep=False, data=data.data.rechunk(tiles))
     return data, timeline
+
+
+def _warn_of_codes(values: np.ndarray) -> None:
+    """Look at a sample of the values, since a pass over all would cost a tenth of the fit."""
+    sample = values.flat[:: values.size // 20_000 + 1].astype(np.float32)
+    for code in _MISSING_CODES:
+        if np.count_nonzero(sample == np.float32(code)) > 1:
+            message = f"The data hold {code:g} again and again; if it means missing, make it NaN."
+            warnings.warn(message, stacklevel=2)
 
 
 def _check_values(data: xr.DataArray) -> None:

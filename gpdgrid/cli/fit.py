@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+import sys
 
 from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
 from gpdgrid.cli.inputs import add_input_arguments, open_input
@@ -38,6 +39,9 @@ def run(args: argparse.Namespace) -> None:
         )
     own_record(store, "result")
     data = open_input(args)
+    if options.get("thresholds") or options.get("resolution") not in (None, 0, "auto"):
+        note = "--thresholds and --resolution are in mm, whatever the input's units"
+        print(f"Note: {note}", file=sys.stderr)
     with open_cluster(args) as client:
         result = fit_to_zarr(
             data,

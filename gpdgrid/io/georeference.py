@@ -124,7 +124,8 @@ def require_positions(sites: Sites) -> tuple[xr.DataArray, xr.DataArray]:
         return found
     raise InputError(
         f"Cannot tell where the sites are from the coordinates {list(sites.coords)}. Add `lat` and "
-        "`lon` with assign_coords, or a CRS with rio.write_crs; or export a table (.csv)."
+        "`lon` (fit with --stations, or use assign_coords), or a CRS with rio.write_crs; or "
+        "export a table (.csv)."
     )
 
 

@@ -1,6 +1,7 @@
 """One way out for every file format."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path, PurePath
 
@@ -73,6 +74,11 @@ def export(
         raise InputError("Drift and masks apply to interpolation. Add --spacing, --like or --fill.")
     if fill and (spacing is not None or like is not None):
         raise InputError("Interpolating onto a grid fills its gaps too. Leave --fill out.")
+    if variable and not variable.startswith("return_level") and interpolating and not fill:
+        raise InputError(
+            f"Only levels are interpolated, not `{variable}`. Leave --spacing and --like out, "
+            "and export it to .png, .csv or .geojson."
+        )
     if variable and suffix == ".html":
         raise InputError("A report shows the whole result. Leave the variable out.")
     check_destination(path, overwrite, storage_options)
@@ -99,6 +105,12 @@ def export(
             land_only=land_only,
         )
     content = _content(output, variable, suffix).compute()
+    if len(content.data_vars) == 1 and not any(content.count().values()):
+        warnings.warn(
+            f"No site has a value of `{next(iter(content))}`. Check the fit's status and, for "
+            "bounds, its interval.",
+            stacklevel=2,
+        )
     if suffix in _RASTERS:
         (array,) = content.data_vars.values()
         array = array.assign_attrs({**output.attrs, **array.attrs})

@@ -44,7 +44,7 @@ def select_periods(result: Result, periods: float | Sequence[float] | None) -> R
     levels = return_levels(result, wanted.tolist())
     if "return_level_upper" in result and result.return_level_upper.notnull().any():
         warnings.warn(
-            f"The fit holds no intervals for {missing} years, so those levels have none. "
+            f"The fit holds no intervals for {missing} years, so its sites have none there. "
             "Fit with these return periods to get them.",
             stacklevel=2,
         )

@@ -27,7 +27,8 @@ def p_values(ladder: xr.Dataset, result: xr.Dataset, *, ax: Axes | None = None) 
     The rule rejects every candidate up to the last at which its path is within the bound.
     `ladder` and `result` are one site's, made with the same options. Returns the Axes.
     """
-    ladder, result = _one_ladder(ladder), _one_result(result)
+    ladder = _one_ladder(ladder)
+    result = _chosen_from(ladder, result)
     options = fit_options(result)
     rule, alpha = options.get("rule", "forward"), options.get("alpha", 0.05)
     tested = ladder.p_value.notnull().values
@@ -56,6 +57,7 @@ def shape_stability(
     `result` adds the chosen threshold. Returns the Axes.
     """
     ladder = _one_ladder(ladder)
+    result = None if result is None else _chosen_from(ladder, result)
     ladder = ladder.isel(candidate=ladder["shape"].notnull().values)
     shape = ladder["shape"]
     half = (1.96 * (1 + shape) / np.sqrt(ladder.n_exceedances)).where(shape > -0.5)
@@ -64,7 +66,7 @@ def shape_stability(
     ax.fill_between(ladder.threshold, shape - half, shape + half, label="95% interval", **_BAND)
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     if result is not None:
-        _mark_threshold(ax, _one_result(result))
+        _mark_threshold(ax, result)
     return _finish(ax, with_units("Threshold", ladder.threshold), "Shape")
 
 
@@ -73,17 +75,23 @@ def mean_residual_life(
 ) -> Axes:
     """The mean excess over each threshold, which is a straight line where the GPD holds.
 
-    `result` limits `series` to the fitted season and adds the fitted line. Returns the Axes.
+    `result` limits `series` to the fitted season, or to the fitted peaks if it was declustered,
+    and adds the fitted line. Returns the Axes.
     """
     series = _one_series(series)
     result = None if result is None else _one_result(result)
-    if result is not None and (months := fit_options(result).get("months")):
+    options = {} if result is None else fit_options(result)
+    fitted = np.empty(0) if result is None else diagnostics.exceedances(series, result)
+    if months := options.get("months"):
         series = series[series[series.dims[0]].dt.month.isin(months).values]
-    values = np.sort(series.values[np.isfinite(series.values)]).astype(float)
-    if values.size < 20 or values[-10] <= np.median(values):
+    of_peaks = options.get("decluster") and fitted.size
+    values = (
+        fitted if of_peaks else np.sort(series.values[np.isfinite(series.values)]).astype(float)
+    )
+    if values.size < 20 or values[-10] <= (lowest := values[0] if of_peaks else np.median(values)):
         raise InputError("The series has too few distinct values for this plot.")
     # Thresholds sit midway between recorded values, or rounding would draw a saw.
-    distinct = np.unique(values[(values >= np.median(values)) & (values <= values[-10])])
+    distinct = np.unique(values[(values >= lowest) & (values <= values[-10])])
     middles = (distinct[1:] + distinct[:-1]) / 2
     thresholds = np.unique(
         middles[np.searchsorted(middles, np.linspace(middles[0], middles[-1], 150))]
@@ -175,6 +183,24 @@ def _one_result(result: xr.Dataset) -> xr.Dataset:
     return _one_site(result, "return_period", "result")
 
 
+def _chosen_from(ladder: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    result = _one_result(result)
+    ours, theirs = fit_options(ladder), fit_options(result)
+    for name in ("months", "percentiles", "thresholds", "test", "resolution", "decluster"):
+        if ours.get(name) != theirs.get(name):
+            raise InputError(
+                f"The ladder has {name}={ours.get(name)} and the result {theirs.get(name)}. "
+                "Make both with the same options."
+            )
+    is_chosen = np.isclose(ladder.threshold, result.threshold.item(), rtol=1e-6, atol=0)
+    if (
+        result.threshold.notnull()
+        and int(result.n_exceedances) not in ladder.n_exceedances[is_chosen]
+    ):
+        raise InputError("The result was not chosen from this ladder. Pass the same site of both.")
+    return result
+
+
 def _one_series(series: xr.DataArray) -> xr.DataArray:
     if not isinstance(series, xr.DataArray) or series.ndim == 0:
         raise InputError("The first argument must be the DataArray that was fitted.")
@@ -185,7 +211,8 @@ def _fitted(result: xr.Dataset) -> xr.Dataset:
     result = _one_result(result)
     if result.scale.isnull() or result.return_level.isnull().all():
         status = flag_meanings(result.status).get(int(result.status))
-        raise InputError(f"This site has no levels (status: {status}). See plot.p_values for why.")
+        hint = "See plot.p_values for why." if status == "all_rejected" else "Choose another."
+        raise InputError(f"This site has no levels (status: {status}). {hint}")
     return result
 
 

@@ -8,6 +8,7 @@ from scipy import stats
 import gpdgrid
 from gpdgrid.analysis.diagnostics import exceedances, rule_path
 from gpdgrid.analysis.options import PAPER_PERCENTILES
+from gpdgrid.analysis.result import summarize
 from tests import reference
 from tests.reference import WINTER, rain
 
@@ -214,3 +215,16 @@ def test_diagnostics_show_what_was_fitted(grid):
     p = ladder.p_value.dropna("candidate").values
     np.testing.assert_allclose(path[~np.isnan(path)][2], -np.log(1 - p[:3]).mean())
     assert np.nanmax(bound) == 0.05
+
+
+def test_missing_codes_are_pointed_out(grid):
+    with pytest.warns(UserWarning, match="-9999.*NaN"):
+        gpdgrid.fit(grid.fillna(-9999))
+
+
+def test_the_summary_explains_short_records_and_poor_fits():
+    data = rain(3) ** 3
+    data[2000:, 0] = np.nan
+    summary = summarize(gpdgrid.fit(data, thresholds=[0], rule=None))
+    assert "min_years=10): 1." in summary
+    assert "rejects the fit (p < 0.001) at 2 of 2" in summary

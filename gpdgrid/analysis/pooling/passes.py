@@ -87,7 +87,7 @@ def _read_map(data: xr.DataArray, options: Options) -> _Map:
     if names is None or any(options.dim in data[name].dims for name in names):
         raise InputError(
             "pool needs each site's latitude and longitude; give the data coordinates named lat "
-            "and lon, in degrees."
+            "and lon, in degrees (for tables, by --stations)."
         )
     lat, lon = xr.broadcast(*(data[name].reset_coords(drop=True).compute() for name in names))
     if (abs(lat) > 90).any():

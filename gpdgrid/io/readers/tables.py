@@ -45,7 +45,7 @@ def read_series(table: Table, options: ReadOptions, report: Report) -> list[Seri
         seconds = stamps[rows].astype(np.int64)
         check_span(seconds, table.place)
     else:
-        report.note("no dates: give `fit` the observations per year")
+        report.note("no dates, so years come from --observations-per-year")
 
     found = []
     details = parse_details(table, options.decimal, skip=layout.values)
