@@ -8,9 +8,9 @@ The hub's Dask configuration supplies the Gateway's address and your credentials
 import argparse
 
 from dask_gateway import Gateway
-from gpdgrid.cli.options import add_fit_arguments, fit_options
 
 import gpdgrid
+from gpdgrid.cli.options import add_fit_arguments, fit_options
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("input")

@@ -9,9 +9,9 @@ run out of time, stop this script and run it again: it computes only what is mis
 import argparse
 
 from dask_jobqueue import SLURMCluster
-from gpdgrid.cli.options import add_fit_arguments, fit_options
 
 import gpdgrid
+from gpdgrid.cli.options import add_fit_arguments, fit_options
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("input")
