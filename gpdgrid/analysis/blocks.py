@@ -30,7 +30,7 @@ def fit_batch(block: Floats, timeline: Timeline, options: Options) -> Columns:
     if options.interval == "bootstrap":
         status = np.where(choice.ok, Status.OK, Status.NOT_COMPUTED)
         levels = [
-            estimates(again, choose(again, status, or_highest=True), options)["return_level"]
+            estimates(again, choose(again, status, or_highest=True))["return_level"]
             for again in resamples(block, tails)
         ]
         return with_bounds(columns, percentile_interval(levels, options.confidence))
@@ -50,7 +50,7 @@ def describe(tails: Tails, choice: Choice) -> Columns:
     """The variables of `fit` but for the interval."""
     return {
         **choice._asdict(),
-        **estimates(tails, choice, tails.options),
+        **estimates(tails, choice),
         "percentile": np.where(
             choice.ok, tails.percentiles()[tails.sites, choice.candidate], np.nan
         ),

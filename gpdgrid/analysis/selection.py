@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.tails import FEWEST_EXCEEDANCES, Tails
 from gpdgrid.kernels.compiler import Flags, Floats, Integers
@@ -84,10 +83,10 @@ def choose(tails: Tails, status: Integers, *, or_highest: bool = False) -> Choic
     return Choice(status, candidate, np.nan_to_num(n).astype(np.int64), *chosen)
 
 
-def estimates(tails: Tails, choice: Choice, options: Options) -> dict[str, Floats]:
+def estimates(tails: Tails, choice: Choice) -> dict[str, Floats]:
     """The chosen threshold, its rate, and the return levels by site and period."""
     threshold = np.where(choice.ok, tails.thresholds[tails.sites, choice.candidate], np.nan)
     rate = choice.n_exceedances / np.where(choice.ok, tails.n_years, np.nan)
-    hazards = period_hazard(rate[:, None], np.array(options.return_periods))
+    hazards = period_hazard(rate[:, None], np.array(tails.options.return_periods))
     levels = return_level(threshold[:, None], choice.scale[:, None], choice.shape[:, None], hazards)
     return {"threshold": threshold, "rate": rate, "hazards": hazards, "return_level": levels}

@@ -14,7 +14,7 @@ from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.workspace import batches
 from gpdgrid.errors import InputError
 
-Layout = Mapping[str, Mapping[str, int]]  # each output's own dimensions, with their sizes
+Layout = Mapping[str, Mapping[str, int]]  # each output's own dimension, if any, with its size
 _MISSING_CODES = (-9999, -999, -999.9, -99.9, 1e20, 9.96921e36)
 _COLUMN = "gpdgrid_column"
 
@@ -105,7 +105,6 @@ def apply(
     for name, column in task.columns().items():
         sizes = task.layout[name]
         values = packed.data[..., column if sizes else column.start]
-        values = values.reshape(*packed.shape[:-1], *sizes.values()) if len(sizes) > 1 else values
         output = xr.DataArray(values, packed.coords, (*packed.dims[:-1], *sizes))
         outputs[name] = output.transpose(*sizes, ...)
     return outputs
@@ -114,7 +113,6 @@ def apply(
 def _over_chunks(*arrays: Any, task: Task, shared: Any) -> Any:
     if not hasattr(arrays[0], "dask"):
         return _analyse_block(task, shared, *arrays)
-    import dask
     import dask.array
 
     # Time stays an axis of the block: as a core dimension, Dask would copy each block to join it.

@@ -35,10 +35,8 @@ def sort_above_floors(
 ) -> None:
     """Write each row's floor, then its values in order, then +inf; `columns` is work space."""
     for first in range(0, counts.size, LANES):
-        rows, longest = (
-            range(first, first + LANES if first + LANES < counts.size else counts.size),
-            0,
-        )
+        rows = range(first, first + LANES if first + LANES < counts.size else counts.size)
+        longest = 0
         for row in rows:
             longest = counts[row] if counts[row] > longest else longest
         for i in range(longest):
@@ -50,11 +48,8 @@ def sort_above_floors(
                 column[i] = source[i]
         _merge_exchange(columns, longest)
         for row in rows:
-            column, target, rest = (
-                columns[:, row - first],
-                ordered[row, 1:],
-                ordered[row, 1 + longest :],
-            )
+            column, target = columns[:, row - first], ordered[row, 1:]
+            rest = target[longest:]
             ordered[row, 0] = floors[row]
             for i in range(longest):
                 target[i] = column[i]

@@ -74,7 +74,7 @@ def pooled_batch(
             region = _sums(places, rows, regions, n_rungs, replicate)
             redrawn = _weigh(again, Summary.of(rows, n_rungs), counts, region, variance, spread)
             refit = _fit(again, status, counts, redrawn, allowed)
-            levels.append(estimates(again, refit, options)["return_level"])
+            levels.append(estimates(again, refit)["return_level"])
         return with_bounds(columns, percentile_interval(levels, options.confidence))
     if options.interval is None:
         return with_bounds(columns, np.full((2, *columns["hazards"].shape), np.nan))
