@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test check notebooks
+.PHONY: demo test check docs notebooks
 
 demo: .venv/installed
 	$(BIN)/gpdgrid demo --overwrite
@@ -13,6 +13,11 @@ check: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+	$(BIN)/pre-commit validate-config .pre-commit-config.yaml
+
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs site
 
 notebooks: .venv/installed-dev
 	$(BIN)/python notebooks/run.py

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 import gpdgrid
-from gpdgrid.coordinates import to_cartesian
+from gpdgrid.geo.coordinates import to_cartesian
 
 PERIODS = np.array([2.0, 5, 10, 25, 50, 100, 250])
 ERROR = 0.08

@@ -45,11 +45,11 @@ STAGES = {
     "Extremal index": ("extremal_index",),
 }
 HOT_LOOPS = {
-    "series": ("_gather_across", "find_floors", "values_above"),
-    "sorting": ("sort_above_floors",),
+    "scanning": ("_gather_across", "find_floors", "values_above"),
+    "simd.sorting": ("sort_above_floors",),
     "likelihood": ("fit_rows",),
     "edf": ("_anderson_darling_rows",),
-    "levels": ("_profile_rows",),
+    "profile": ("_profile_rows",),
 }
 AVX2_ONLY = {
     "NUMBA_CPU_NAME": "x86-64-v3",

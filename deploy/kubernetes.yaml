@@ -13,7 +13,7 @@ spec:
     spec:
       containers:
         - name: worker
-          image: &image registry.example.com/gpdgrid:0.1.0
+          image: &image registry.example.com/gpdgrid:0.2.0
           # The operator sets DASK_WORKER_NAME and DASK_SCHEDULER_ADDRESS.
           args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, 2GB]
           resources:

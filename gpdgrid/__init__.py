@@ -1,34 +1,59 @@
 """Return-level maps by peaks over threshold, with every threshold chosen automatically."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
-# Names load on first use, so that `gpdgrid --help` waits for neither numba nor Dask.
-_HOMES = {
-    "InputError": "errors",
-    "export": "maps.export",
-    "fit": "analysis.api",
-    "fit_to_zarr": "jobs.run",
-    "interpolate": "maps.interpolation",
-    "ladder": "analysis.api",
-    "open_precipitation": "io.precipitation",
-    "open_result": "io.store",
-    "return_levels": "analysis.api",
-    "simulate": "analysis.simulation",
-    "to_geotiff": "io.geotiff",
-}
+__all__ = [
+    "InputError",
+    "export",
+    "fit",
+    "fit_to_zarr",
+    "interpolate",
+    "ladder",
+    "open_precipitation",
+    "open_result",
+    "plot",
+    "return_levels",
+    "simulate",
+    "to_geotiff",
+]
 
-__all__ = [*_HOMES, "plot"]
+# Editors and mypy read the imports. At run time each name loads on first use, so that
+# `gpdgrid --help` waits for neither numba nor Dask.
+if TYPE_CHECKING:
+    from gpdgrid import plot
+    from gpdgrid.analysis.api import fit, ladder, return_levels
+    from gpdgrid.analysis.simulation import simulate
+    from gpdgrid.errors import InputError
+    from gpdgrid.interpolation.surfaces import interpolate
+    from gpdgrid.jobs.run import fit_to_zarr
+    from gpdgrid.readers.precipitation import open_precipitation
+    from gpdgrid.store.stored_result import open_result
+    from gpdgrid.writers.export import export
+    from gpdgrid.writers.geotiff import to_geotiff
+else:
+    _HOMES = {
+        "InputError": "errors",
+        "export": "writers.export",
+        "fit": "analysis.api",
+        "fit_to_zarr": "jobs.run",
+        "interpolate": "interpolation.surfaces",
+        "ladder": "analysis.api",
+        "open_precipitation": "readers.precipitation",
+        "open_result": "store.stored_result",
+        "return_levels": "analysis.api",
+        "simulate": "analysis.simulation",
+        "to_geotiff": "writers.geotiff",
+    }
 
-
-def __getattr__(name: str) -> Any:
-    if name == "plot":
-        return import_module("gpdgrid.plot")
-    if name in _HOMES:
-        return getattr(import_module(f"gpdgrid.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'gpdgrid' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name == "plot":
+            return import_module("gpdgrid.plot")
+        if name in _HOMES:
+            return getattr(import_module(f"gpdgrid.{_HOMES[name]}"), name)
+        raise AttributeError(f"module 'gpdgrid' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

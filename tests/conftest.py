@@ -14,14 +14,14 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
-
 
 def _shared(folder):
-    path = SHARED / folder
-    if not path.is_dir():
-        stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop(f"needs other people's files in ../shared/{folder}")
+    """Other people's files. Once their folder is named, a missing one fails its test."""
+    root = os.environ.get("GPDGRID_TEST_DATA")
+    if not root:
+        pytest.skip(f"set GPDGRID_TEST_DATA to the folder that holds {folder}/")
+    if not (path := Path(root).resolve() / folder).is_dir():
+        pytest.fail(f"GPDGRID_TEST_DATA names {root}, which has no {folder}/")
     return path
 
 

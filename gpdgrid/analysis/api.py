@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gpdgrid.analysis.blocks import fit_batch, ladder_batch
+from gpdgrid.analysis.estimators import estimator_for
 from gpdgrid.analysis.options import RETURN_PERIODS, Options, check_periods
-from gpdgrid.analysis.pooling.passes import second_pass
+from gpdgrid.analysis.pipeline import fit_batch, ladder_batch
+from gpdgrid.analysis.pooling.passes import first_pass, second_pass
 from gpdgrid.analysis.result import (
     LEVELS,
     PER_CANDIDATE,
     PER_SITE,
-    POOLED,
     VARIABLES,
     assemble,
     check_names,
@@ -87,6 +87,15 @@ def fit(
     xarray.Dataset
         `return_level` and its bounds along `return_period`, the fit, and a `status` for every
         site; lazy if `data` is. A site whose status is not 1 (ok) has NaN levels.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> pr = gpdgrid.simulate(n_lat=4, n_lon=4, years=30).pr
+    >>> series = pr.isel(lat=0, lon=3)
+    >>> result = gpdgrid.fit(series, return_periods=[10, 100]).compute()
+    >>> int(result.status), result.return_level.values.round().tolist()
+    (1, [31.0, 45.0])
     """
     options = Options(**{name: value for name, value in locals().items() if name != "data"})
     return fit_with(data, options)
@@ -98,16 +107,20 @@ def fit_with(
     """`fit`, for a job that has checked its options and may have stored pooling's first pass."""
     data, timeline = prepare(data, options)
     check_names(data, options.dim)
+    estimator = estimator_for(options)
     layout: dict[str, dict[str, int]] = {
         **{name: {"return_period": len(options.return_periods)} for name in LEVELS},
-        **{name: {} for name in PER_SITE + POOLED * bool(options.pool)},
+        **{name: {} for name in (*PER_SITE, *estimator.variables)},
     }
-    if options.pool:
-        outputs = second_pass(data, timeline, options, layout, summaries)
-    else:
-        outputs = apply(Task(fit_batch, layout, timeline, options), data)
+    task = Task(fit_batch, layout, timeline, estimator.ladder(options))
+    outputs = second_pass(task, data, summaries) if options.pool else apply(task, data)
     result = assemble(outputs, data, options)
     return result.assign_coords(return_period=period_coordinate(options.return_periods))
+
+
+def pooling_summaries(data: xr.DataArray, options: Options) -> xr.Dataset:
+    """Pooling's first pass, for a job to store and hand to `fit_with`."""
+    return first_pass(*prepare(data, options), estimator_for(options).ladder(options))
 
 
 def ladder(
@@ -134,6 +147,15 @@ def ladder(
         `threshold`, `n_exceedances`, `scale`, `shape`, `statistic` and `p_value` along
         `candidate`. All are NaN (the count 0) where a candidate merged with the one before; the
         last four are NaN where it has too few exceedances or no valid fit.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> pr = gpdgrid.simulate(n_lat=4, n_lon=4, years=30).pr
+    >>> series = pr.isel(lat=0, lon=3)
+    >>> candidates = gpdgrid.ladder(series, percentiles=[90, 95, 99])
+    >>> candidates.n_exceedances.values.tolist()
+    [1092, 543, 110]
     """
     given = {name: v for name, v in locals().items() if name not in ("data", "other_options")}
     options = Options(**given, **other_options)
@@ -156,6 +178,14 @@ def return_levels(result: xr.Dataset, periods: ArrayLike = RETURN_PERIODS) -> xr
 
     The level is u + σ ((period × rate)^ξ − 1) / ξ, in the data's units. It is NaN where the
     period is so short that the level would lie below the threshold u.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> import xarray as xr
+    >>> tail = xr.Dataset({"threshold": 30.0, "scale": 10.0, "shape": 0.1, "rate": 4.0})
+    >>> gpdgrid.return_levels(tail, [0.25, 100]).values.round(1).tolist()
+    [30.0, 112.1]
     """
     needed = ("threshold", "scale", "shape", "rate")
     if not isinstance(result, xr.Dataset) or not set(needed) <= set(result.variables):

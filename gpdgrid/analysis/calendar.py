@@ -10,7 +10,7 @@ import xarray as xr
 
 from gpdgrid.analysis.options import Options
 from gpdgrid.errors import InputError
-from gpdgrid.kernels.compiler import Flags, Floats, Integers
+from gpdgrid.kernels.arrays import Flags, Floats, Integers
 
 _DAY = 86_400.0
 _MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])

@@ -1,16 +1,16 @@
 """What the plots of one site need beyond the results of `fit` and `ladder`."""
 
-import json
-
 import numpy as np
 import xarray as xr
 
+from gpdgrid.analysis.estimators import estimator_for
 from gpdgrid.analysis.options import Options
-from gpdgrid.analysis.pooling.summary import with_rungs
+from gpdgrid.analysis.result import recorded_options
 from gpdgrid.analysis.sitewise import prepare
 from gpdgrid.analysis.tails import Tails
+from gpdgrid.analysis.workspace import Batch, Workspace
 from gpdgrid.errors import InputError
-from gpdgrid.kernels.compiler import Floats
+from gpdgrid.kernels.arrays import Floats
 from gpdgrid.kernels.rules import RULES
 
 
@@ -28,15 +28,15 @@ def rule_path(ladder: xr.Dataset, rule: str | None, alpha: float) -> tuple[Float
 
 def exceedances(series: xr.DataArray, result: xr.Dataset) -> Floats:
     """The sorted values that one site's `result` was fitted to, ties spread and declustered."""
-    options = Options(**json.loads(result.attrs["gpdgrid_options"]))
-    options = with_rungs(options) if options.pool else options
+    options = Options(**recorded_options(result))
+    options = estimator_for(options).ladder(options)
     threshold = result["threshold"].item()
     if np.isnan(threshold):
         return np.empty(0)
     series, timeline = prepare(series, options)
     values = series.values.reshape(1, -1)
     values = values if values.dtype == np.float32 else values.astype(float)
-    tails = Tails(values, timeline, options)
+    tails = Tails(Batch(values, timeline, options, Workspace()))
     matches = np.isclose(tails.thresholds[0], threshold, rtol=1e-6, atol=0)
     excesses, counts = tails.excesses(int(matches.argmax()), matches.any(keepdims=True))
     if counts[0] != result["n_exceedances"]:

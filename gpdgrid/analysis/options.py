@@ -1,6 +1,5 @@
 """The options of `fit`, checked before any computing."""
 
-import json
 import math
 from collections.abc import Callable, Collection
 from dataclasses import asdict, dataclass
@@ -62,9 +61,9 @@ class Options:
         """The ladder's percentiles, or its thresholds where those are given."""
         return self.thresholds or self.percentiles
 
-    def to_json(self) -> str:
-        """The options as results record them."""
-        return json.dumps(asdict(self))
+    def settings(self) -> dict[str, Any]:
+        """The options as results and stores record them, in the types of JSON."""
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in asdict(self).items()}
 
     def _check_months(self) -> None:
         if self.months is not None:

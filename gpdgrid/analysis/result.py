@@ -2,15 +2,17 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from gpdgrid import __version__
-from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.status import Status
 from gpdgrid.errors import InputError
+
+if TYPE_CHECKING:  # importing it loads numba, which readers of a result do not need
+    from gpdgrid.analysis.options import Options
 
 FORMAT_VERSION = 1
 _DATA_UNITS = "as the data"
@@ -47,8 +49,10 @@ VARIABLES = {
     "pool_shrinkage": Variable("weight of the neighbours in the shape"),
 }
 LEVELS = ("return_level", "return_level_lower", "return_level_upper")
-POOLED = ("pool_radius", "pool_shrinkage")
-PER_SITE = tuple(name for name in VARIABLES if name not in (*LEVELS, *POOLED, "statistic"))
+PER_SITE = (
+    *("threshold", "percentile", "scale", "shape", "n_exceedances", "rate", "n_years"),
+    *("p_value", "resolution", "extremal_index", "status"),
+)
 PER_CANDIDATE = ("threshold", "n_exceedances", "scale", "shape", "statistic", "p_value")
 
 
@@ -67,7 +71,7 @@ def period_coordinate(periods: tuple[float, ...]) -> xr.Variable:
 
 
 def assemble(
-    outputs: Mapping[str, xr.DataArray], data: xr.DataArray, options: Options
+    outputs: Mapping[str, xr.DataArray], data: xr.DataArray, options: "Options"
 ) -> xr.Dataset:
     """Label the outputs, keeping the units, site coordinates and CRS of `data`."""
     mapping = data.attrs.get("grid_mapping") or data.encoding.get("grid_mapping")
@@ -92,18 +96,23 @@ def assemble(
     return result
 
 
-def _attributes(options: Options) -> dict[str, Any]:
-    settings = json.loads(options.to_json())
+def _attributes(options: "Options") -> dict[str, Any]:
+    settings = options.settings()
     return {
         "title": "Return levels by peaks over threshold",
         "source": f"gpdgrid {__version__}",
         "references": "Bader, Yan and Zhang (2018), Annals of Applied Statistics 12(1)",
         "gpdgrid_version": __version__,
         "gpdgrid_format_version": FORMAT_VERSION,
-        "gpdgrid_options": options.to_json(),
+        "gpdgrid_options": json.dumps(settings),
         # Again one by one, for people; NetCDF cannot hold a None.
         **{name: "none" if value is None else value for name, value in settings.items()},
     }
+
+
+def recorded_options(result: xr.Dataset) -> dict[str, Any]:
+    """The options of the fit that gave `result`; none if it has lost its attributes."""
+    return json.loads(result.attrs.get("gpdgrid_options", "{}"))
 
 
 def summarize(result: xr.Dataset) -> str:
@@ -115,7 +124,7 @@ def summarize(result: xr.Dataset) -> str:
     if "pool_radius" in result and counts["ok"]:
         radii = np.unique(result["pool_radius"].values[status == Status.OK])
         lines.append("Pooled within " + " or ".join(f"{r:.4g}" for r in radii) + " km.")
-    options = json.loads(result.attrs.get("gpdgrid_options", "{}"))
+    options = recorded_options(result)
     if counts["too_few_data"] and "n_years" in result and (least := options.get("min_years")):
         short = int(((status == Status.TOO_FEW_DATA) & (result["n_years"].values < least)).sum())
         lines += [f"Shorter than --min-years (min_years={least:g}): {short:,}."] * bool(short)

@@ -38,6 +38,12 @@ def simulate(
         `pr` (mm; NaN at sea), `elevation` (m), and the truth: `true_return_level` for the whole
         year along `return_period`, and the `true_scale`, `true_shape` and `wet_fraction` of wet
         days. A season of d days has the level of the whole year for the period × d / 365.25.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> dict(gpdgrid.simulate(n_lat=4, n_lon=5, years=1).pr.sizes)
+    {'time': 365, 'lat': 4, 'lon': 5}
     """
     for name, value, least in (("n_lat", n_lat, 1), ("n_lon", n_lon, 1), ("years", years, 1)):
         if not isinstance(value, int | np.integer) or value < least:

@@ -11,10 +11,11 @@ import xarray as xr
 
 from gpdgrid.analysis.calendar import Timeline, read_timeline
 from gpdgrid.analysis.options import Options
-from gpdgrid.analysis.workspace import batches
+from gpdgrid.analysis.workspace import Batch, batches, borrow_workspace
 from gpdgrid.errors import InputError
 
 Layout = Mapping[str, Mapping[str, int]]  # each output's own dimension, if any, with its size
+Columns = dict[str, np.ndarray]  # outputs by name, each by site
 _MISSING_CODES = (-9999, -999, -999.9, -99.9, 1e20, 9.96921e36)
 _COLUMN = "gpdgrid_column"
 
@@ -63,7 +64,7 @@ def _check_values(data: xr.DataArray) -> None:
 
 @dataclass(frozen=True)
 class Task:
-    """A function of (batch, timeline, options, ...) and the layout of its outputs."""
+    """A function of a `Batch` and of any further arguments, and the layout of its outputs."""
 
     function: Callable[..., Mapping[str, np.ndarray]]
     layout: Layout
@@ -140,12 +141,12 @@ def _analyse_block(task: Task, shared: Any, block: np.ndarray, *by_site: np.ndar
     rows = [array.reshape(n_sites, array.shape[-1]) for array in (block, *by_site)]
     precision = np.float32 if block.dtype.kind == "f" and block.itemsize <= 4 else np.float64
     packed, columns = np.empty((n_sites, task.width)), task.columns()
-    for batch in batches(n_sites, task.timeline.steps.size):
-        values, *others = (array[batch] for array in rows)
-        others += [] if shared is None else [shared]
-        outputs = task.function(
-            values.astype(precision, copy=False), task.timeline, task.options, *others
-        )
-        for name, column in columns.items():
-            packed[batch, column] = outputs[name].reshape(len(values), -1)
+    with borrow_workspace() as workspace:
+        for sites in batches(n_sites, task.timeline.steps.size):
+            values, *others = (array[sites] for array in rows)
+            others += [] if shared is None else [shared]
+            values = values.astype(precision, copy=False)
+            outputs = task.function(Batch(values, task.timeline, task.options, workspace), *others)
+            for name, column in columns.items():
+                packed[sites, column] = outputs[name].reshape(len(values), -1)
     return packed.reshape(*shape, task.width)

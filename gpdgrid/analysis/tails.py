@@ -1,19 +1,22 @@
 """From raw series to the excesses over any candidate, for one batch of sites."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
-from gpdgrid.analysis.calendar import Timeline
-from gpdgrid.analysis.options import Options
-from gpdgrid.analysis.workspace import WORKSPACE
+from gpdgrid.analysis.status import Status
+from gpdgrid.analysis.workspace import Batch, borrow_workspace
 from gpdgrid.kernels import clusters, rounding, spreading, thresholds
-from gpdgrid.kernels.compiler import Flags, Floats, Integers
-from gpdgrid.kernels.lanes import LANES
+from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.kernels.samples import Samples, fit_samples
-from gpdgrid.kernels.series import count_by_slot, count_valid, find_floors, gather, values_above
-from gpdgrid.kernels.sorting import sort_above_floors
+from gpdgrid.kernels.scanning import count_by_slot, count_valid, find_floors, gather, values_above
+from gpdgrid.kernels.simd.lanes import LANES
+from gpdgrid.kernels.simd.sorting import sort_above_floors
 
 FEWEST_EXCEEDANCES = 10
 _QUARTILE, _HIGH_PERCENTILE = 75.0, 95.0
+_YEAR_TOLERANCE = 0.01  # ten years with two leap days are ten years
 _PROBES = 100  # values of a series among which to look for a floor under its top
 
 
@@ -22,23 +25,19 @@ class Tails:
 
     `thresholds` is by site and candidate, NaN where a candidate merged with the one before.
     `testable` marks those with enough exceedances. A resample passes its `original`, whose
-    rounding and season it keeps. The large arrays last until the thread makes its next `Tails`.
+    rounding and season it keeps. The large arrays lie in the batch's workspace: once that passes
+    to another `Tails`, this one refuses to go on.
     """
 
     thresholds: Floats
     rounding: Floats
     steps_per_year: Floats
 
-    def __init__(
-        self,
-        block: Floats,
-        timeline: Timeline,
-        options: Options,
-        original: "Tails | None" = None,
-    ) -> None:
-        self.timeline, self.options = timeline, options
+    def __init__(self, batch: Batch, original: "Tails | None" = None) -> None:
+        block, timeline, options, self._workspace = self.batch = batch
+        self.timeline, self.options, self._turn = timeline, options, batch.workspace.take_over()
         self.sites, shape = np.arange(len(block)), (len(block), timeline.steps.size)
-        self.series = WORKSPACE.array("series", shape, block.dtype)
+        self.series = self._array("series", shape, block.dtype)
         gather(block, timeline.steps, self.series)
         self.n_valid, self.infinite = np.empty(len(block), np.int64), np.empty(len(block), bool)
         count_valid(self.series, self.n_valid, self.infinite)
@@ -67,6 +66,23 @@ class Tails:
         self.testable = ~np.isnan(self.thresholds) & (self._above >= FEWEST_EXCEEDANCES)
         self.testable &= self.below <= third_highest[:, None]
 
+    def screen(self) -> Integers:
+        """The status of each site before any fit: ok if it is worth fitting."""
+        short = self.n_years < self.options.min_years - _YEAR_TOLERANCE
+        return np.select(
+            [self.n_valid == 0, self.infinite, short | ~self.testable.any(axis=1)],
+            [Status.NO_DATA, Status.FIT_FAILED, Status.TOO_FEW_DATA],
+            Status.OK,
+        )
+
+    def resamples(self) -> Iterator["Tails"]:
+        """Bootstrap replicates, of the same years in every batch. Each lasts until the next."""
+        random = np.random.default_rng(self.options.seed)
+        with borrow_workspace() as workspace:
+            for _ in range(self.options.replicates):
+                timeline = self.timeline.resampled(random)
+                yield Tails(self.batch._replace(timeline=timeline, workspace=workspace), self)
+
     def percentiles(self) -> Floats:
         """Each candidate's percentile, as asked for or as a given threshold turns out."""
         if self.options.thresholds:
@@ -80,12 +96,15 @@ class Tails:
         return fit_samples(excesses, counts * enough, self.step), counts
 
     def excesses(self, candidate: int | Integers, wanted: Flags) -> tuple[Floats, Integers]:
-        """Sorted rows of excesses, of cluster peaks when declustering, and their lengths."""
+        """Sorted rows of excesses, of cluster peaks when declustering, and their lengths.
+
+        The next call, or that of `samples`, overwrites the rows.
+        """
         threshold = np.where(wanted, self.thresholds[self.sites, candidate], np.nan)
         tails, sizes = self._spread
         if self.options.decluster:
             tails, sizes = self._spread_peaks(self.cut(candidate, ~np.isnan(threshold)), threshold)
-        excesses, counts = WORKSPACE.array("excesses", tails.shape), np.empty_like(sizes)
+        excesses, counts = self._array("excesses", tails.shape), np.empty_like(sizes)
         thresholds.take_excesses(tails, sizes, threshold, excesses, counts)
         return excesses, counts
 
@@ -100,11 +119,15 @@ class Tails:
         clusters.extremal_index(self.series, has_gaps, self._highs, cut, self._times(), index)
         return index
 
+    def _array(self, name: str, shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
+        self._workspace.check(self._turn)
+        return self._workspace.array(name, shape, dtype)
+
     def _times(self) -> Integers:
-        return WORKSPACE.array("times", (self.series.shape[1] + 1,), np.int64)
+        return self._array("times", (self.series.shape[1] + 1,), np.int64)
 
     def _work(self) -> Floats:
-        return WORKSPACE.array("groups", (3, max(self.series.shape[1], rounding.WINDOW)))
+        return self._array("groups", (3, max(self.series.shape[1], rounding.WINDOW)))
 
     def _steps_per_year(self, ordered: Floats, stops: Integers) -> Floats:
         """How many valid values make a year, at each site."""
@@ -138,8 +161,8 @@ class Tails:
         find_floors(series, probes, wanted, given[0] if given else np.inf, floors)
         values, _, counts = self._highs = self._dated("highs")
         values_above(series, floors, *self._highs)
-        ordered = WORKSPACE.array("ordered", (len(series), counts.max() + 1), series.dtype)
-        columns = WORKSPACE.array("columns", (ordered.shape[1], LANES), series.dtype)
+        ordered = self._array("ordered", (len(series), counts.max() + 1), series.dtype)
+        columns = self._array("columns", (ordered.shape[1], LANES), series.dtype)
         sort_above_floors(values, counts, floors, columns, ordered)
         stops = np.where(wanted > 0, counts + 1, 0)
 
@@ -166,8 +189,8 @@ class Tails:
 
     def _dated(self, name: str) -> tuple[Floats, Integers, Integers]:
         """Room for some values of each series, for their steps, and for their number."""
-        values = WORKSPACE.array(name, self.series.shape, self.series.dtype)
-        steps = WORKSPACE.array(f"steps of {name}", self.series.shape, np.int32)
+        values = self._array(name, self.series.shape, self.series.dtype)
+        steps = self._array(f"steps of {name}", self.series.shape, np.int32)
         return values, steps, np.empty(len(values), np.int64)
 
     def _find_rounding(self, ordered: Floats, stops: Integers) -> Floats:
@@ -186,7 +209,7 @@ class Tails:
         self, ordered: Floats, starts: Integers, stops: Integers, name: str
     ) -> tuple[Floats, Integers]:
         sizes, in_order = stops - starts, np.empty_like(stops)
-        tails = WORKSPACE.array(name, (sizes.size, sizes.max() + spreading.SLACK))
+        tails = self._array(name, (sizes.size, sizes.max() + spreading.SLACK))
         spreading.spread_rows(ordered, starts, stops, self.rounding, self._work(), tails, in_order)
         if (mixed := in_order == 0).any():
             tails[mixed] = _sorted_rows(tails[mixed], sizes[mixed])
@@ -198,6 +221,7 @@ class Tails:
         Without declustering: all values above some lower floor, in arrays that callers may reduce.
         """
         if not self.options.decluster:
+            self._workspace.check(self._turn)
             return self._highs
         peaks = self._dated("peaks")
         run = -1 if self.options.decluster == "auto" else self.options.decluster

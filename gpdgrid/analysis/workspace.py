@@ -1,13 +1,17 @@
-"""Batches of sites, and the memory that they share."""
+"""Batches of sites, and the memory that one batch hands on to the next."""
 
 import math
-import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from gpdgrid.kernels.lanes import LANES
+from gpdgrid.analysis.calendar import Timeline
+from gpdgrid.analysis.options import Options
+from gpdgrid.kernels.arrays import Floats
+from gpdgrid.kernels.simd.lanes import LANES
 
 _VALUES_PER_BATCH = 2**22
 _MOST_SITES_PER_BATCH = 1024
@@ -20,14 +24,24 @@ def batches(n_sites: int, n_steps: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, n_sites, size))
 
 
-class Workspace(threading.local):
-    """Large arrays that a thread reuses, since fresh memory costs more than the work done on it."""
+class Workspace:
+    """Large arrays for one user at a time. Fresh memory costs more than the work done on it."""
 
     def __init__(self) -> None:
         self._buffers: dict[str, NDArray[np.uint8]] = {}
+        self._turn = 0
+
+    def take_over(self) -> int:
+        """End the last user's turn, whose arrays will be overwritten, and number the new one."""
+        self._turn += 1
+        return self._turn
+
+    def check(self, turn: int) -> None:
+        if turn != self._turn:
+            raise RuntimeError("this workspace has passed to another user")
 
     def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike = float) -> NDArray:
-        """An uninitialised array, valid until this thread's next request for this name."""
+        """An uninitialised array, valid until the next request for this name."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
         if name not in self._buffers or self._buffers[name].size < size:
             buffer = np.empty(size + size // 8 + _ALIGNMENT, np.uint8)
@@ -35,4 +49,27 @@ class Workspace(threading.local):
         return self._buffers[name][:size].view(dtype).reshape(shape)
 
 
-WORKSPACE = Workspace()
+_idle: list[Workspace] = []
+
+
+@contextmanager
+def borrow_workspace() -> Iterator[Workspace]:
+    """A workspace that nothing else touches until the block ends."""
+    try:
+        workspace = _idle.pop()
+    except IndexError:
+        workspace = Workspace()
+    try:
+        yield workspace
+    finally:
+        workspace.take_over()
+        _idle.append(workspace)
+
+
+class Batch(NamedTuple):
+    """The series of a few hundred sites, and all that their analysis needs."""
+
+    values: Floats  # by site and step of the whole time axis
+    timeline: Timeline
+    options: Options
+    workspace: Workspace

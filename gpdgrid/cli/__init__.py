@@ -12,12 +12,13 @@ from importlib import import_module
 
 from gpdgrid import __version__
 from gpdgrid.errors import InputError
+from gpdgrid.writers import EXTENSIONS
 
 _COMMANDS = {
     "demo": "simulate a grid, fit it on a local cluster, and write maps",
     "ingest": "turn your files, or NOAA's archive, into a store chunked for fitting",
     "fit": "choose a threshold and estimate return levels at every site",
-    "export": "write a result as GeoTIFF, NetCDF, CSV, GeoJSON, PNG or an HTML report",
+    "export": f"write a result as a raster, table, picture or report: {EXTENSIONS}",
 }
 
 

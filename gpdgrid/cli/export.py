@@ -3,6 +3,7 @@
 import argparse
 
 from gpdgrid.cli.inputs import json_object
+from gpdgrid.writers import EXTENSIONS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         required=True,
         metavar="FILE",
-        help="ending in .tif, .nc, .csv, .geojson, .png, .pdf, .svg or .html",
+        help=f"ending in {EXTENSIONS}",
     )
     parser.add_argument(
         "--variable",
@@ -70,8 +71,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from gpdgrid.io.store import Location
-    from gpdgrid.maps.export import export
+    from gpdgrid.store.location import Location
+    from gpdgrid.writers.export import export
 
     written = export(
         args.result,
@@ -89,7 +90,7 @@ def run(args: argparse.Namespace) -> None:
         storage_options=args.storage_options,
     )
     if "leave_one_out_rmse" in written:
-        from gpdgrid.maps.surface_dataset import describe
+        from gpdgrid.interpolation.surface_dataset import describe
 
         print(describe(written))
     print(f"Wrote {Location.of(args.output, args.storage_options).name}")

@@ -9,8 +9,7 @@ from gpdgrid.cli.inputs import add_input_arguments, open_input
 from gpdgrid.cli.options import add_fit_arguments, fit_options
 from gpdgrid.cli.outputs import add_store_arguments, output_storage_options
 from gpdgrid.errors import InputError
-
-_EXPORTS = (".tif", ".tiff", ".nc", ".csv", ".geojson", ".png", ".html")
+from gpdgrid.writers import WRITERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,16 +22,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from gpdgrid.analysis.options import Options
     from gpdgrid.analysis.result import summarize
-    from gpdgrid.io.store import Location
     from gpdgrid.jobs.claim import own_record
     from gpdgrid.jobs.run import fit_to_zarr
+    from gpdgrid.store.location import Location
 
     storage_options = output_storage_options(args)
     options = fit_options(args)
     # Mistakes are found before files are read and workers started.
     Options(**options)
     store = Location.of(args.output, storage_options)
-    if store.name.lower().endswith(_EXPORTS):
+    if store.name.lower().endswith(tuple(WRITERS)):
         raise InputError(
             f"`gpdgrid fit` writes a Zarr store: pass -o fit.zarr, "
             f"then run `gpdgrid export fit.zarr -o {shlex.quote(store.name)}`"

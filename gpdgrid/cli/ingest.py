@@ -10,12 +10,13 @@ from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
 from gpdgrid.cli.inputs import add_input_arguments, read_options
 from gpdgrid.cli.outputs import add_store_arguments, output_storage_options
 from gpdgrid.errors import InputError
-from gpdgrid.io.readers.options import ReadOptions
+from gpdgrid.readers.formats import DATA_EXTENSIONS
+from gpdgrid.readers.read_options import ReadOptions
+from gpdgrid.writers import WRITERS
 
 GHCN_URL = "https://www.ncei.noaa.gov/pub/data/ghcn/daily"
 # Below this, threads finish before worker processes would have started.
 _CLUSTER_BYTES = 2**29
-_OTHER_FORMATS = (".nc", ".nc4", ".csv", ".tif", ".tiff", ".xlsx", ".parquet")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,11 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from gpdgrid.io.precipitation import read_precipitation
-    from gpdgrid.io.readers.screening import tally
-    from gpdgrid.io.readers.summary import summarize_input
-    from gpdgrid.io.store import Location
     from gpdgrid.jobs.rechunk import check_output, write_tiled
+    from gpdgrid.readers.input_summary import summarize_input
+    from gpdgrid.readers.precipitation import read_precipitation
+    from gpdgrid.readers.stage.conversion import tally
+    from gpdgrid.store.location import Location
 
     from_archive = bool(args.ghcn_states or args.ghcn_box or args.ghcn_ids)
     if from_archive == bool(args.inputs):
@@ -56,7 +57,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--min-years picks stations to download; for files, give it to `fit`.")
     storage_options = output_storage_options(args)
     name = Location.of(args.output, storage_options).name
-    if name.lower().endswith(_OTHER_FORMATS):
+    if name.lower().endswith(tuple({*DATA_EXTENSIONS, *WRITERS} - {".zarr"})):
         raise InputError(f"`gpdgrid ingest` writes a Zarr store, not {name}; pass -o pr.zarr.")
     check_output(args.output, overwrite=args.overwrite, storage_options=storage_options)
 
@@ -86,7 +87,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _download(args: argparse.Namespace) -> tuple[list[Path], Path]:
-    from gpdgrid.io.readers.noaa import Selection, download_stations, open_archive
+    from gpdgrid.readers.noaa import Selection, download_stations, open_archive
 
     selection = Selection(args.ghcn_states, args.ghcn_box, args.ghcn_ids, args.min_years)
     archive = open_archive(args.ghcn_url, args.cache, args.retries, args.timeout)

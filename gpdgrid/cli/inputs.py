@@ -6,7 +6,8 @@ import json
 import sys
 from typing import TYPE_CHECKING, Any
 
-from gpdgrid.io.readers.options import CHOICES, ReadOptions  # standard library only
+from gpdgrid.readers.formats import FORMAT_NAMES
+from gpdgrid.readers.read_options import CHOICES, ReadOptions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,7 +18,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
         "inputs",
         nargs="+" if required else "*",
         metavar="INPUT",
-        help="files, folders, globs or URLs: Zarr, NetCDF, GHCN-Daily, CSV, Excel or Parquet",
+        help=f"files, folders, globs or URLs: {FORMAT_NAMES}",
     )
     group = parser.add_argument_group("input (needed only where a message asks for it)")
 
@@ -66,7 +67,7 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
 
 
 def open_input(args: argparse.Namespace) -> "xr.DataArray":
-    from gpdgrid.io.precipitation import read_precipitation
+    from gpdgrid.readers.precipitation import read_precipitation
 
     data, report = read_precipitation(args.inputs, read_options(args))
     losses = [f"dropped {loss}" for loss in report.losses]

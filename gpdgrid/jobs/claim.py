@@ -8,7 +8,7 @@ from typing import Any
 
 import gpdgrid
 from gpdgrid.errors import InputError
-from gpdgrid.io.store import METADATA, RUN_GROUP, Location
+from gpdgrid.store.location import METADATA, RUN_GROUP, Location
 
 _STUB = re.compile(r"\.[0-9a-f]{32}\.partial$")
 _KINDS = {"result": "a result of `gpdgrid fit`", "input": "data from `gpdgrid ingest`"}

@@ -15,13 +15,13 @@ from dask.utils import format_bytes
 from distributed import Client
 
 from gpdgrid.errors import InputError
-from gpdgrid.io.store import METADATA, RUN_GROUP, Location
 from gpdgrid.jobs.claim import Claim, own_record, remove_arrays
 from gpdgrid.jobs.cluster import Workers, find_workers
 from gpdgrid.jobs.staging import Staging
 from gpdgrid.jobs.tasks import Index, regroup
 from gpdgrid.jobs.tiles import choose_sizes, join_chunks, tile_shape
 from gpdgrid.jobs.writer import missing_tiles, write_missing
+from gpdgrid.store.location import METADATA, RUN_GROUP, Location
 
 
 class Layout(TypedDict):

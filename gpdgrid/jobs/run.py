@@ -1,6 +1,5 @@
 """A resumable fit, from data of any chunking to a Zarr store."""
 
-import json
 import os
 import sys
 from collections.abc import Iterator, Mapping
@@ -12,13 +11,10 @@ import xarray as xr
 from distributed import Client
 
 from gpdgrid import __version__
-from gpdgrid.analysis.api import fit_with
+from gpdgrid.analysis.api import fit_with, pooling_summaries
 from gpdgrid.analysis.calendar import in_season
 from gpdgrid.analysis.options import Options
-from gpdgrid.analysis.pooling.passes import first_pass
-from gpdgrid.analysis.sitewise import prepare
 from gpdgrid.errors import InputError
-from gpdgrid.io.store import Location, open_result
 from gpdgrid.jobs.claim import Claim, own_record, remove_arrays
 from gpdgrid.jobs.cluster import Workers, find_workers
 from gpdgrid.jobs.identity import difference, identify
@@ -30,6 +26,8 @@ from gpdgrid.jobs.writer import (
     tiled_names,
     write_missing,
 )
+from gpdgrid.store.location import Location
+from gpdgrid.store.stored_result import open_result
 
 
 def fit_to_zarr(
@@ -73,6 +71,14 @@ def fit_to_zarr(
     -------
     xarray.Dataset
         The stored result, as `open_result` gives it.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> pr = gpdgrid.simulate(n_lat=4, n_lon=4, years=30).pr
+    >>> result = gpdgrid.fit_to_zarr(pr, "fit.zarr", return_periods=[100])
+    >>> dict(result.return_level.sizes)
+    {'return_period': 1, 'lat': 4, 'lon': 4}
     """
     if not isinstance(data, xr.DataArray):
         raise InputError(f"fit_to_zarr takes a DataArray, such as ds['pr'], not {type(data)}")
@@ -81,7 +87,7 @@ def fit_to_zarr(
     old = own_record(store, "result") or {}
     workers = find_workers(client)
     data = _load_labels(data, options.dim)
-    record: dict[str, Any] = {"options": json.loads(options.to_json()), "input": identify(data)}
+    record: dict[str, Any] = {"options": options.settings(), "input": identify(data)}
     resuming = "layout" in old and not overwrite
     if resuming:
         _require_same_job(store, old, record)
@@ -91,7 +97,7 @@ def fit_to_zarr(
     claim = Claim(store, old["run"]) if resuming else Claim(store)
     tiling = Tiling(source, layout, claim)
     # Both are lazy, and refuse bad data before anything is lost.
-    summaries = first_pass(*prepare(tiling.tiled, options), options) if options.pool else None
+    summaries = pooling_summaries(tiling.tiled, options) if options.pool else None
     result = fit_with(tiling.tiled, options, summaries)
 
     with _saying_how_to_go_on(store, overwrite):

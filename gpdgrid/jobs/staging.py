@@ -19,10 +19,10 @@ import numpy as np
 from numcodecs import LZ4
 
 from gpdgrid.errors import InputError
-from gpdgrid.io.store import Location
 from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.cluster import Workers
 from gpdgrid.jobs.tasks import Chunks, Index, block_of, regroup, run_calls
+from gpdgrid.store.location import Location
 
 _OFFSET = np.dtype("<u8")
 

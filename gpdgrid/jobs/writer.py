@@ -15,10 +15,10 @@ from zarr.codecs import BytesCodec, ZstdCodec
 from zarr.storage import MemoryStore
 
 from gpdgrid.errors import InputError
-from gpdgrid.io.store import METADATA, Location, chunk_key
 from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.cluster import Workers
 from gpdgrid.jobs.tasks import Index, block_of, regroup, run_calls
+from gpdgrid.store.location import METADATA, Location, chunk_key
 
 _KEPT_ENCODING = ("units", "calendar", "grid_mapping")
 _ZSTD: dict[str, Any] = {"level": 1, "checksum": True}

@@ -1,5 +1,6 @@
 """Clusters of exceedances: the extremal index (Ferro and Segers, 2003) and runs declustering.
 
+The paper's section 5 uses the index to judge whether declustering is needed.
 Time is counted in valid observations, so that gaps and the months between seasons add none.
 """
 
@@ -7,13 +8,14 @@ import math
 
 import numpy as np
 
-from gpdgrid.kernels.compiler import Flags, Floats, Integers, kernel, routine, vector_loop
+from gpdgrid.kernels.arrays import Flags, Floats, Integers
+from gpdgrid.kernels.compiler import kernel, routine, vector_loop
 
 
 @routine
 def _exceedance_times(series: Floats, threshold: float, times: Integers) -> int:
     count = now = 0
-    for value in series:  # without branches: exceedances come at random
+    for value in series:  # always write, and count only exceedances: a branch would mispredict
         times[np.uint64(count)] = now
         count += value > threshold
         now += not math.isnan(value)

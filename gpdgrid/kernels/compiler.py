@@ -18,12 +18,12 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
-from numpy.typing import NDArray
+from numba.extending import intrinsic
 
-Floats = NDArray[np.floating]
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# With NUMBA_DISABLE_JIT=1 the kernels run as plain Python, slowly, and a debugger can step in.
+AS_PYTHON = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 # Division by zero gives inf or NaN, as in NumPy. Kernels never allocate, which saves reference
 # counting at run time and much compile time.
@@ -38,9 +38,11 @@ _INNER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """An entry point that Python calls, cached on disk where that is possible."""
+    if AS_PYTHON:  # compiled code passes over division by zero and overflow in silence
+        return np.errstate(all="ignore")(function)
     dispatcher = numba.njit(**_COMMON, fastmath=False, pipeline_class=_SelfContained)(function)
     folder = _cache_folder()
-    if folder is not None and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if folder is not None:
         usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
         numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
         try:
@@ -64,6 +66,15 @@ def vector_loop(function: Function) -> Function:
 def formula(function: Function) -> Function:
     """A scalar expression, inlined into its loop and never reordered."""
     return cast(Function, numba.njit(**_INNER, fastmath={"contract"}, forceinline=True)(function))
+
+
+def in_llvm(generator: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Compile the decorated function from `generator`, a numba intrinsic that does the same."""
+
+    def decorate(function: Function) -> Function:
+        return function if AS_PYTHON else cast(Function, intrinsic(generator))
+
+    return decorate
 
 
 class _SelfContained(Compiler):
@@ -107,7 +118,7 @@ class _SharedCache(FunctionCache):
 @cache
 def _cache_folder() -> Path | None:
     """A writable folder named after the kernels' source; numba alone misses a changed callee."""
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     version = hashlib.sha256(source + numba.__version__.encode()).hexdigest()[:16]
     for find_root in (_chosen_root, _home_root, _temporary_root):
         with suppress(OSError, KeyError, RuntimeError):

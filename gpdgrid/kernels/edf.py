@@ -1,17 +1,19 @@
-"""The Anderson–Darling and Cramér–von Mises tests (Choulakian and Stephens, 2001).
+"""The Anderson–Darling and Cramér–von Mises tests (the paper's section 3.1).
 
 Spread ties lie more evenly than chance would lay them. Each test adds back what chance contributes
 on average: p²/6 for a rounding interval of probability p, under the statistic's weight.
+docs/method.md derives this allowance, under "The allowance in A² and W²".
 """
 
 import numpy as np
 from scipy.special import psi, xlogy
 
-from gpdgrid.kernels.compiler import Floats, kernel, vector_loop
-from gpdgrid.kernels.elementary import expm1, log
+from gpdgrid.kernels.arrays import Floats
+from gpdgrid.kernels.compiler import kernel, vector_loop
 from gpdgrid.kernels.gpd import cdf, hazard
 from gpdgrid.kernels.null_tables import p_values
 from gpdgrid.kernels.samples import Samples
+from gpdgrid.kernels.simd.elementary import expm1, log
 
 
 @vector_loop
@@ -38,7 +40,7 @@ def _anderson_darling(y: Floats, scale: float, shape: float, work: Floats) -> fl
     """A² = −n − Σ (2i − 1) [log z(i) + log(1 − z(n + 1 − i))] / n, where log(1 − z) = −H."""
     n = y.size
     total = 0.0
-    # Three short loops keep more values in flight than one long chain.
+    # In short loops the processor overlaps the work on many values; one long loop would stall.
     for i in range(n):
         work[i] = hazard(y[i], scale, shape)
     for i in range(n):

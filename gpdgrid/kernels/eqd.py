@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from gpdgrid.kernels.compiler import Floats, Integers, kernel, routine, vector_loop
+from gpdgrid.kernels.arrays import Floats, Integers
+from gpdgrid.kernels.compiler import kernel, routine, vector_loop
 from gpdgrid.kernels.gpd import excess_at
 from gpdgrid.kernels.likelihood import fit_gpd
 from gpdgrid.kernels.samples import Samples

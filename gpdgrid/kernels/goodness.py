@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from gpdgrid.kernels.compiler import Floats
+from gpdgrid.kernels.arrays import Floats
 from gpdgrid.kernels.edf import anderson_darling_test, cramer_von_mises_test
 from gpdgrid.kernels.moran import moran_test
 from gpdgrid.kernels.samples import Samples

@@ -1,11 +1,11 @@
-"""The generalized Pareto distribution (GPD), with every limit at shape 0 in one place.
+"""The generalized Pareto distribution (GPD): the paper's equation 1, safe at shape 0.
 
 With scale σ, shape ξ and θ = ξ/σ, the cumulative hazard of an excess y is
 H(y) = −log(1 − F(y)) = log(1 + θy) / ξ.
 """
 
 from gpdgrid.kernels.compiler import formula
-from gpdgrid.kernels.elementary import expm1, log1p
+from gpdgrid.kernels.simd.elementary import expm1, log1p
 
 _NEAR_ZERO = 1e-3
 

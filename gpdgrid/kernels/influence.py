@@ -2,7 +2,8 @@
 
 import math
 
-from gpdgrid.kernels.compiler import Floats, Integers, kernel, routine, vector_loop
+from gpdgrid.kernels.arrays import Floats, Integers
+from gpdgrid.kernels.compiler import kernel, routine, vector_loop
 from gpdgrid.kernels.gpd import log_ratio
 from gpdgrid.kernels.samples import Samples
 

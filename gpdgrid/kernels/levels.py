@@ -1,27 +1,13 @@
-"""Return levels, and their profile-likelihood and delta intervals.
+"""Return levels, and their standard errors by the delta method, in NumPy alone.
 
 A level is exceeded once in m = period × rate exceedances, so its excess has cumulative hazard
 log m. The functions here take those hazards by site and period.
 """
 
-import math
-
 import numpy as np
-from scipy.special import exprel, hyp1f1, ndtri
+from scipy.special import exprel, hyp1f1
 
-from gpdgrid.kernels.compiler import Floats, Integers, kernel, routine, vector_loop
-from gpdgrid.kernels.gpd import excess_at
-from gpdgrid.kernels.likelihood import (
-    HIGHEST_TILT,
-    LOWEST_TILT,
-    profile_derivatives,
-    profile_scale,
-    profile_value,
-)
-from gpdgrid.kernels.samples import Samples
-
-_CONTOUR_POINTS, _SMALL_SAMPLE_POINTS = 32, 96  # a small sample has a lopsided contour
-_SMALL_SAMPLE = 100
+from gpdgrid.kernels.arrays import Floats, Integers
 
 
 def period_hazard(rate: Floats, period: Floats) -> Floats:
@@ -31,126 +17,44 @@ def period_hazard(rate: Floats, period: Floats) -> Floats:
 
 
 def return_level(threshold: Floats, scale: Floats, shape: Floats, hazard: Floats) -> Floats:
-    """u + σ (m^ξ − 1) / ξ, with `hazard` = log m."""
+    """The paper's equation 5: u + σ (m^ξ − 1) / ξ, with `hazard` = log m."""
     return threshold + scale * hazard * exprel(shape * hazard)
 
 
-def profile_interval(samples: Samples, hazards: Floats, confidence: float) -> Floats:
-    """Lower and upper excesses that the likelihood ratio accepts, with the rate held fixed."""
-    bounds = np.full((2, *hazards.shape), np.nan)
-    work = np.empty((3, _SMALL_SAMPLE_POINTS))
-    _profile_rows(samples, hazards, ndtri((1 + confidence) / 2), work, bounds)
-    return bounds
-
-
 def delta_error(
-    scale: Floats, shape: Floats, n: Integers, hazard: Floats, log_rate_variance: Floats
+    scale: Floats,
+    shape: Floats,
+    n: Integers,
+    hazard: Floats,
+    log_rate_variance: Floats,
+    lowest_shape: float | None = None,
 ) -> Floats:
-    """The level's standard error, from the expected information; NaN for shapes up to −0.5."""
-    shape = np.where(shape > -0.5, shape, np.nan)
-    variance_given_shape, by_shape = level_sensitivity(scale, shape, n, hazard, log_rate_variance)
-    return np.sqrt(variance_given_shape + by_shape**2 * (1 + shape) ** 2 / n)
+    """The level's standard error, from the expected information.
+
+    That information is infinite for shapes up to −0.5. They give NaN, unless `lowest_shape` is
+    given: lower shapes then borrow its information.
+    """
+    floor = np.where(shape > -0.5, shape, np.nan) if lowest_shape is None else lowest_shape
+    regular = np.maximum(shape, floor)
+    known_shape, by_shape = level_sensitivity(scale, shape, n, hazard, log_rate_variance, regular)
+    return np.sqrt(known_shape + by_shape**2 * (1 + regular) ** 2 / n)
 
 
 def level_sensitivity(
-    scale: Floats, shape: Floats, n: Integers, hazard: Floats, log_rate_variance: Floats
+    scale: Floats,
+    shape: Floats,
+    n: Integers | Floats,
+    hazard: Floats,
+    log_rate_variance: Floats,
+    information_shape: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """The level's variance were the shape known, and its slope in the shape, the scale refitted.
 
     With the shape known, log σ has variance (1 + 2ξ)/n; it falls by 1/(1 + ξ) per unit of shape.
+    Those two take ξ from `information_shape`, if it is given.
     """
-    x = shape * hazard
+    x, regular = shape * hazard, shape if information_shape is None else information_shape
     excess = scale * hazard * exprel(x)
     by_shape = scale * hazard**2 * hyp1f1(2, 3, x) / 2  # the derivative of exprel, safe at 0
-    variance = excess**2 * (1 + 2 * shape) / n + (scale * np.exp(x)) ** 2 * log_rate_variance
-    return variance, by_shape - excess / (1 + shape)
-
-
-@routine
-def _contour_end(y: Floats, best_tilt: float, best: float, drop: float, guess: float) -> float:
-    """The tilt, on the side of `guess`, at which the profile is `drop` below its `best`."""
-    inside, outside = best_tilt, HIGHEST_TILT if guess > best_tilt else LOWEST_TILT
-    tilt = guess
-    for _ in range(60):
-        if not (inside < tilt < outside or outside < tilt < inside):
-            tilt = (inside + outside) / 2
-        theta, k, slope, bend = profile_scale(y, tilt, np.True_)
-        if theta * k <= -1.0:
-            outside = tilt
-            continue
-        # The root of the deficit is nearly linear in the tilt, which suits Newton's method.
-        root = math.sqrt(abs(best - profile_value(theta, k)))
-        gradient = profile_derivatives(theta, k, slope, bend)[0] * (theta + 1.0 / y[y.size - 1])
-        inside, outside = (tilt, outside) if root * root < drop else (inside, tilt)
-        step = 2 * root * (root - math.sqrt(drop)) / gradient
-        if abs(step) < 1e-3 * abs(tilt - best_tilt):
-            return tilt + step
-        tilt += step
-    return inside
-
-
-@routine
-def _trace_contour(
-    y: Floats, scale: float, shape: float, z: float, scales: Floats, shapes: Floats
-) -> None:
-    """Scales and shapes around the curve on which the log-likelihood is z²/2 below its maximum."""
-    top, points = y[y.size - 1], scales.size
-    best_tilt, drop = math.log1p(shape / scale * top), z * z / (2 * y.size)
-    theta, k, slope, bend = profile_scale(y, best_tilt, np.True_)
-    best, curvature = profile_value(theta, k), profile_derivatives(theta, k, slope, bend)[1]
-    reach = math.sqrt(2 * drop / abs(curvature)) / (theta + 1.0 / top)
-    low = _contour_end(y, best_tilt, best, drop, best_tilt - reach)
-    high = _contour_end(y, best_tilt, best, drop, best_tilt + reach)
-    for point in range(points // 2):
-        # Cosine spacing makes the closed curve smooth in the index.
-        tilt = (high + low) / 2 + (high - low) / 2 * math.cos(math.pi * (2 * point + 1) / points)
-        theta, k, _, _ = profile_scale(y, tilt, np.False_)
-        slack = drop - (best - profile_value(theta, k))
-        w = math.sqrt(2 * slack) if slack > 0.0 else 0.0
-        # At σ = k exp(t) the likelihood is t + exp(−t) − 1 = w²/2 lower; this series solves for t.
-        odd = w * (1 + w * w * (1 / 36 + w * w / 4320))
-        even = w * w * (1 / 6 + w * w * (1 / 270 - w * w / 17010))
-        for index, t in ((point, even + odd), (points - 1 - point, even - odd)):
-            sigma = k * math.exp(t)
-            scales[index] = sigma if theta * sigma > -1.0 else -1.0 / theta
-            shapes[index] = theta * scales[index]
-
-
-@vector_loop
-def _excesses_on_contour(scales: Floats, shapes: Floats, hazard: float, excesses: Floats) -> None:
-    for i in range(excesses.size):
-        excesses[i] = excess_at(hazard, scales[i], shapes[i])
-
-
-@routine
-def _refine(excesses: Floats, index: int) -> float:
-    """The extreme of a parabola through the logarithms around this extreme point."""
-    middle = excesses[index]
-    before = math.log(excesses[index - 1] / middle)
-    after = math.log(excesses[(index + 1) % excesses.size] / middle)
-    bend = before + after
-    return middle * math.exp(-((after - before) ** 2) / (8 * bend)) if abs(bend) > 0.0 else middle
-
-
-@kernel
-def _profile_rows(
-    samples: Samples, hazards: Floats, z: float, contour: Floats, bounds: Floats
-) -> None:
-    # A profile interval is the range of the level over one likelihood contour, for every period.
-    for row in range(hazards.shape[0]):
-        if not samples.counts[row]:
-            continue
-        y = samples.excesses[row, : samples.counts[row]]
-        points = _SMALL_SAMPLE_POINTS if y.size < _SMALL_SAMPLE else _CONTOUR_POINTS
-        scales, shapes, excesses = contour[0, :points], contour[1, :points], contour[2, :points]
-        _trace_contour(y, samples.scale[row], samples.shape[row], z, scales, shapes)
-        for period in range(hazards.shape[1]):
-            if math.isnan(hazards[row, period]):
-                continue
-            _excesses_on_contour(scales, shapes, hazards[row, period], excesses)
-            lowest = highest = 0
-            for i in range(excesses.size):
-                lowest = i if excesses[i] < excesses[lowest] else lowest
-                highest = i if excesses[i] > excesses[highest] else highest
-            bounds[0, row, period] = _refine(excesses, lowest)
-            bounds[1, row, period] = _refine(excesses, highest)
+    variance = excess**2 * (1 + 2 * regular) / n + (scale * np.exp(x)) ** 2 * log_rate_variance
+    return variance, by_shape - excess / (1 + regular)

@@ -1,4 +1,4 @@
-"""Maximum likelihood for the GPD, on sorted positive excesses y.
+"""Maximum likelihood for the GPD of the paper's equation 1, on sorted positive excesses y.
 
 With θ = shape/scale and k(θ) = mean(log(1 + θy)) / θ, the log-likelihood per excess is
 
@@ -12,7 +12,8 @@ import math
 
 import numpy as np
 
-from gpdgrid.kernels.compiler import Floats, Integers, kernel, routine, vector_loop
+from gpdgrid.kernels.arrays import Floats, Integers
+from gpdgrid.kernels.compiler import kernel, routine, vector_loop
 from gpdgrid.kernels.gpd import cdf
 
 LOWEST_TILT, HIGHEST_TILT = -25.0, 100.0
@@ -70,7 +71,8 @@ def profile_scale(
         slope = -m2 / 2 + t * (2 * m3 / 3 - t * (3 * m4 / 4 - t * 4 * m5 / 5))
         bend = 2 * m3 / 3 - t * (3 * m4 / 2 - t * 12 * m5 / 5)
         return theta, k * top, slope * top * top, bend * top * top * top
-    # One logarithm serves a whole run of factors: as many as cannot overflow.
+    # Σ log(1 + θy) is the logarithm of a product, which is far cheaper. No factor passes exp(τ),
+    # so a run of 700/τ of them cannot overflow.
     run = int(700.0 / abs(tilt))
     run = run - run % 64 if run > 64 else run
     logs = first = second = 0.0

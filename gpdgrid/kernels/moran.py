@@ -1,4 +1,4 @@
-"""Moran's test, at the maximum product of spacings (Cheng and Stephens, 1989).
+"""Moran's test, at the maximum product of spacings (the paper's section 3.2).
 
 Ties, and values that share a rounding interval, say nothing about their own spacings. A group of
 m of them therefore has one spacing D, and adds −m log D + m (ψ(m) + γ) to Moran's M: what its m
@@ -11,10 +11,11 @@ import math
 import numpy as np
 from scipy.special import chdtrc
 
-from gpdgrid.kernels.compiler import Floats, kernel, routine
-from gpdgrid.kernels.elementary import expm1, log
+from gpdgrid.kernels.arrays import Floats
+from gpdgrid.kernels.compiler import kernel, routine
 from gpdgrid.kernels.gpd import log_ratio
 from gpdgrid.kernels.samples import Samples
+from gpdgrid.kernels.simd.elementary import expm1, log
 
 _TRIGAMMA_1 = math.pi**2 / 6
 

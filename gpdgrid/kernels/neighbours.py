@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpdgrid.kernels.compiler import Floats, Integers, kernel, vector_loop
+from gpdgrid.kernels.arrays import Floats, Integers
+from gpdgrid.kernels.compiler import kernel, vector_loop
 from gpdgrid.kernels.thresholds import count_up_to
 
 _CELL_BITS = 21

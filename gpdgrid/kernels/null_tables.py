@@ -1,4 +1,7 @@
-"""P-values of A² and W², from the quantiles that `benchmarks/make_null_tables.py` simulates."""
+"""P-values of A² and W², from the quantiles that `benchmarks/make_null_tables.py` simulates.
+
+The table, and the line that continues it below p = 0.001, follow the paper's section 3.1.
+"""
 
 import math
 from functools import cache
@@ -7,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpdgrid.kernels.compiler import Floats, Integers, kernel, routine
+from gpdgrid.kernels.arrays import Floats, Integers
+from gpdgrid.kernels.compiler import kernel, routine
 
 TAIL_BELOW = 0.05  # −log p is fitted as a line in the statistic from here to the table's end
 

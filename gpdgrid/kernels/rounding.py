@@ -10,13 +10,14 @@ import math
 
 import numpy as np
 
-from gpdgrid.kernels.compiler import Floats, Integers, formula, kernel, routine, vector_loop
-from gpdgrid.kernels.series import collect_above
+from gpdgrid.kernels.arrays import Floats, Integers
+from gpdgrid.kernels.compiler import formula, kernel, routine, vector_loop
+from gpdgrid.kernels.scanning import collect_above
 
 STEP, SNAP, HEAPS = 0, 1, 2  # columns; each heap takes two: its step, then its fraction
 N_HEAPS = 2
 N_COLUMNS = HEAPS + 2 * N_HEAPS
-WINDOW = 256  # the lowest steps of the tail, where ties are thickest, decide
+WINDOW = 256  # steps at the foot of the tail that are searched for heaps: most ties lie there
 
 # Coarser steps worth trying, as multiples of the finer one.
 _RATIOS = (2.0, 2.54, 4.0, 5.0, 10.0, 20.0, 25.0, 50.0, 100.0)
@@ -27,9 +28,10 @@ _CHANCE_MATCHES = 8  # so many ties can recur at some distance by luck
 
 @formula
 def _rise(ordered: Floats, i: int) -> float:
-    """Positive unless the next value equals this but for float32 noise, such as sums carry.
+    """Positive if the next value is really higher, and not just by float32 rounding error.
 
-    The range caps that allowance, or values far from zero would all be ties.
+    The error allowed is relative to the value, but capped by the sample's range: otherwise data
+    far from zero, such as kelvins, would all count as ties.
     """
     noise = np.float32(1e-6) * abs(ordered[i + 1])
     most = np.float32(3e-7) * (ordered[ordered.size - 1] - ordered[0])
@@ -81,7 +83,7 @@ def _lattice_step(values: Floats) -> float:
             if abs(multiple - whole) > 0.08:
                 break
             steps += whole
-            step = (values[i] - values[0]) / steps  # the longer span, the less noise
+            step = (values[i] - values[0]) / steps  # refined over ever more steps
             if i == values.size - 1 or (steps > WINDOW and i > 20):
                 return step
     return 0.0
@@ -186,7 +188,8 @@ def _detect(values: Floats, counts: Floats, cells: Floats, rounding: Floats) -> 
         if ratio > 0.0 and count > 0.85 * total:  # the heap is the true step
             step, rounding[SNAP] = step * ratio, 1.0
             start = nearest_multiple(start, step)
-        # Thick ties that have no neighbours a step away: this only divides two other steps.
+        # If tied values seldom have tied neighbours one step away, the step is no real one: it
+        # merely divides two real steps, as 0.002 divides 0.254 and 0.2.
         lowest = values[:64]
         matched, ties = _recurrence(lowest, counts, step, 0.25)
         if ties > lowest.size + _CHANCE_MATCHES and matched < 0.03 * ties:

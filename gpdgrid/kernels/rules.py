@@ -1,4 +1,4 @@
-"""The rules that choose a candidate, and their table.
+"""The rules that choose a candidate (the paper's section 2), and their table.
 
 A rule reads one number per site and candidate: the p-value, unless it brings its own measure. NaN
 marks a candidate that has none, which the rule passes over as if it were not on the ladder.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpdgrid.kernels.compiler import Flags, Floats, Integers
+from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.kernels.eqd import expected_discrepancy
 from gpdgrid.kernels.samples import Samples
 
@@ -40,7 +40,7 @@ def _ranks(p: Floats) -> Integers:
 
 
 def _forward_stop(p: Floats, alpha: float) -> tuple[Floats, Floats]:
-    """−(1/k) Σ log(1 − pᵢ) over i ≤ k, against α."""
+    """The paper's equation 2: −(1/k) Σ log(1 − pᵢ) over i ≤ k, against α."""
     return -np.nancumsum(np.log1p(-p), axis=1) / _ranks(p), np.full(p.shape, alpha)
 
 
@@ -50,7 +50,7 @@ def _forward_stop_settled(p: Floats, most: Integers, alpha: float) -> Flags:
 
 
 def _strong_stop(p: Floats, alpha: float) -> tuple[Floats, Floats]:
-    """exp(Σ log(pⱼ)/j) over j ≥ k, against αk/l."""
+    """The paper's equation 3: exp(Σ log(pⱼ)/j) over j ≥ k, against αk/l."""
     k = _ranks(p)
     return np.exp(np.nancumsum((np.log(p) / k)[:, ::-1], axis=1)[:, ::-1]), alpha * k / k[:, -1:]
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpdgrid.kernels.compiler import Floats, Integers
+from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.likelihood import fit_rows
 
 

@@ -1,4 +1,4 @@
-"""Rao's score test against a piecewise-constant shape (Northrop and Coleman, 2014).
+"""Rao's score test against a piecewise-constant shape (the paper's section 3.3, equation 4).
 
 The alternative's parameters are the scale σ at the threshold and one shape for each piece between
 the deciles. Its local scale, the reciprocal of the hazard, is linear within each piece:
@@ -12,7 +12,8 @@ import math
 import numpy as np
 from scipy.special import chdtrc
 
-from gpdgrid.kernels.compiler import Floats, kernel, routine, vector_loop
+from gpdgrid.kernels.arrays import Floats
+from gpdgrid.kernels.compiler import kernel, routine, vector_loop
 from gpdgrid.kernels.gpd import excess_at, hazard, log_ratio
 from gpdgrid.kernels.samples import Samples
 from gpdgrid.kernels.thresholds import count_up_to

@@ -1,8 +1,12 @@
-"""Undoing rounding without random numbers: each group of ties is spread over its interval."""
+"""Undoing rounding without random numbers: each group of ties is spread over its interval.
+
+This is not in the paper; docs/method.md derives it, under "Spreading ties".
+"""
 
 import math
 
-from gpdgrid.kernels.compiler import Floats, Integers, formula, kernel, routine, vector_loop
+from gpdgrid.kernels.arrays import Floats, Integers
+from gpdgrid.kernels.compiler import formula, kernel, routine, vector_loop
 from gpdgrid.kernels.rounding import (
     HEAPS,
     N_COLUMNS,
@@ -14,7 +18,7 @@ from gpdgrid.kernels.rounding import (
 from gpdgrid.kernels.thresholds import count_up_to
 
 _LONELY_TIES = 10  # this many, with no neighbour one step away, were rounded more coarsely
-_LANES = 8
+_LANES = 8  # ties are written this many at a time, which the compiler makes one vector
 SLACK = _LANES  # columns that `spread_rows` needs beyond the longest tail
 
 
@@ -46,6 +50,8 @@ def _spread_group(centre: float, width: float, decay: float, count: int, tail: F
 
 @routine
 def _spread(values: Floats, counts: Floats, rounding: Floats, tail: Floats) -> None:
+    if values.size == 0:
+        return
     step, filled, n, total = rounding[STEP], 0, 0.0, 0.0
     for group in range(values.size):
         n += counts[group]

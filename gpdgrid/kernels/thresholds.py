@@ -1,4 +1,4 @@
-"""The ladder of candidates, read off sorted rows.
+"""The ladder of candidates (the paper's section 5), read off sorted rows.
 
 A row holds only the top of its series: `stops` values, of which the first stands for itself and for
 all that were left out below it.
@@ -6,7 +6,8 @@ all that were left out below it.
 
 import math
 
-from gpdgrid.kernels.compiler import Floats, Integers, kernel, routine
+from gpdgrid.kernels.arrays import Floats, Integers
+from gpdgrid.kernels.compiler import kernel, routine
 
 
 @routine

@@ -3,7 +3,7 @@ import xarray as xr
 from scipy import stats
 
 import gpdgrid
-from gpdgrid.analysis.blocks import percentile_interval
+from gpdgrid.analysis.pipeline import percentile_interval
 from tests.reference import rain
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpdgrid
 from gpdgrid.cli import main
-from tests.maps.samples import read_at, stations
+from tests.samples import read_at, stations
 
 
 @pytest.fixture(scope="module")

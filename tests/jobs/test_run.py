@@ -17,10 +17,10 @@ from hypothesis import strategies as st
 
 import gpdgrid
 from gpdgrid import InputError, fit_to_zarr
-from gpdgrid.io.store import Location
 from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.rechunk import write_tiled
 from gpdgrid.jobs.staging import Staging
+from gpdgrid.store.location import Location
 
 WINTER = {"months": [11, 12, 1, 2, 3], "tile_size": "60kB"}
 

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from gpdgrid.kernels import elementary
+from gpdgrid.kernels.simd import elementary
 
 RANDOM = np.random.default_rng(0)
 EVERY_SIZE = np.exp(RANDOM.uniform(np.log(2.3e-308), np.log(1.7e308), 300_000))

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpdgrid
-from gpdgrid.kernels.lanes import LANES
-from gpdgrid.kernels.series import gather, values_above
-from gpdgrid.kernels.sorting import sort_above_floors
+from gpdgrid.kernels.scanning import gather, values_above
+from gpdgrid.kernels.simd.lanes import LANES
+from gpdgrid.kernels.simd.sorting import sort_above_floors
 from tests.reference import undated
 
 SEEDS, DTYPES = st.integers(0, 10**6), st.sampled_from([np.float32, np.float64])

@@ -1,4 +1,7 @@
-"""The sites that lend their tails, and the choice of radius and shrinkage on left-out years."""
+"""The sites that lend their tails, and the choice of radius and shrinkage on left-out years.
+
+docs/method.md derives the weights and the shrinkage, under "Pooling".
+"""
 
 from dataclasses import dataclass, field
 
@@ -6,8 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gpdgrid.analysis.pooling.summary import Summary
-from gpdgrid.coordinates import EARTH_RADIUS_KM
-from gpdgrid.kernels.compiler import Floats, Integers
+from gpdgrid.geo.coordinates import EARTH_RADIUS_KM
+from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.neighbours import Sites, cell_keys, pooled_sums, sorted_by_cell
 
 _DONORS_PER_RADIUS = 10  # closer donors see the same storms; thinning them keeps the cost linear

@@ -13,12 +13,11 @@ from dask.highlevelgraph import HighLevelGraph
 from gpdgrid.analysis.calendar import Timeline
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.pooling.donors import Region, as_sites, build_region, spacing, thin
-from gpdgrid.analysis.pooling.estimate import pooled_batch
-from gpdgrid.analysis.pooling.summary import replicates_batch, row_length, summary_batch, with_rungs
-from gpdgrid.analysis.sitewise import Layout, Task, apply
-from gpdgrid.coordinates import find_lat_lon, to_cartesian
+from gpdgrid.analysis.pooling.summary import replicates_batch, row_length, summary_batch
+from gpdgrid.analysis.sitewise import Task, apply
 from gpdgrid.errors import InputError
-from gpdgrid.kernels.compiler import Floats, Integers
+from gpdgrid.geo.coordinates import find_lat_lon, to_cartesian
+from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.neighbours import Sites
 
 TABLE_BYTES = 200 * 2**20  # the summaries that every worker holds
@@ -47,9 +46,11 @@ class _Map(NamedTuple):
 
 
 def first_pass(data: xr.DataArray, timeline: Timeline, options: Options) -> xr.Dataset:
-    """Every site's summary, lazy if `data` is; small enough to store or to keep in memory."""
+    """Every site's summary, lazy if `data` is; small enough to store or to keep in memory.
+
+    `options` hold the estimator's own ladder.
+    """
     _read_map(data, options)
-    options = with_rungs(options)
     n_rungs = len(options.candidates)
     passes = {"summary": (summary_batch, row_length(n_rungs))}
     if options.interval == "bootstrap":
@@ -62,24 +63,19 @@ def first_pass(data: xr.DataArray, timeline: Timeline, options: Options) -> xr.D
 
 
 def second_pass(
-    data: xr.DataArray,
-    timeline: Timeline,
-    options: Options,
-    layout: Layout,
-    summaries: xr.Dataset | None = None,
+    task: Task, data: xr.DataArray, summaries: xr.Dataset | None = None
 ) -> dict[str, xr.DataArray]:
-    """The pooled outputs, from `summaries` where the first pass has been run already."""
-    sites, in_one_graph = _read_map(data, options), summaries is None
+    """Apply `task` with the fields of `Neighbours`; `summaries` may be stored already."""
+    sites, in_one_graph = _read_map(data, task.options), summaries is None
     if summaries is None:
-        summaries = first_pass(data, timeline, options)
-    options = with_rungs(options)
-    regions = _regions(summaries, sites, options)
+        summaries = first_pass(data, task.timeline, task.options)
+    regions = _regions(summaries, sites, task.options)
     if data.chunks and in_one_graph:
         data = data.copy(deep=False, data=_read_again(data.data, regions))
 
-    dims = [dim for dim in data.dims if dim != options.dim]
+    dims = [dim for dim in data.dims if dim != task.options.dim]
     by_site = [sites.labels().transpose(*dims, ...), summaries["summary"].transpose(*dims, ...)]
-    return apply(Task(pooled_batch, layout, timeline, options), data, by_site, regions)
+    return apply(task, data, by_site, regions)
 
 
 def _read_map(data: xr.DataArray, options: Options) -> _Map:

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpdgrid.analysis.blocks import Columns, resamples
-from gpdgrid.analysis.calendar import Timeline
 from gpdgrid.analysis.options import Options
-from gpdgrid.analysis.selection import screen
+from gpdgrid.analysis.sitewise import Columns
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.tails import Tails
-from gpdgrid.kernels.compiler import Flags, Floats, Integers
+from gpdgrid.analysis.workspace import Batch
+from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.kernels.influence import fold_influence
 from gpdgrid.kernels.samples import Samples
 
@@ -77,17 +76,17 @@ def _shape_sums(samples: Samples) -> tuple[Integers, Floats]:
     return samples.counts, np.nan_to_num(samples.counts * samples.shape + _SHAPE_BIAS)
 
 
-def summary_batch(block: Floats, timeline: Timeline, options: Options) -> Columns:
+def summary_batch(batch: Batch) -> Columns:
     """Each site's packed `Summary`; zeros for a site that is not worth fitting."""
-    tails, n_rungs = Tails(block, timeline, options), len(options.candidates)
-    wanted, folds = screen(tails, options.min_years) == Status.OK, timeline.years % FOLDS
-    rows = np.zeros((len(block), row_length(n_rungs)))
+    tails, n_rungs = Tails(batch), len(batch.options.candidates)
+    wanted, folds = tails.screen() == Status.OK, batch.timeline.years % FOLDS
+    rows = np.zeros((tails.sites.size, row_length(n_rungs)))
     summary, work = Summary.of(rows, n_rungs), np.empty(folds.size)
     for k, (rung, samples, counts) in enumerate(_climb(tails, wanted)):
         cut, threshold = tails.cut(rung, wanted), tails.thresholds[tails.sites, rung]
-        if k == 0 or options.decluster:
+        if k == 0 or batch.options.decluster:
             peaks = tails.peaks(cut)
-        influence, tally = sums = np.zeros((2, len(block), FOLDS))
+        influence, tally = sums = np.zeros((2, tails.sites.size, FOLDS))
         fold_influence(*peaks, cut, threshold, samples, folds, work, sums)
         shares = tally / np.maximum(tally.sum(axis=1, keepdims=True), 1)
         summary.precision[:, k], summary.weighted_shape[:, k] = _shape_sums(samples)
@@ -105,8 +104,8 @@ def short_summary(tails: Tails, wanted: Flags) -> tuple[Floats, Floats]:
     return parts[:, :2].reshape(len(parts), -1).astype(np.float32), parts[:, 2]
 
 
-def replicates_batch(block: Floats, timeline: Timeline, options: Options) -> Columns:
+def replicates_batch(batch: Batch) -> Columns:
     """Each site's short summary in every bootstrap replicate."""
-    tails = Tails(block, timeline, options)
-    wanted = screen(tails, options.min_years) == Status.OK
-    return {"summary": np.hstack([short_summary(t, wanted)[0] for t in resamples(block, tails)])}
+    tails = Tails(batch)
+    wanted = tails.screen() == Status.OK
+    return {"summary": np.hstack([short_summary(t, wanted)[0] for t in tails.resamples()])}

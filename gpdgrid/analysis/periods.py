@@ -1,0 +1,46 @@
+"""Choosing a result's return periods."""
+
+import warnings
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from gpdgrid.errors import InputError
+
+Result = TypeVar("Result", bound=xr.Dataset | xr.DataArray)
+
+
+def with_period_axis(result: xr.Dataset) -> xr.Dataset:
+    """Undo the squeeze of `.sel(return_period=100)`, so that outputs still name the period."""
+    if "return_period" in result.dims or "return_period" not in result.coords:
+        return result
+    levels = result[[name for name in result.data_vars if str(name).startswith("return_level")]]
+    rest = result.drop_vars("return_period")
+    return rest.assign(levels.expand_dims("return_period")) if levels else rest
+
+
+def select_periods(result: Result, periods: float | Sequence[float] | None) -> Result:
+    """Keep these return periods. A fit can supply others too, but without their intervals."""
+    if periods is None:
+        return result
+    wanted = np.unique(np.asarray(periods, dtype=float))
+    if "return_period" not in result.dims or wanted.size == 0:
+        raise InputError("There are no return periods to choose. Leave `periods` out.")
+    stored = result.return_period.values
+    missing = ", ".join(f"{period:g}" for period in wanted[~np.isin(wanted, stored)])
+    if not missing:
+        return result.sel(return_period=wanted)  # type: ignore[return-value]
+    if not isinstance(result, xr.Dataset) or "scale" not in result or "filled" in result:
+        raise InputError(f"No levels for {missing} years. Choose from {stored.tolist()}.")
+    from gpdgrid.analysis.api import return_levels  # loads numba, which most exports never need
+
+    levels = return_levels(result, wanted.tolist())
+    if "return_level_upper" in result and result.return_level_upper.notnull().any():
+        warnings.warn(
+            f"The fit holds no intervals for {missing} years, so its sites have none there. "
+            "Fit with these return periods to get them.",
+            stacklevel=2,
+        )
+    return result.reindex(return_period=wanted).assign(return_level=levels)  # type: ignore[return-value]

@@ -1,0 +1,1 @@
+"""Where sites lie: coordinates, reference systems, cells and coasts."""

@@ -1,0 +1,269 @@
+"""Return levels between stations, and in a grid's rejected cells."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from gpdgrid.analysis.labels import flag_meanings, pick_variable
+from gpdgrid.analysis.periods import with_period_axis
+from gpdgrid.errors import InputError
+from gpdgrid.geo.coordinates import to_cartesian
+from gpdgrid.geo.georeference import with_coordinates
+from gpdgrid.interpolation.kriging import Surface, Tile, plan_tiles
+from gpdgrid.interpolation.places import (
+    Drift,
+    Places,
+    at_sea,
+    default_reach,
+    drift_terms,
+    open_like,
+    regular_grid,
+)
+from gpdgrid.interpolation.surface_dataset import STATISTICS, filled_result, surface_dataset
+from gpdgrid.interpolation.uncertainty import log_variance
+from gpdgrid.interpolation.variogram import Sample, fit_variogram
+from gpdgrid.kernels.arrays import Floats
+
+Mask = NDArray[np.bool_]
+
+
+def interpolate(
+    result: xr.Dataset | xr.DataArray,
+    *,
+    like: Any = None,
+    spacing: float | None = None,
+    drift: Drift = None,
+    max_distance: float | None = None,
+    land_only: bool | None = None,
+) -> xr.Dataset:
+    """Krige return levels onto a grid or points, or fill a grid's `all_rejected` cells.
+
+    Log levels are kriged on the sphere, one return period at a time, with a fitted exponential
+    variogram. Each site counts according to its own uncertainty, so the surface need not pass
+    through it. With neither `like` nor `spacing`, the result's own `all_rejected` sites are
+    filled and marked in `filled`, and all other sites are left as they are.
+
+    Parameters
+    ----------
+    result
+        From `fit`, with latitudes and longitudes. A lazy result is computed.
+    like
+        The grid or points to fill: an xarray object, a DataFrame or a dict with `lat` and `lon`
+        (or a projected grid with its CRS), or the path of a NetCDF, Zarr, GeoTIFF or CSV file.
+    spacing
+        Instead of `like`: the cell size, in degrees, of a new grid around the sites.
+    drift
+        What log levels follow linearly, such as elevation: the name of a variable of `like`, a
+        gridded DataArray, or a list of these. Sites use their own variable of that name, or else
+        the grid's value. Places where it is missing get no level.
+    max_distance
+        Places farther than this from every site, in km, get no level. By default, twice the
+        distance within which nine sites in ten have two neighbours, kept between 50 and 500.
+    land_only
+        Whether cells at sea get no level. By default they get none if the stations are on land.
+
+    Returns
+    -------
+    xarray.Dataset
+        `return_level`, its standard error `return_level_std`, and `return_level_lower` and `_upper`
+        at the fit's confidence. Along `return_period`, the variogram, and the leave-one-out error
+        of kriging and of inverse-distance weighting.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> pr = gpdgrid.simulate(n_lat=4, n_lon=4, years=30).pr
+    >>> result = gpdgrid.fit(pr, return_periods=[100])
+    >>> at = gpdgrid.interpolate(result, like={"lat": [44.0], "lon": [-121.0]}).squeeze()
+    >>> bool(at.return_level_lower < at.return_level < at.return_level_upper)
+    True
+    """
+    if like is not None and spacing is not None:
+        raise InputError("Give `like` or `spacing`, not both.")
+    if max_distance is not None and not max_distance > 0:
+        raise InputError(f"`max_distance` is {max_distance}. Give a positive distance in km.")
+    result = _prepare(result)
+    sites = Places.of(result)
+    others = [dim for dim in result.return_level.dims if dim not in ("return_period", *sites.sizes)]
+
+    def table(array: xr.DataArray) -> NDArray[Any]:
+        """As (member, return period, site)."""
+        ordered = array.broadcast_like(result.return_level)
+        values = ordered.transpose(*others, "return_period", *sites.sizes).values
+        return values.reshape(-1, result.sizes["return_period"], sites.lat.size)
+
+    levels, variances = table(result.return_level), table(log_variance(result))
+    points = to_cartesian(sites.lat, sites.lon)
+    used = _usable_sites(levels, points)
+    reach = default_reach(points[used]) if max_distance is None else max_distance
+    filling = like is None and spacing is None
+    if filling:
+        places, wanted = sites, table(_rejected(result, sites))[:, 0]
+    else:
+        places = _places(sites, used, like, spacing, reach)
+        wanted = np.tile(_open_places(sites, used, places, land_only), (len(levels), 1))
+    site_drift, place_drift, drift_names = drift_terms(drift, sites, places, used)
+    used &= np.isfinite(site_drift).all(axis=1)
+    place_points = to_cartesian(places.lat, places.lon)
+    wanted = wanted & np.isfinite(place_drift).all(axis=1) & np.isfinite(place_points).all(axis=1)
+    job = _Job(points, place_points, *_standardised(site_drift, place_drift, used), reach)
+
+    shape = (*levels.shape[:2], places.lat.size)
+    level, spread = np.full(shape, np.nan, np.float32), np.full(shape, np.nan, np.float32)
+    statistics = np.full((*shape[:2], len(STATISTICS)), np.nan)
+    with threadpool_limits(1, "blas"):  # on small matrices, threads mostly wait for each other
+        for layer in np.ndindex(shape[:2]):
+            known = used & np.isfinite(levels[layer])
+            if _enough(points[known], len(drift_names)):
+                at, level_at, spread_at, statistics[layer] = job.krige(
+                    levels[layer], variances[layer], known, wanted[layer[0]], sites.is_grid
+                )
+                level[layer][at], spread[layer][at] = level_at, spread_at
+    _check_outcome(statistics, level, len(drift_names), filling)
+    for member in level:
+        _rearrange(member, result.return_period.values)
+    settings = {"max_distance": reach, "drift": drift_names, "n_sites": int(used.sum())}
+    surface = surface_dataset(result, places, others, level, spread, statistics, settings)
+    return filled_result(result, surface) if filling else surface
+
+
+@dataclass
+class _Job:
+    """What stays the same from one return period or member to the next."""
+
+    points: Floats
+    places: Floats
+    site_drift: Floats
+    place_drift: Floats
+    reach: float
+    _planned: tuple[bytes, NDArray[np.intp], NDArray[np.intp], list[Tile] | None] | None = None
+
+    def krige(
+        self, levels: Floats, variances: Floats, known: Mask, wanted: Mask, shared_error: bool
+    ) -> tuple[NDArray[np.intp], Floats, Floats, list[float]]:
+        """The places within reach, their levels and log standard errors, and the statistics."""
+        values = np.log(levels[known].astype(float))
+        sample = Sample(self.points[known], values, variances[known], self.site_drift[known])
+        key = known.tobytes() + wanted.tobytes()
+        if self._planned is None or self._planned[0] != key:
+            distance, nearest = sample.tree.query(self.places[wanted], workers=-1)
+            at = np.flatnonzero(wanted)[distance <= self.reach]
+            plan = plan_tiles(sample.points, self.places[at])
+            self._planned = key, at, nearest[distance <= self.reach], plan
+        _, at, nearest, plan = self._planned
+        variogram = fit_variogram(sample)
+        surface = Surface(sample, variogram)
+        mean, variance = surface.predict(self.places[at], self.place_drift[at], plan)
+        if shared_error:  # neighbouring cells saw the same storms, so averaging removes no error
+            variance += sample.variances[nearest]
+        check = surface.validate()
+        statistics = [check.rmse, check.idw_rmse, check.coverage]
+        statistics += [variogram.sill, variogram.length, variogram.nugget]
+        return at, np.exp(mean), np.sqrt(variance), statistics
+
+
+def _prepare(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name="return_level")
+    if "return_period" not in pick_variable(result).coords:
+        raise InputError("The levels have no `return_period` coordinate. Pass a result of `fit`.")
+    if "filled" in result:
+        raise InputError("This result is filled already. Interpolate the fit that it came from.")
+    return with_period_axis(with_coordinates(result)).compute()
+
+
+def _usable_sites(levels: Floats, points: Floats) -> Mask:
+    if (levels <= 0).any():
+        raise InputError(
+            f"A return level is {np.nanmin(levels):g}, but interpolation works on logarithms. "
+            "Fit the data on a scale whose zero is absolute, or drop that site."
+        )
+    fitted, placed = np.isfinite(levels).any(axis=(0, 1)), np.isfinite(points).all(axis=1)
+    if lost := int((fitted & ~placed).sum()):
+        warnings.warn(f"{lost} sites have no latitude or longitude and are left out.", stacklevel=3)
+    usable = np.asarray(fitted & placed)
+    if not _enough(points[usable], 0):
+        raise InputError(
+            f"Interpolation needs levels at 3 or more different places, and {usable.sum()} "
+            "sites have levels and a position. Add stations, or export a table (.csv)."
+        )
+    return usable
+
+
+def _enough(points: Floats, n_drift: int) -> bool:
+    needed = 3 + n_drift
+    return any(len(np.unique(part.round(3), axis=0)) >= needed for part in (points[:100], points))
+
+
+def _rejected(result: xr.Dataset, sites: Places) -> xr.DataArray:
+    if "status" not in result or not sites.is_grid:
+        raise InputError(
+            "Say where to interpolate: `spacing` (--spacing) in degrees, or `like` (--like). "
+            "Only a fitted grid can be filled in place."
+        )
+    codes = [code for code, word in flag_meanings(result.status).items() if word == "all_rejected"]
+    return result.status.isin(codes or [4])
+
+
+def _places(sites: Places, used: Mask, like: Any, spacing: float | None, reach: float) -> Places:
+    if spacing is None:
+        return Places.of(open_like(like))
+    margin = 0 if sites.is_grid else min(reach, 100)
+    return Places.of(regular_grid(sites.lat[used], sites.lon[used], spacing, margin))
+
+
+def _open_places(sites: Places, used: Mask, places: Places, land_only: bool | None) -> Mask:
+    """The places that are not at sea, by either grid's account or by the coastline."""
+    closed = places.without_data()
+    if sites.is_grid:  # a fitted grid knows its own coast, and may rightly cover the sea
+        empty = xr.DataArray(
+            sites.without_data().reshape(*sites.sizes.values()),
+            sites.coordinates(),
+            list(sites.sizes),
+        )
+        closed, land_only = closed | (places.sample(empty, outside=1) > 0), bool(land_only)
+    return ~(closed | at_sea(places, sites.lat[used], sites.lon[used], land_only))
+
+
+def _standardised(at_sites: Floats, at_places: Floats, used: Mask) -> tuple[Floats, Floats]:
+    if at_sites.shape[1] == 0:
+        return at_sites, at_places
+    centred = at_sites[used] - at_sites[used].mean(axis=0)
+    scale = np.maximum(centred.std(axis=0), 1e-300)
+    varies = np.ptp(at_sites[used], axis=0).all()
+    if not varies or np.linalg.matrix_rank(centred / scale, 1e-6) < len(scale):
+        raise InputError(
+            "The drift is the same at every station, or one term repeats another. Leave it out."
+        )
+    mean = at_sites[used].mean(axis=0)
+    return (at_sites - mean) / scale, (at_places - mean) / scale
+
+
+def _check_outcome(statistics: Floats, level: Floats, n_drift: int, filling: bool) -> None:
+    skipped = np.isnan(statistics[..., 0])
+    needed = f"levels at {3 + n_drift} or more different places"
+    if skipped.all():
+        raise InputError(f"Interpolation needs {needed}. Add stations, or leave the drift out.")
+    if skipped.any():
+        warnings.warn(f"{skipped.sum()} maps are empty: each needs {needed}.", stacklevel=3)
+    if not filling and np.isnan(level).all():
+        warnings.warn(
+            "No place got a level: all are at sea, lack the drift, or are far from every station. "
+            "Check their coordinates, or see `max_distance` and `land_only`.",
+            stacklevel=3,
+        )
+
+
+def _rearrange(level: Floats, periods: Floats) -> None:
+    """Sort each place's levels by period, which can only bring them nearer to a rising truth."""
+    order = np.argsort(periods)
+    for later in range(1, len(order)):
+        for earlier in range(later):  # pairwise, so that missing periods stay where they are
+            first, second = level[order[earlier]], level[order[later]]
+            crossed = first > second
+            first[crossed], second[crossed] = second[crossed], first[crossed]

@@ -1,0 +1,42 @@
+"""How uncertain each site's log return level is."""
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from gpdgrid.analysis.result import recorded_options
+from gpdgrid.kernels.arrays import Floats, Integers
+from gpdgrid.kernels.levels import delta_error, period_hazard
+
+_LOWEST_SHAPE = -0.45  # kriging needs a finite error at every site
+
+
+def log_variance(result: xr.Dataset) -> xr.DataArray:
+    """Variance of log level, from each site's interval, or else from its GPD parameters.
+
+    A site with neither counts as the least certain of the others; if no site has either, all are
+    taken as exact, and the variogram's nugget stands for their error.
+    """
+    level = result.return_level.astype(float)
+    variance = xr.full_like(level, np.nan)
+    with np.errstate(all="ignore"):
+        if {"return_level_lower", "return_level_upper"} <= set(result):
+            z = ndtri((1 + recorded_options(result).get("confidence", 0.95)) / 2)
+            lower, upper = result.return_level_lower, result.return_level_upper
+            # An interval that is symmetric in levels is lopsided in logs, and may reach zero.
+            symmetric = (lower <= 0) | (recorded_options(result).get("interval") == "delta")
+            width = xr.where(symmetric, (upper - lower) / level, np.log(upper / lower))
+            variance = ((width / (2 * z)) ** 2).where(np.isfinite(width))
+        if {"scale", "shape", "rate", "n_exceedances"} <= set(result):
+            variance = variance.fillna((_delta_error(result) / level) ** 2)
+    variance = variance.where(np.isfinite(variance) & level.notnull())
+    sites = [dim for dim in level.dims if dim != "return_period"]
+    return variance.fillna(variance.fillna(0).max(sites)).transpose(*level.dims)
+
+
+def _delta_error(result: xr.Dataset) -> xr.DataArray:
+    def error(period: Floats, rate: Floats, scale: Floats, shape: Floats, n: Integers) -> Floats:
+        return delta_error(scale, shape, n, period_hazard(rate, period), 1 / n, _LOWEST_SHAPE)
+
+    terms = ("return_period", "rate", "scale", "shape", "n_exceedances")
+    return xr.apply_ufunc(error, *(result[name].astype(float) for name in terms))

@@ -1,1 +1,0 @@
-"""Readers, Zarr stores and exports."""

@@ -1,0 +1,1 @@
+"""Vector lanes, logarithms and sorting for the kernels: nothing statistical."""

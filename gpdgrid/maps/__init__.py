@@ -1,1 +1,0 @@
-"""Interpolation, plots and the report."""

@@ -1,0 +1,43 @@
+"""What all figures share: axes, colours and lettering."""
+
+import re
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gpdgrid.analysis.labels import units_of
+
+# Okabe and Ito's colours, which stay distinct to colour-blind readers.
+BLUE, ORANGE, VERMILION, PURPLE, GREY = "#0072b2", "#e69f00", "#d55e00", "#cc79a7", "#9a9a9a"
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def new_figure(width: float, height: float, managed: bool = True) -> Figure:
+    """A figure that pyplot shows, or else one that needs no screen and is never kept alive."""
+    if not managed:
+        return Figure(figsize=(width, height), layout="constrained")
+    from matplotlib import pyplot  # choosing a backend is slow, and files need none
+
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def axes_or_new(ax: Axes | None, width: float = 5.0, height: float = 3.6) -> Axes:
+    return new_figure(width, height).add_subplot() if ax is None else ax
+
+
+def literal(text: object) -> str:
+    """Users' text, kept from being parsed as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def pretty_units(array: xr.DataArray) -> str:
+    """CF units as they are printed: 'mm d-1' becomes 'mm d⁻¹'."""
+    units = units_of(array).replace("percent", "%")
+    return re.sub(r"(?<=[a-zA-Z])\^?(-?\d)\b", lambda m: m[1].translate(_SUPERSCRIPTS), units)
+
+
+def with_units(label: str, array: xr.DataArray) -> str:
+    units = pretty_units(array)
+    return literal(f"{label} ({units})" if units else label)

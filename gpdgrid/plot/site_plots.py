@@ -1,0 +1,274 @@
+"""Diagnostics for one site: why its threshold was chosen, and how well the tail fits."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from scipy import stats
+
+from gpdgrid.analysis import diagnostics
+from gpdgrid.analysis.api import return_levels
+from gpdgrid.analysis.labels import flag_meanings
+from gpdgrid.analysis.result import recorded_options
+from gpdgrid.errors import InputError
+from gpdgrid.plot.figures import BLUE, GREY, VERMILION, axes_or_new, with_units
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+
+_RULES = {"forward": "ForwardStop", "strong": "StrongStop"}
+_BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.18, "linewidth": 0}
+
+
+def p_values(ladder: xr.Dataset, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Each candidate's p-value, and the path of the stopping rule along the ladder.
+
+    The rule rejects every candidate up to the last at which its path is within the bound.
+    `ladder` and `result` are one site's, made with the same options. Returns the Axes.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> pr = gpdgrid.simulate(n_lat=4, n_lon=4, years=30).pr
+    >>> series = pr.isel(lat=0, lon=3)
+    >>> ax = gpdgrid.plot.p_values(gpdgrid.ladder(series), gpdgrid.fit(series))
+    >>> ax.get_xlabel()
+    'Threshold (mm)'
+    """
+    ladder = _one_ladder(ladder)
+    result = _chosen_from(ladder, result)
+    options = recorded_options(result)
+    rule, alpha = options.get("rule", "forward"), options.get("alpha", 0.05)
+    tested = ladder.p_value.notnull().values
+    thresholds = ladder.threshold.values[tested]
+    ax = axes_or_new(ax)
+    ax.plot(thresholds, ladder.p_value.values[tested], "o", color=GREY, ms=4, label="p-value")
+    if rule in _RULES:
+        path, bound = (np.asarray(a)[tested] for a in diagnostics.rule_path(ladder, rule, alpha))
+        ax.plot(thresholds, path, color=BLUE, label=_RULES[rule])
+        ax.plot(thresholds, bound, ":", color="black", label=f"Bound at α = {alpha:g}")
+    elif rule == "unadjusted":
+        ax.axhline(alpha, linestyle=":", color="black", label=f"α = {alpha:g}")
+    ax.set_yscale("symlog", linthresh=0.001, linscale=0.3)
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:g}"))
+    ax.set_ylim(-0.0003, max(1.5, min(1.2 * ax.dataLim.y1, 10)))
+    _mark_threshold(ax, result)
+    return _finish(ax, with_units("Threshold", ladder.threshold), "p-value and rule's statistic")
+
+
+def shape_stability(
+    ladder: xr.Dataset, result: xr.Dataset | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The shape at each candidate, which is constant above a good threshold.
+
+    The band is ±1.96 (1 + shape)/√n, left out below a shape of −0.5, where it does not hold.
+    `result` adds the chosen threshold. Returns the Axes.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> pr = gpdgrid.simulate(n_lat=4, n_lon=4, years=30).pr
+    >>> series = pr.isel(lat=0, lon=3)
+    >>> ax = gpdgrid.plot.shape_stability(gpdgrid.ladder(series), gpdgrid.fit(series))
+    >>> ax.get_ylabel()
+    'Shape'
+    """
+    ladder = _one_ladder(ladder)
+    result = None if result is None else _chosen_from(ladder, result)
+    ladder = ladder.isel(candidate=ladder["shape"].notnull().values)
+    shape = ladder["shape"]
+    half = (1.96 * (1 + shape) / np.sqrt(ladder.n_exceedances)).where(shape > -0.5)
+    ax = axes_or_new(ax)
+    ax.plot(ladder.threshold, shape, "o-", color=BLUE, ms=3, linewidth=1, label="Estimate")
+    ax.fill_between(ladder.threshold, shape - half, shape + half, label="95% interval", **_BAND)
+    ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+    if result is not None:
+        _mark_threshold(ax, result)
+    return _finish(ax, with_units("Threshold", ladder.threshold), "Shape")
+
+
+def mean_residual_life(
+    series: xr.DataArray, result: xr.Dataset | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The mean excess over each threshold, which is a straight line where the GPD holds.
+
+    `result` limits `series` to the fitted season, or to the fitted peaks if it was declustered,
+    and adds the fitted line. Returns the Axes.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> pr = gpdgrid.simulate(n_lat=4, n_lon=4, years=30).pr
+    >>> series = pr.isel(lat=0, lon=3)
+    >>> ax = gpdgrid.plot.mean_residual_life(series, gpdgrid.fit(series))
+    >>> ax.get_ylabel()
+    'Mean excess (mm)'
+    """
+    series = _one_series(series)
+    result = None if result is None else _one_result(result)
+    options = {} if result is None else recorded_options(result)
+    fitted = np.empty(0) if result is None else diagnostics.exceedances(series, result)
+    if months := options.get("months"):
+        series = series[series[series.dims[0]].dt.month.isin(months).values]
+    of_peaks = options.get("decluster") and fitted.size
+    values = (
+        fitted if of_peaks else np.sort(series.values[np.isfinite(series.values)]).astype(float)
+    )
+    if values.size < 20 or values[-10] <= (lowest := values[0] if of_peaks else np.median(values)):
+        raise InputError("The series has too few distinct values for this plot.")
+    # Thresholds sit midway between recorded values, or rounding would draw a saw.
+    distinct = np.unique(values[(values >= lowest) & (values <= values[-10])])
+    middles = (distinct[1:] + distinct[:-1]) / 2
+    thresholds = np.unique(
+        middles[np.searchsorted(middles, np.linspace(middles[0], middles[-1], 150))]
+    )
+    excesses = [values[values > threshold] - threshold for threshold in thresholds]
+    mean = np.array([excess.mean() for excess in excesses])
+    half = 1.96 * np.array([stats.sem(excess) for excess in excesses])
+    ax = axes_or_new(ax)
+    ax.plot(thresholds, mean, color=BLUE, linewidth=1.2, label="Observed")
+    ax.fill_between(thresholds, mean - half, mean + half, label="95% interval", **_BAND)
+    if result is not None:
+        threshold, scale, shape = (float(result[n]) for n in ("threshold", "scale", "shape"))
+        if shape < 1:
+            ends = np.array([threshold, max(threshold, thresholds[-1])])
+            line = (scale + shape * (ends - threshold)) / (1 - shape)
+            ax.plot(ends, line, color="black", linewidth=1, label="Fitted GPD")
+        _mark_threshold(ax, result)
+    return _finish(ax, with_units("Threshold", series), with_units("Mean excess", series))
+
+
+def qq(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The exceedances against the fitted GPD's quantiles. Returns the Axes.
+
+    The band holds each point with 95% probability if the fitted distribution is the true one.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> pr = gpdgrid.simulate(n_lat=4, n_lon=4, years=30).pr
+    >>> series = pr.isel(lat=0, lon=3)
+    >>> ax = gpdgrid.plot.qq(series, gpdgrid.fit(series))
+    >>> ax.get_ylabel()
+    'Observed quantile (mm)'
+    """
+    result = _fitted(result)
+    observed = diagnostics.exceedances(_one_series(series), result)
+    count = len(observed)
+    ranks = np.arange(1, count + 1)
+    tail = stats.genpareto(*(float(result[name]) for name in ("shape", "threshold", "scale")))
+    fitted = tail.ppf(ranks / (count + 1))
+    low, high = (tail.ppf(stats.beta.ppf(p, ranks, count + 1 - ranks)) for p in (0.025, 0.975))
+    ax = axes_or_new(ax)
+    ax.plot(fitted, observed, "o", color="black", ms=2.5, label="Exceedances", zorder=3)
+    ax.plot(fitted[[0, -1]], fitted[[0, -1]], color=BLUE, linewidth=1, label="Perfect fit")
+    ax.fill_between(fitted, low, high, label="95% band", **_BAND)
+    labels = (with_units(f"{kind} quantile", result.threshold) for kind in ("Fitted", "Observed"))
+    return _finish(ax, *labels)
+
+
+def return_curve(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Return level against return period, with its interval and the observations.
+
+    The band joins the intervals at the fit's return periods; fit more periods for a longer one.
+    The k-th largest of n exceedances is drawn at (n + 1)/(k × rate) years. Returns the Axes.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> pr = gpdgrid.simulate(n_lat=4, n_lon=4, years=30).pr
+    >>> series = pr.isel(lat=0, lon=3)
+    >>> ax = gpdgrid.plot.return_curve(series, gpdgrid.fit(series))
+    >>> ax.get_xlabel()
+    'Return period (years)'
+    """
+    result = _fitted(result).sortby("return_period")
+    observed = diagnostics.exceedances(_one_series(series), result)
+    rate = float(result.rate)
+    empirical = (len(observed) + 1) / (rate * np.arange(len(observed), 0, -1))
+    stored = result.return_period.values
+    shortest = max(min(0.5, stored[0]), 1.001 / rate)
+    periods = np.geomspace(shortest, max(stored[-1], empirical[-1], 2 * shortest), 100)
+    ax = axes_or_new(ax)
+    shown = empirical >= shortest
+    ax.plot(
+        empirical[shown], observed[shown], "o", color="black", ms=2.5, label="Observed", zorder=3
+    )
+    ax.plot(periods, return_levels(result, periods.tolist()), color=BLUE, label="Fitted GPD")
+    if "return_level_upper" in result and np.isfinite(result.return_level_upper).any():
+        label = f"{100 * recorded_options(result).get('confidence', 0.95):g}% interval"
+        bounds = result.return_level_lower, result.return_level_upper
+        ax.fill_between(stored, *bounds, label=label, **_BAND)
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if periods[-1] < 2000 else (1,)))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    return _finish(ax, "Return period (years)", with_units("Return level", result.return_level))
+
+
+def _one_site(data: Data, along: object, what: str) -> Data:
+    if many := [dim for dim, size in data.sizes.items() if dim != along and size != 1]:
+        raise InputError(f"The {what} has several sites. Choose one: .isel({many[0]}=0).")
+    return data.squeeze([dim for dim in data.dims if dim != along]).compute()
+
+
+def _one_ladder(ladder: xr.Dataset) -> xr.Dataset:
+    if not isinstance(ladder, xr.Dataset) or "candidate" not in ladder.dims:
+        raise InputError("The first argument must be a result of gpdgrid.ladder.")
+    ladder = _one_site(ladder, "candidate", "ladder")
+    if ladder["shape"].isnull().all():
+        raise InputError("No candidate could be fitted at this site. Choose another.")
+    return ladder
+
+
+def _one_result(result: xr.Dataset) -> xr.Dataset:
+    if not isinstance(result, xr.Dataset) or "status" not in result:
+        raise InputError("The second argument must be a result of gpdgrid.fit.")
+    return _one_site(result, "return_period", "result")
+
+
+def _chosen_from(ladder: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    result = _one_result(result)
+    ours, theirs = recorded_options(ladder), recorded_options(result)
+    for name in ("months", "percentiles", "thresholds", "test", "resolution", "decluster"):
+        if ours.get(name) != theirs.get(name):
+            raise InputError(
+                f"The ladder has {name}={ours.get(name)} and the result {theirs.get(name)}. "
+                "Make both with the same options."
+            )
+    is_chosen = np.isclose(ladder.threshold, result.threshold.item(), rtol=1e-6, atol=0)
+    if (
+        result.threshold.notnull()
+        and int(result.n_exceedances) not in ladder.n_exceedances[is_chosen]
+    ):
+        raise InputError("The result was not chosen from this ladder. Pass the same site of both.")
+    return result
+
+
+def _one_series(series: xr.DataArray) -> xr.DataArray:
+    if not isinstance(series, xr.DataArray) or series.ndim == 0:
+        raise InputError("The first argument must be the DataArray that was fitted.")
+    return _one_site(series, series.dims[int(np.argmax(series.shape))], "series")
+
+
+def _fitted(result: xr.Dataset) -> xr.Dataset:
+    result = _one_result(result)
+    if result.scale.isnull() or result.return_level.isnull().all():
+        status = flag_meanings(result.status).get(int(result.status))
+        hint = "See plot.p_values for why." if status == "all_rejected" else "Choose another."
+        raise InputError(f"This site has no levels (status: {status}). {hint}")
+    return result
+
+
+def _mark_threshold(ax: Axes, result: xr.Dataset) -> None:
+    if result.threshold.notnull():
+        threshold = float(result.threshold)
+        ax.axvline(threshold, color=VERMILION, linestyle="--", lw=1, label="Chosen threshold")
+
+
+def _finish(ax: Axes, x_label: str, y_label: str) -> Axes:
+    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(fontsize="small", edgecolor="none", framealpha=0.8)
+    return ax

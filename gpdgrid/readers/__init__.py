@@ -1,0 +1,1 @@
+"""Users' files as precipitation: a format yields raw records, and one stage makes them totals."""

@@ -1,0 +1,54 @@
+"""NetCDF files, classic or HDF5."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpdgrid.errors import InputError
+from gpdgrid.readers.gridded.cf_record import UNDECODED, opening, to_record
+from gpdgrid.readers.read_options import ReadOptions, Report
+from gpdgrid.readers.record import Record
+from gpdgrid.readers.sources import Source
+
+_CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+
+def recognises(source: Source) -> bool:
+    return source.head.startswith((*_CLASSIC, b"\x89HDF"))
+
+
+def read(source: Source, options: ReadOptions, report: Report) -> list[Record]:
+    with opening(source):
+        dataset = _open_dataset(source)
+    return [to_record(dataset, source, options)]
+
+
+def _open_dataset(source: Source) -> xr.Dataset:
+    classic = source.head.startswith(_CLASSIC)
+    if not source.is_local:
+        engine = "scipy" if classic else "h5netcdf"
+        return xr.open_dataset(source.filesystem.open(source.path), engine=engine, **UNDECODED)
+    # The NetCDF library reads what is missing from a classic file as zeros: dry days.
+    if classic and source.filesystem.size(source.path) < _classic_size(source.path):
+        raise InputError(f"{source} is cut off: it is smaller than its data. Fetch it again.")
+    return xr.open_dataset(source.path, engine="netcdf4", **UNDECODED)
+
+
+def _classic_size(path: str) -> int:
+    """The fewest bytes in which the classic format can hold the file's header and data."""
+    import netCDF4
+
+    def field(value: Any) -> int:  # a length, then the content padded to four bytes
+        size = len(value) if isinstance(value, str) else np.asarray(value).nbytes
+        return 4 + -(-size // 4) * 4
+
+    def attributes(owner: Any) -> int:
+        return 8 + sum(field(key) + 4 + field(value) for key, value in owner.__dict__.items())
+
+    with netCDF4.Dataset(path) as file:
+        size = 24 + attributes(file) + sum(field(name) + 4 for name in file.dimensions)
+        for name, values in file.variables.items():
+            size += field(name) + 16 + 4 * values.ndim + attributes(values)
+            size += int(values.size) * values.dtype.itemsize
+    return size

@@ -1,0 +1,25 @@
+"""Parquet files."""
+
+import pyarrow as pa
+
+from gpdgrid.errors import InputError
+from gpdgrid.readers.read_options import ReadOptions
+from gpdgrid.readers.sources import Source
+from gpdgrid.readers.tabular.cells import Table
+
+
+def recognises(source: Source) -> bool:
+    return source.head.startswith(b"PAR1")
+
+
+def read_table(source: Source, options: ReadOptions) -> Table:
+    import pyarrow.parquet
+
+    try:
+        table = pyarrow.parquet.ParquetFile(pa.BufferReader(source.read())).read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"Cannot read {source}; is it cut off or damaged? ({error})") from None
+    if table.num_rows == 0:
+        raise InputError(f"{source} has no rows.")
+    header = ["" if n.startswith("__index_level_") else n for n in table.column_names]
+    return Table(source.name, source.stem, header, table.columns, lambda row: f"row {row + 1}")

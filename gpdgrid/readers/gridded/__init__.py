@@ -1,0 +1,1 @@
+"""Labelled arrays, from any file: the variable, its time axis and its coordinates."""

@@ -1,0 +1,225 @@
+"""Station files, read in parallel and joined into one array along `time` and `station`."""
+
+import os
+import re
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from posixpath import basename, dirname
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from gpdgrid.errors import InputError
+from gpdgrid.readers import ghcn, names
+from gpdgrid.readers.ghcn import GHCN_LIST
+from gpdgrid.readers.place_lists import look_up, read_station_list
+from gpdgrid.readers.read_options import ReadOptions, Report
+from gpdgrid.readers.record import Series, Station
+from gpdgrid.readers.sources import Source, find_sources
+from gpdgrid.readers.stage.checks import MAX_YEARS, check_span
+from gpdgrid.readers.stage.conversion import BEYOND_RECORD, NEGATIVE, describe_loss
+from gpdgrid.readers.stage.duplicates import join_times
+from gpdgrid.readers.stage.totals import to_totals
+from gpdgrid.readers.tabular.station_records import read_stations
+from gpdgrid.readers.time_axis import Seconds, show_time, to_dates
+from gpdgrid.units import DAY
+
+MAX_VALUES = 2_000_000_000
+
+_ATTRIBUTES = {
+    "lat": {"standard_name": "latitude", "units": "degrees_north"},
+    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+    "elevation": {"standard_name": "surface_altitude", "units": "m"},
+    "name": {"long_name": "station name"},
+}
+
+
+@dataclass
+class _Run:
+    """A station's totals without a break in time, which is the least memory that they can take."""
+
+    station: Station
+    source: str
+    values: NDArray[np.float32]
+    start: int | None  # in steps since 1970; None without dates
+
+    @classmethod
+    def of(
+        cls, station: Station, source: str, values: Any, seconds: Seconds | None, step: int
+    ) -> "_Run":
+        if seconds is None:
+            return cls(station, source, values, None)
+        steps = seconds // step
+        run = np.full(steps[-1] - steps[0] + 1, np.nan, np.float32)
+        run[steps - steps[0]] = values
+        return cls(station, source, run, int(steps[0]))
+
+    @property
+    def steps(self) -> range:
+        return range(self.start or 0, (self.start or 0) + self.values.size)
+
+
+def read_network(
+    sources: Sequence[Source], options: ReadOptions, report: Report, step: int
+) -> xr.DataArray:
+    """Totals over `step` seconds at every station of these files."""
+    lists = find_sources(options.stations, options.storage_options) if options.stations else []
+    # A glob over a folder also catches its list of stations.
+    lists = lists or [source for source in sources if basename(source.path) == GHCN_LIST]
+    paths = {source.path for source in lists}
+    files = [
+        s for s in sources if s.path not in paths and not basename(s.path).startswith("ghcnd-")
+    ]
+    if not files:
+        raise InputError(f"{sources[0]} describes stations; give their data files as well.")
+
+    found: list[_Run] = []
+    empty = []
+    pool = ThreadPoolExecutor(min(8, os.cpu_count() or 1) if files[0].is_local else 8)
+    try:
+        results = pool.map(lambda source: _read_file(source, options, step), files)
+        for source, (series, file_report) in zip(files, results, strict=True):
+            found += series
+            empty += [] if series else [source]
+            report.merge(file_report)
+            for reason in (NEGATIVE, BEYOND_RECORD):
+                if file_report.dropped[reason]:
+                    warnings.warn(describe_loss(source.name, reason), stacklevel=2)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    if not found:
+        raise InputError(f"There is no daily precipitation (PRCP) in {names.listing(empty)}.")
+    if empty:
+        warnings.warn(f"Skipped, having no PRCP: {names.listing(empty)}.", stacklevel=2)
+
+    _name_after_files(found, step)
+    by_station: dict[str, list[_Run]] = {}
+    for run in found:
+        by_station.setdefault(run.station.label, []).append(run)
+    runs = [_merge(parts, options, report, step) for parts in by_station.values()]
+    stations = [run.station for run in runs]
+    _add_details(stations, lists or _ghcn_list_beside(files[0], stations), options, report)
+    return _to_array(runs, step)
+
+
+def _read_file(source: Source, options: ReadOptions, step: int) -> tuple[list[_Run], Report]:
+    report, runs, module = Report(), [], source.format.load()
+    if hasattr(module, "read_table"):
+        records = read_stations(module.read_table(source, options), options, report)
+    else:
+        records = module.read(source, options, report)
+    for record in records:
+        assert isinstance(record.sites, Station)
+        if record.seconds is not None:
+            check_span(record.seconds, record.place)
+        values, seconds = to_totals([record], options, report, step)
+        runs.append(_Run.of(record.sites, record.name, values, seconds, step))
+    return runs, report
+
+
+def _name_after_files(found: list[_Run], step: int) -> None:
+    """rain_1990.csv and rain_1991.csv are one station; a/rain.csv and b/rain.csv are two."""
+    unnamed = [run for run in found if run.station.named_after_file]
+    if len(unnamed) < 2:
+        return
+    for run in unnamed:
+        if run.start is not None:
+            first, last = (show_time(run.steps[end] * step)[:4] for end in (0, -1))
+            period = rf"(?<!\d)(?:{first}|{last})(?:-?[01]\d(?:-?[0-3]\d)?)?(?!\d)"
+            run.station.label = re.sub(period, "", run.station.label).strip("_-. ") or "series"
+    if len({dirname(r.source) for r in unnamed}) > len({r.station.label for r in unnamed}):
+        for run in unnamed:
+            folder = basename(dirname(os.path.abspath(run.source)))
+            if not re.fullmatch(r"(?:1[89]|20)\d\d", folder):
+                run.station.label = f"{folder}/{run.station.label}"
+
+
+def _merge(parts: list[_Run], options: ReadOptions, report: Report, step: int) -> _Run:
+    """One station from several files."""
+    if len(parts) == 1:
+        return parts[0]
+    if any(part.start is None for part in parts):
+        raise InputError(f"{parts[0].source} and {parts[1].source} cannot be joined without dates.")
+    _check_size(parts, 1, step)
+    series = [Series(p.values, np.arange(p.steps.start, p.steps.stop) * step) for p in parts]
+    places: list[Any] = [lambda _, part=part: part.source for part in parts]
+    values, seconds, _ = join_times(series, places, options, report)
+    details = {key: v for p in parts for key, v in p.station.details.items() if v is not None}
+    return _Run.of(
+        replace(parts[0].station, details=details), parts[0].source, values, seconds, step
+    )
+
+
+def _ghcn_list_beside(source: Source, stations: list[Station]) -> list[Source]:
+    """NOAA keeps its list of stations one folder above the stations' files."""
+    if any(re.fullmatch(ghcn.STATION_ID, station.label) for station in stations):
+        for folder in (dirname(source.path), dirname(dirname(source.path))):
+            if source.filesystem.exists(path := f"{folder}/{GHCN_LIST}"):
+                return [Source(source.filesystem, path, path)]
+    return []
+
+
+def _add_details(
+    stations: list[Station], lists: list[Source], options: ReadOptions, report: Report
+) -> None:
+    if not lists:
+        return
+    details = {k: v for source in lists for k, v in read_station_list(source, options).items()}
+    report.note(f"station coordinates from {names.listing(lists)}")
+    for station, entry in zip(stations, look_up([s.label for s in stations], details), strict=True):
+        station.details |= {key: value for key, value in (entry or {}).items() if value is not None}
+    unplaced = [station.label for station in stations if station.details.get("lat") is None]
+    if unplaced and options.stations and len(unplaced) == len(stations):
+        raise InputError(
+            f"{lists[0]} lists none of the stations ({names.listing(unplaced, 3)}); "
+            f"its ids are like {names.listing(details, 3)}."
+        )
+    if unplaced:
+        warnings.warn(f"{lists[0]} has no coordinates for {names.listing(unplaced)}.", stacklevel=2)
+
+
+def _check_size(runs: list[_Run], count: int, step: int) -> range:
+    """The steps from the first to the last of any run, if they are within the limits."""
+    earliest = min(runs, key=lambda run: run.steps.start)
+    latest = max(runs, key=lambda run: run.steps.stop)
+    steps = range(earliest.steps.start, latest.steps.stop)
+    if earliest.start is not None and len(steps) * step > MAX_YEARS * 365.25 * DAY:
+        raise InputError(
+            f"{earliest.source} starts on {show_time(steps[0] * step)} and {latest.source} ends on "
+            f"{show_time(steps[-1] * step)}, past the limit of {MAX_YEARS} years. "
+            "Is a year mistyped?"
+        )
+    if len(steps) * count > MAX_VALUES:
+        raise InputError(
+            f"{count:,} stations of {len(steps):,} steps are past the limit of {MAX_VALUES:,} "
+            "values; ingest them in parts, then give all the stores to `fit`."
+        )
+    return steps
+
+
+def _to_array(runs: list[_Run], step: int) -> xr.DataArray:
+    undated = [run for run in runs if run.start is None]
+    if undated and len(undated) < len(runs):
+        raise InputError(f"{undated[0].source} has no dates, so it cannot join files that have.")
+    steps = _check_size(runs, len(runs), step)
+    values = np.empty((len(runs), len(steps)), np.float32)
+    for row, run in zip(values, runs, strict=True):
+        row[:] = np.nan
+        row[run.steps.start - steps.start : run.steps.stop - steps.start] = run.values
+        run.values = row  # frees the run's own copy, so that the data are held once
+
+    labels = np.array([run.station.label for run in runs], dtype=object)
+    coords: dict[str, Any] = {"station": ("station", labels, {"cf_role": "timeseries_id"})}
+    for key, attrs in _ATTRIBUTES.items():
+        known = [run.station.details.get(key) for run in runs]
+        if any(value is not None for value in known):
+            texts = np.array([value or "" for value in known], dtype=object)
+            coords[key] = ("station", texts if key == "name" else np.array(known, float), attrs)
+    if not undated:
+        coords["time"] = to_dates(np.arange(steps.start, steps.stop) * step)
+    data = xr.DataArray(values.T, coords=coords, dims=("time", "station"))
+    return data.squeeze("station", drop=True) if len(undated) == 1 else data

@@ -1,0 +1,121 @@
+"""Daily precipitation in millimetres, from files as people have them."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from gpdgrid.errors import InputError
+from gpdgrid.readers.gridded.cf_record import SCREENED
+from gpdgrid.readers.grids import read_grids
+from gpdgrid.readers.read_options import ReadOptions, Report
+from gpdgrid.readers.sources import Paths, find_sources
+from gpdgrid.units import DAY
+
+_ATTRIBUTES = {
+    "units": "mm",
+    "standard_name": "lwe_thickness_of_precipitation_amount",
+    "long_name": "daily precipitation",
+    "cell_methods": "time: sum",
+}
+
+
+def open_precipitation(
+    paths: Paths,
+    *,
+    variable: str | Sequence[str] | None = None,
+    units: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+    stations: str | os.PathLike[str] | None = None,
+    date_column: str | None = None,
+    station_column: str | None = None,
+    date_order: str | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    missing_values: Sequence[str | float] = (),
+    absent_days: str | None = None,
+    duplicates: str | None = None,
+    presumed_zero: str = "zero",
+    accumulation: str | None = None,
+    time_stamps: str | None = None,
+) -> xr.DataArray:
+    """Read grids, tables or GHCN-Daily files as daily totals in mm.
+
+    Options are needed only where a file is ambiguous; the `InputError` then names the one to give
+    (`--date-order` on the command line is `date_order` here). docs/input.md has the details.
+
+    Parameters
+    ----------
+    paths
+        Files, folders, globs or fsspec URLs, in any format that docs/input.md lists.
+    variable
+        The variable or column to read; for a table with a column per station, a list of them,
+        or "all".
+    units
+        Such as "mm", "inches", "0.1 mm" or "kg m-2 s-1". Overrides what the file states.
+    storage_options
+        Passed to fsspec for URLs.
+    stations
+        A table of station ids, latitudes and longitudes, or NOAA's ghcnd-stations.txt.
+    date_column, station_column
+        The columns of a table that hold dates and station ids.
+    date_order, date_format
+        "dmy" or "mdy" for dates such as 01/02/2020; or a `strptime` format.
+    decimal, encoding, sheet
+        A table's decimal mark ("." or ","), text encoding, and Excel sheet.
+    missing_values
+        Further codes that mean "missing".
+    absent_days
+        Whether days that a file leaves out are "missing" or "dry".
+    duplicates
+        Which of conflicting values for one day counts: "first", "last", or none ("missing").
+    presumed_zero
+        Whether GHCN's "missing, presumed zero" days are "zero" or "missing".
+    accumulation
+        Whether a file holds the rain of each "step", or "running" totals since midnight.
+    time_stamps
+        Whether a time stamp marks the "start" or the "end" of its step.
+
+    Returns
+    -------
+    xarray.DataArray
+        `pr`, with a `time` dimension, which has no coordinate if the input has no dates. Stations
+        lie along `station`, with `lat`, `lon`, `name` and `elevation` where known. NetCDF and Zarr
+        input stays lazy and keeps its coordinates and grid mapping.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> from pathlib import Path
+    >>> _ = Path("gauge.csv").write_text("date,rain (in)\\n2020-01-01,0\\n2020-01-02,2.5\\n")
+    >>> gpdgrid.open_precipitation("gauge.csv").sel(station="gauge").values.tolist()
+    [0.0, 63.5]
+    """
+    options = dict(locals())
+    return read_precipitation(options.pop("paths"), ReadOptions(**options))[0]
+
+
+def read_precipitation(paths: Paths, options: ReadOptions) -> tuple[xr.DataArray, Report]:
+    """`open_precipitation`, and a report of what was understood and dropped."""
+    sources = find_sources(paths, options.storage_options)
+    grids = [source for source in sources if source.format.is_gridded]
+    tables = [source for source in sources if not source.format.is_gridded]
+    if grids and tables:
+        raise InputError(
+            f"{grids[0]} is {grids[0].format.name} and {tables[0]} is a table. "
+            "Ingest the tables first, then give their store beside the other files."
+        )
+    report = Report()
+    if grids:
+        data = read_grids(grids, options, report, DAY)
+    else:
+        from gpdgrid.readers.network import read_network  # spares grids the import of Arrow
+
+        data = read_network(tables, options, report, DAY)
+    mapping = {key: value for key, value in data.attrs.items() if key == "grid_mapping"}
+    data = data.rename("pr").drop_encoding()
+    data.attrs = {**_ATTRIBUTES, **mapping, SCREENED: 1}
+    return data, report

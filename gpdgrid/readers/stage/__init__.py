@@ -1,0 +1,1 @@
+"""What every record goes through, whatever its format. `totals` gives the order."""

@@ -1,0 +1,170 @@
+"""Codes for missing, units and impossible values, in one pass over a block."""
+
+import re
+import sys
+import warnings
+from collections import Counter
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from dask.base import tokenize
+from numpy.typing import NDArray
+
+from gpdgrid.errors import InputError
+from gpdgrid.readers.read_options import ReadOptions, Report
+from gpdgrid.readers.record import Record, Values
+from gpdgrid.units import Units, require_units
+
+# The most rain measured in 24 hours is 1,825 mm (Foc-Foc, La Réunion, January 1966).
+RECORD_MM = 1825.0
+# Numerical noise in models, and the code that some services use for a trace, reach -0.1 mm.
+NOISE_MM = 0.1001
+
+NEGATIVE = "negative"
+BEYOND_RECORD = f"above the world record of {RECORD_MM:,.0f} mm in a day"
+CODED = "codes for missing, such as 999.9"
+NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
+
+# What each block of a lazy array lost in this process. Counting on the side spares a second
+# reading of the source; keying by block keeps a block that is computed twice from counting twice.
+_losses: dict[str, dict[Any, Counter[str]]] = {}
+
+
+class Conversion(NamedTuple):
+    """From a block as stored to millimetres."""
+
+    where: str
+    factor: float = 1.0
+    dtype: type = np.float32
+    codes: tuple[float, ...] = ()
+    packing: float = 0.0  # the step of packed integers, in which zero unpacks to within half a step
+
+    def __call__(self, values: NDArray[Any]) -> tuple[NDArray[Any], Counter[str]]:
+        """The block with NaN for what cannot be rain, and a count of those by reason.
+
+        Sound floats in mm come back as they are, uncopied.
+        """
+        lost: Counter[str] = Counter()
+        if values.size == 0:
+            return values.astype(self.dtype), lost
+        extremes = np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)])
+        result, (lowest, highest) = self._scaled(values), self._scaled(extremes)
+        for code in self.codes:
+            slack = max(2e-7 * abs(code), self.packing / 2)
+            if extremes[0] - slack <= code <= extremes[1] + slack:
+                coded = np.abs(values - np.float64(code)) <= slack
+                lost[CODED] += int(np.count_nonzero(coded & ~np.isnan(result)))
+                result = np.where(coded, self.dtype(np.nan), result)
+        if lowest < -NOISE_MM:
+            fault = f"{self.where} has many negative values"
+            result, lost[NEGATIVE] = _without(result, result < -NOISE_MM, fault, "--variable")
+        if lowest < 0:
+            result = np.maximum(result, 0)
+        if highest > RECORD_MM:
+            fault = f"{self.where} has many values {BEYOND_RECORD}"
+            result, lost[BEYOND_RECORD] = _without(result, result > RECORD_MM, fault, "--units")
+        return result, +lost
+
+    def _scaled(self, values: NDArray[Any]) -> NDArray[Any]:
+        with np.errstate(over="ignore"):  # fill values near the largest float
+            result = values * self.factor if self.factor != 1 else values
+            result = result.astype(self.dtype, copy=False)
+        if self.packing:
+            return np.where(np.abs(values) <= 0.501 * self.packing, self.dtype(0), result)
+        return result
+
+    def apply(self, values: Values, report: Report) -> Values:
+        """Convert now; or for a Dask array, in a layer that Dask fuses with the reading."""
+        if isinstance(values, np.ndarray):
+            result, lost = self(values)
+            report.dropped.update(lost)
+            return result
+        key = f"millimetres-{tokenize(values.name, self[1:])}"
+        _losses.pop(key, None)
+        report.pending.append(key)
+        meta: NDArray[Any] = np.empty((0,) * values.ndim, self.dtype)
+        return values.map_blocks(partial(_convert_block, self, key), name=key, meta=meta)
+
+
+def find_units(record: Record, options: ReadOptions) -> Units:
+    """The user's units, or else those that the file states."""
+    return require_units(
+        options.units, record.units, f"{record.name}: {record.title}", record.units_hint
+    )
+
+
+def in_millimetres(record: Record, step: int, options: ReadOptions, report: Report) -> Values:
+    """Each record is converted on its own, as scales and units differ between files."""
+    units = find_units(record, options)
+    extreme = re.search(r"time: (?:max|min)imum", record.cell_methods)
+    if extreme and options.units is None:
+        raise InputError(
+            f"{record.name}: {record.title} is marked {extreme[0]!r}, so it is no total. Choose "
+            "another --variable, or give --units to read it all the same."
+        )
+    report.note(f"{record.title} in {units.text}")
+    factor, given = units.factor(step), _numeric_codes(options)
+    if record.is_screened and factor == 1 and not given:
+        return record.values
+    # 999.9 and its kin are codes wherever they would be a metre of rain or more.
+    nines = [code for code in NINES if code * units.millimetres >= 998 and not record.is_daily]
+    conversion = Conversion(record.name, factor, record.dtype, (*given, *nines), record.packing)
+    return conversion.apply(record.values, report)
+
+
+def _numeric_codes(options: ReadOptions) -> list[float]:
+    """Codes that are words were taken out as the text was parsed."""
+    codes = []
+    for code in options.missing_values:
+        with suppress(ValueError):
+            codes.append(float(str(code).replace(",", ".").replace("−", "-")))
+    return codes
+
+
+def _without(
+    values: NDArray[Any], bad: NDArray[np.bool_], fault: str, cure: str
+) -> tuple[NDArray[Any], int]:
+    """`values` with NaN for the bad ones, and their number.
+
+    Codes for "missing" take few values and slips are rare. Anything else is a misreading, and
+    dropping it would cut off the very tail that is to be fitted.
+    """
+    distinct, count = np.unique(values[bad]), int(np.count_nonzero(bad))
+    if distinct.size > 5:
+        share = 0.001 if distinct[0] > 0 else 0.05
+        if count > share * np.count_nonzero(values > 0):
+            example = distinct[distinct.size // 2]
+            raise InputError(f"{fault}, such as {example:.6g} mm. Check {cure}.")
+    return np.where(bad, values.dtype.type(np.nan), values), count
+
+
+def describe_loss(where: str, reason: str) -> str:
+    return f"{where} has values that are {reason}; they are treated as missing."
+
+
+def _convert_block(
+    conversion: Conversion, key: str, block: NDArray[Any], block_id: Any = None
+) -> NDArray[Any]:
+    result, lost = conversion(block)
+    if lost:
+        earlier = _losses.setdefault(key, {})
+        known = {reason for counts in list(earlier.values()) for reason in counts}
+        earlier[block_id] = lost
+        # From a worker, `distributed.warn` reaches the user's terminal.
+        warn = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
+        for reason in lost.keys() - known - {CODED}:
+            warn(describe_loss(conversion.where, reason), UserWarning)
+    return result
+
+
+def tally(keys: list[str], client: Any = None) -> Counter[str]:
+    """The values that the lazy arrays of `Report.pending` have dropped so far, by reason."""
+    by_process = [_losses_here(keys), *(client.run(_losses_here, keys).values() if client else ())]
+    blocks = {block: lost for losses in by_process for block, lost in losses.items()}
+    return sum(blocks.values(), Counter())
+
+
+def _losses_here(keys: list[str]) -> dict[Any, Counter[str]]:
+    return {(key, block): lost for key in keys for block, lost in _losses.get(key, {}).items()}

@@ -1,0 +1,1 @@
+"""Zarr stores and single files, on a disk or in object storage."""

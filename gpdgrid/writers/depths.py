@@ -1,0 +1,41 @@
+"""A result's levels in the units that an export asks for."""
+
+import re
+
+import xarray as xr
+
+from gpdgrid.errors import InputError
+from gpdgrid.units import parse_units
+
+_MILLIMETRES = {"mm": 1.0, "in": 25.4, "inch": 25.4, "inches": 25.4}
+_IN_DATA_UNITS = re.compile(r"return_level.*|threshold|scale|resolution")
+
+
+def convert_depths(result: xr.Dataset, units: str) -> xr.Dataset:
+    """Give levels, thresholds and scales in inches or mm; rates are per day, unless per hour."""
+    if units not in _MILLIMETRES:
+        raise InputError(f"Cannot write units {units!r}. Choose 'in' or 'mm'.")
+    converted = {}
+    for name, array in result.data_vars.items():
+        if _IN_DATA_UNITS.fullmatch(str(name)):
+            millimetres, suffix = _in_millimetres(array)
+            converted[name] = (array * (millimetres / _MILLIMETRES[units])).assign_attrs(
+                array.attrs, units=("inch" if units.startswith("in") else units) + suffix
+            )
+    if not converted:
+        raise InputError("There are no levels to convert. Leave `units` out.")
+    return result.assign(converted)
+
+
+def _in_millimetres(array: xr.DataArray) -> tuple[float, str]:
+    stated = array.attrs.get("units", "")
+    units = parse_units(stated)
+    # Metres a second are far more often wind than rain.
+    if units is None or (units.millimetres, units.seconds) == (1000, 1):
+        raise InputError(
+            f"Cannot convert `{array.name}`, whose units are {stated or 'not stated'}, to a depth "
+            "of water. Give the data a `units` attribute such as 'mm' before fitting."
+        )
+    if units.seconds == 3600:
+        return units.millimetres, " h-1"
+    return units.factor(), " d-1" if units.seconds else ""

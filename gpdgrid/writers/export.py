@@ -1,0 +1,136 @@
+"""One way out for every file format."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import PurePath
+
+import xarray as xr
+
+from gpdgrid.analysis.labels import pick_variable
+from gpdgrid.analysis.periods import select_periods, with_period_axis
+from gpdgrid.errors import InputError
+from gpdgrid.geo.georeference import with_coordinates
+from gpdgrid.store.stored_result import open_result
+from gpdgrid.store.whole_file import PathLike, StorageOptions, check_destination, whole_file
+from gpdgrid.writers import EXTENSIONS, WRITERS, Content, Writer
+from gpdgrid.writers.depths import convert_depths
+from gpdgrid.writers.site_table import site_dims
+
+
+def export(
+    result: xr.Dataset | xr.DataArray | PathLike,
+    path: PathLike,
+    *,
+    variable: str | None = None,
+    periods: float | Sequence[float] | None = None,
+    units: str | None = None,
+    spacing: float | None = None,
+    like: xr.Dataset | xr.DataArray | PathLike | None = None,
+    drift: str | Sequence[str] | xr.DataArray | None = None,
+    fill: bool = False,
+    max_distance: float | None = None,
+    land_only: bool | None = None,
+    overwrite: bool = False,
+    storage_options: StorageOptions = None,
+) -> xr.Dataset:
+    """Write a result in the format that the extension of `path` names.
+
+    Parameters
+    ----------
+    result
+        From `fit` or `interpolate`, one variable of it, or the path of a saved result.
+    path
+        A file name or fsspec URL whose extension names the format, such as .tif, .csv or .html.
+    variable
+        The one variable to write. By default rasters and pictures show `return_level`, and
+        other formats hold everything.
+    periods
+        Return periods in years; all of the result's by default.
+    units
+        `"in"` or `"mm"`, for levels, thresholds and scales.
+    spacing, like, drift, max_distance, land_only
+        Interpolate first; see `interpolate`.
+    fill
+        Fill the `all_rejected` sites from their neighbours first.
+    overwrite
+        Whether to replace an existing file.
+    storage_options
+        Passed to fsspec for URLs.
+
+    Returns
+    -------
+    xarray.Dataset
+        What the file was made from.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> pr = gpdgrid.simulate(n_lat=4, n_lon=4, years=30).pr
+    >>> written = gpdgrid.export(gpdgrid.fit(pr), "levels.csv", periods=[100], units="in")
+    >>> written.return_level.attrs["units"]
+    'inch'
+    """
+    writer = WRITERS.get(PurePath(path).suffix.lower())
+    if writer is None:
+        name = PurePath(path).name
+        raise InputError(f"Cannot tell a format from {name!r}. End it in {EXTENSIONS}.")
+    interpolating = fill or spacing is not None or like is not None
+    if not interpolating and any(o is not None for o in (drift, max_distance, land_only)):
+        raise InputError("Drift and masks apply to interpolation. Add --spacing, --like or --fill.")
+    if fill and (spacing is not None or like is not None):
+        raise InputError("Interpolating onto a grid fills its gaps too. Leave --fill out.")
+    if variable and not variable.startswith("return_level") and interpolating and not fill:
+        raise InputError(
+            f"Only levels are interpolated, not `{variable}`. Leave --spacing and --like out, "
+            "and export it to .png, .csv or .geojson."
+        )
+    if variable and writer.takes == "all":
+        raise InputError("A report shows the whole result. Leave the variable out.")
+    check_destination(path, overwrite, storage_options)
+    if isinstance(result, str | os.PathLike):
+        result = open_result(result, storage_options=storage_options)
+    if isinstance(result, xr.DataArray):
+        name = str(result.name or "return_level")
+        result, variable = result.to_dataset(name=name), variable or name
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"Expected a result of gpdgrid.fit, not a {type(result).__name__}.")
+    sites = select_periods(with_period_axis(with_coordinates(result)), periods)
+    if interpolating:
+        sites = sites.compute()  # once, for the surface and for the sites drawn on it
+    if units is not None:
+        sites = convert_depths(sites, units)
+    output = sites
+    if interpolating:
+        from gpdgrid.interpolation.surfaces import interpolate  # GSTools is slow to load
+
+        output = interpolate(
+            sites,
+            like=like,
+            spacing=spacing,
+            drift=drift,
+            max_distance=max_distance,
+            land_only=land_only,
+        )
+    content = _content(output, variable, writer).compute()
+    if len(content.data_vars) == 1 and not any(content.count().values()):
+        warnings.warn(
+            f"No site has a value of `{next(iter(content))}`. Check the fit's status and, for "
+            "bounds, its interval.",
+            stacklevel=2,
+        )
+    with whole_file(path, overwrite, storage_options) as file:
+        writer.write(Content(content, sites if interpolating and not fill else None), file)
+    return output.assign(content.data_vars)
+
+
+def _content(output: xr.Dataset, variable: str | None, writer: Writer) -> xr.Dataset:
+    """The variables that go into the file."""
+    if writer.takes == "all":
+        pick_variable(output)  # refuses a result without levels
+    elif variable or writer.takes == "one":
+        chosen = pick_variable(output, variable)
+        if not set(site_dims(output)) <= set(chosen.dims):
+            raise InputError(f"`{chosen.name}` has no value for each site. Export all to .nc.")
+        return output[[chosen.name]]
+    return output

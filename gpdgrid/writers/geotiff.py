@@ -1,0 +1,140 @@
+"""Cloud-Optimized GeoTIFFs."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+import xarray as xr
+
+from gpdgrid import __version__
+from gpdgrid.analysis.labels import flag_meanings, layer_label, layers, pick_variable, units_of
+from gpdgrid.errors import InputError
+from gpdgrid.geo.georeference import with_coordinates
+from gpdgrid.geo.placement import place
+from gpdgrid.store.whole_file import PathLike, StorageOptions, whole_file
+from gpdgrid.writers import Content
+
+
+def to_geotiff(
+    levels: xr.DataArray | xr.Dataset,
+    path: PathLike,
+    *,
+    overwrite: bool = False,
+    storage_options: StorageOptions = None,
+) -> None:
+    """Write a gridded variable as one north-up Cloud-Optimized GeoTIFF.
+
+    Regular grids are written cell for cell: projected ones in their own CRS, others with
+    longitudes from −180 to 180. Rotated-pole, curvilinear and Gaussian grids are resampled to
+    finer regular pixels, each a copy of the cell it lies in. A grid that cannot be placed with
+    certainty raises `InputError`.
+
+    Parameters
+    ----------
+    levels
+        Any variable of a result, or a whole result to write its `return_level`. Every return
+        period (and member, scenario ...) becomes a described band.
+    path
+        A file name or an fsspec URL.
+    overwrite
+        Whether to replace an existing file.
+    storage_options
+        Passed to fsspec for a URL.
+
+    Examples
+    --------
+    >>> import gpdgrid
+    >>> pr = gpdgrid.simulate(n_lat=4, n_lon=4, years=30).pr
+    >>> gpdgrid.to_geotiff(gpdgrid.fit(pr, return_periods=[10, 100]), "levels.tif")
+    >>> import rasterio
+    >>> with rasterio.open("levels.tif") as raster:
+    ...     raster.descriptions
+    ('10-year return level (mm)', '100-year return level (mm)')
+    """
+    array = pick_variable(with_coordinates(levels) if isinstance(levels, xr.Dataset) else levels)
+    with whole_file(path, overwrite, storage_options) as file:
+        _write_bands(array, levels.attrs, file)
+
+
+def write_geotiff(content: Content, file: Path) -> None:
+    (array,) = content.data.data_vars.values()
+    _write_bands(array, content.data.attrs, file)
+
+
+def _write_bands(array: xr.DataArray, attributes: dict[Any, Any], file: Path) -> None:
+    if array.dtype.kind not in "fiub" or array.size == 0:
+        raise InputError(f"`{array.name}` holds no numbers to map. Choose another variable.")
+    raster = place(array)
+    dtype, nodata = _storage_type(array)
+    height, width = raster.cells.shape
+    with rasterio.Env(GDAL_PAM_ENABLED="NO"):
+        bands = list(layers(array.compute(), raster.dims))
+        # GDAL makes a COG only as a copy. A plain file in between takes one band at a time,
+        # where rioxarray would hold them all in memory.
+        plain = file.with_name(f"plain-{file.name}")
+        with rasterio.open(
+            plain,
+            "w",
+            driver="GTiff",
+            width=width,
+            height=height,
+            count=len(bands),
+            dtype=dtype,
+            nodata=nodata,
+            crs=raster.crs.to_wkt(),
+            transform=raster.transform,
+            tiled=True,
+            interleave="band",
+        ) as target:
+            target.update_tags(**_file_tags(attributes | array.attrs, raster.resampled))
+            for number, band in enumerate(bands, start=1):
+                target.write(raster.paint(band.values.astype(dtype), nodata), number)
+                target.set_band_description(number, _description(band, array))
+                target.set_band_unit(number, units_of(array))
+                target.update_tags(number, **_band_tags(band))
+        rasterio.shutil.copy(
+            plain,
+            file,
+            driver="COG",
+            compress="DEFLATE",
+            predictor="YES",
+            overview_resampling="AVERAGE" if np.isnan(nodata) else "NEAREST",
+            bigtiff="IF_SAFER",
+        )
+
+
+def _storage_type(array: xr.DataArray) -> tuple[str, float]:
+    if array.dtype.kind == "b" or (flag_meanings(array) and array.dtype.kind != "f"):
+        return "uint8", 255
+    if np.can_cast(array.dtype, np.int32):
+        return "int32", np.iinfo(np.int32).min
+    return ("float32" if array.dtype == np.float32 else "float64"), np.nan
+
+
+def _description(band: xr.DataArray, array: xr.DataArray) -> str:
+    name = str(array.name or "value").replace("_", " ")
+    units = f"({units_of(array)})" if units_of(array) else ""
+    return " ".join(filter(None, [layer_label(band, array.dims), name, units]))
+
+
+def _band_tags(band: xr.DataArray) -> dict[str, Any]:
+    tags = {"units": units_of(band)} if units_of(band) else {}
+    if "return_period" in band.coords:
+        tags["return_period"] = f"{float(band.return_period):g}"
+    if meanings := flag_meanings(band):
+        tags["flag_values"] = " ".join(map(str, meanings))
+        tags["flag_meanings"] = " ".join(meanings.values())
+    return tags
+
+
+def _file_tags(attributes: dict[Any, Any], resampled: bool) -> dict[str, Any]:
+    tags = {
+        str(key): value
+        for key, value in attributes.items()
+        if key in ("long_name", "units") or str(key).startswith("gpdgrid_")
+    }
+    if resampled:
+        tags["resampling"] = "each pixel copies the source cell that holds its centre"
+    return {**tags, "TIFFTAG_SOFTWARE": f"gpdgrid {__version__}"}

@@ -1,0 +1,104 @@
+"""A result as a table with one row per site: CSV and GeoJSON."""
+
+import csv
+import json
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpdgrid.analysis.labels import flag_meanings, units_of
+from gpdgrid.geo.coordinates import find_lat_lon, is_grid_mapping
+from gpdgrid.geo.georeference import positions, require_positions, wrap
+from gpdgrid.writers import Content
+
+_ROWS_AT_ONCE = 20_000
+
+
+def site_dims(result: xr.Dataset) -> list[Hashable]:
+    """The dimensions that tell sites apart."""
+    main = _main_variable(result)
+    return [dim for dim in main.dims if dim != "return_period"]
+
+
+def site_table(result: xr.Dataset) -> pd.DataFrame:
+    """Labels, `lat` and `lon`, then the variables, with a column for each return period."""
+    sizes = {dim: result.sizes[dim] for dim in site_dims(result)}
+
+    def column(array: xr.DataArray) -> Any:
+        values = array.variable.to_base_variable().set_dims(sizes).values.ravel()
+        if meanings := flag_meanings(array):
+            return pd.Series(values).map(meanings)
+        return np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values
+
+    place = positions(result)
+    skipped = {"return_period", *(find_lat_lon(result) or ())}
+    columns = {}
+    for name in [*sizes, *result.coords]:
+        label = result[name]
+        is_mapping = label.ndim == 0 and is_grid_mapping(label)
+        if name not in skipped and set(label.dims) <= set(sizes) and not is_mapping:
+            columns[str(name)] = column(label)
+    if place:
+        lon = column(place[1])
+        columns |= {"lat": column(place[0]), "lon": np.where(lon == 180, lon, wrap(lon))}
+    for name in sorted(result.data_vars, key=lambda name: name != "status"):
+        array = result[name]
+        if set(array.dims) - {"return_period"} != set(sizes):
+            continue
+        if "return_period" not in array.dims:
+            columns[str(name)] = column(array)
+            continue
+        for index, period in enumerate(array.return_period.values):
+            columns[f"{name}_{period:g}yr"] = column(array.isel(return_period=index))
+    table = pd.DataFrame(columns)
+    if units := units_of(_main_variable(result)):
+        table["units"] = units
+    return table
+
+
+def write_csv(content: Content, file: Path) -> None:
+    table = site_table(content.data)
+    text = [name for name in table if table[name].dtype.kind not in "fiubM"]
+    for name in text:
+        labels = table[name].dropna().unique()
+        table[name] = table[name].map({label: _inert(label) for label in labels})
+    # Unquoted, a semicolon or tab would start a new cell, and so a formula, in some locales.
+    splits = any(table[name].astype(str).str.contains(r"[;\t\r]").any() for name in text)
+    table.rename(columns=_inert).to_csv(
+        file, index=False, quoting=csv.QUOTE_NONNUMERIC if splits else csv.QUOTE_MINIMAL
+    )
+
+
+def write_geojson(content: Content, file: Path) -> None:
+    """A point for each station or cell centre, as RFC 7946 lays down."""
+    require_positions(content.data)
+    table = site_table(content.data).replace([np.inf, -np.inf], np.nan)  # JSON has neither
+    with file.open("w", encoding="utf-8") as stream:
+        stream.write('{"type": "FeatureCollection", "features": [')
+        separator = "\n"
+        for start in range(0, len(table), _ROWS_AT_ONCE):
+            rows = table.iloc[start : start + _ROWS_AT_ONCE]
+            for row in rows.astype(object).where(rows.notna(), None).to_dict("records"):
+                point = [row.pop("lon"), row.pop("lat")]
+                geometry = None if None in point else {"type": "Point", "coordinates": point}
+                feature = {"type": "Feature", "geometry": geometry, "properties": row}
+                stream.write(separator + json.dumps(feature, ensure_ascii=False, default=str))
+                separator = ",\n"
+        stream.write("\n]}\n")
+
+
+def _main_variable(result: xr.Dataset) -> xr.DataArray:
+    return result["return_level" if "return_level" in result else next(iter(result.data_vars))]
+
+
+def _inert(value: Any) -> Any:
+    """Spreadsheets run text that starts like a formula, unless an apostrophe comes first."""
+    if isinstance(value, str) and (
+        value.startswith(("\t", "\r", "\n")) or value.lstrip().startswith(tuple("=+-@＝＋－＠"))
+    ):
+        return f"'{value}"
+    return value
