@@ -11,6 +11,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 POOLING = "tests/analysis/test_pooling.py"
+RISK = "tests/analysis/test_regional_risk.py"
 REGIONAL = "analysis/estimators/regional.py"
 # The file, its text, the wrong text, and the tests that should notice.
 MUTATIONS = [
@@ -22,12 +23,12 @@ MUTATIONS = [
     ("kernels/clusters.py", "(wait - 1) * (wait - 2)", "(wait - 1) * (wait - 1)", "tests/kernels"),
     ("kernels/rules.py", "alpha * k / k[:, -1:]", "alpha * (k + 1) / k[:, -1:]", "tests/kernels"),
     ("kernels/neighbours.py", "_UNLIKE = 4.0", "_UNLIKE = 3.0", POOLING),
-    ("analysis/pooling/donors.py", "precision * spread**2", "precision * spread", POOLING),
-    ("analysis/pooling/neighbourhood.py", "(folds - 1) *", "(folds + 1) *", POOLING),
-    (REGIONAL, "_DISCOUNT = 0.75", "_DISCOUNT = 1.0", POOLING),
-    (REGIONAL, "seen - _CLEAR * noise", "seen + _CLEAR * noise", POOLING),
-    (REGIONAL, "_UNSEEN_DRIFT = 0.03", "_UNSEEN_DRIFT = 0.06", POOLING),
-    (REGIONAL, "** 2 + choice.bias**2", "** 2 + 0 * choice.bias**2", POOLING),
+    ("analysis/pooling/donors.py", "precision * spread**2", "precision * spread", RISK),
+    ("analysis/pooling/neighbourhood.py", "(folds - 1) *", "(folds + 1) *", RISK),
+    (REGIONAL, "_DISCOUNT = 0.75", "_DISCOUNT = 1.0", RISK),
+    (REGIONAL, "seen - _CLEAR * noise", "seen + _CLEAR * noise", RISK),
+    (REGIONAL, "_UNSEEN_DRIFT = 0.03", "_UNSEEN_DRIFT = 0.06", RISK),
+    (REGIONAL, "** 2 + choice.bias**2", "** 2 + 0 * choice.bias**2", RISK),
 ]
 
 

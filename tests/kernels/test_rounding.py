@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import gpdgrid
 from benchmarks.rounding import MIXTURES, ROUNDINGS, exact, inches_in_tenths, lowest, to, two_digits
+from gpdgrid.analysis.diagnostics import exceedances
+from gpdgrid.kernels.goodness import TESTS
+from gpdgrid.kernels.samples import Samples
 from tests.reference import undated
 
 
@@ -79,3 +83,26 @@ def test_an_offset_only_shifts_the_result(step, offset):
     )
     np.testing.assert_allclose(shifted.resolution, step, rtol=1e-6)
     np.testing.assert_allclose(shifted.return_level - offset, usual.return_level, rtol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [0, 0.3])
+def test_allowances_are_the_mean_scatter_within_rounding_intervals(shape):
+    """A Brownian bridge over each interval of probability, under each statistic's weight."""
+    step, law = 0.02, stats.genpareto(shape)
+    edges = law.cdf(np.arange(0, law.isf(1e-7), step))
+    low, width, share = edges[:-1, None], np.diff(edges)[:, None], (np.arange(50) + 0.5) / 50
+    z, scatter = low + width * share, width**2 * share * (1 - share) / 50
+    y = law.ppf((np.arange(100) + 0.5) / 100)[None]
+    samples = Samples(y, np.array([100]), np.ones(1), np.full(1, float(shape)), np.full(1, step))
+    for test, weight in (("cvm", 1), ("ad", 1 / (z * (1 - z)))):
+        allowance = TESTS[test](samples)[0] - TESTS[test](samples._replace(step=np.zeros(1)))[0]
+        assert allowance == pytest.approx((scatter * weight).sum(), rel=0.04)
+
+
+def test_spreading_restores_an_exponentials_own_quantiles():
+    exact = stats.expon.ppf((np.arange(20_000) + 0.5) / 20_000, scale=4)
+    series = undated(exact.round())
+    result = gpdgrid.fit(series, thresholds=[0.5], rule=None, observations_per_year=365)
+    spread = exceedances(series, result)
+    # Even spreading would be off by 1/32 in the middle of each interval.
+    np.testing.assert_allclose(spread[:15_000], exact[exact > 0.5][:15_000], atol=0.005)
