@@ -1,4 +1,4 @@
-"""Time and memory of reading: python benchmarks/ingest.py [--stations 720 7200] [--format dly].
+"""Time and memory of reading: python -m benchmarks.ingest [--stations 720 7200] [--format dly]
 
 Runs `gpdgrid ingest` on simulated station files of 100 years each, and compares computing a grid
 through `open_precipitation` with computing it through `xarray.open_zarr`.
@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ import pandas as pd
 import xarray as xr
 
 import gpdgrid
+from benchmarks.reporting import least_times
 
 DAYS = pd.date_range("1921-01-01", "2020-12-31")
 PLACEHOLDER = b"USC########"
@@ -88,6 +90,29 @@ def compare_reading() -> None:
         print(f"grid {label}: {best[1] / best[0]:.2f} times xarray's {best[0]:.2f} s")
 
 
+def compare_tables() -> None:
+    """Processor time to read a table of 20 stations and 50 years, and one ten times as large."""
+    days = DAYS[:18_262]
+    rain = np.random.default_rng(0).choice([0, 0, 0, 0.3, 2.5, 11.2], days.size)
+    one = pd.DataFrame({"date": days, "rain": rain, "flag": "ok"})
+    by_day = one.assign(year=days.year, month=days.month, day=days.day)
+    layouts = {
+        "long, with flags": one,
+        "a column for each day": by_day.pivot(
+            index=["year", "month"], columns="day", values="rain"
+        ),
+    }
+    for label, frame in layouts.items():
+        with tempfile.TemporaryDirectory() as folder:
+            jobs = []
+            for count in (20, 200):
+                table = pd.concat({f"S{n}": frame for n in range(count)}, names=["station"])
+                table.to_csv(path := Path(folder, f"{count}.csv"))
+                jobs.append(partial(gpdgrid.open_precipitation, path, units="mm"))
+            small, large = least_times(*jobs, repeats=2)
+        print(f"{label}: {small:.2f} s, and {large / small:.1f} times that for ten times the rows")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stations", type=int, nargs="+", default=[720, 7200])
@@ -104,6 +129,7 @@ def main() -> None:
             f"{measured[2]:.0f} MB ({ratios[2]:.1f}x)"
         )
     compare_reading()
+    compare_tables()
 
 
 if __name__ == "__main__":

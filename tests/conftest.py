@@ -15,6 +15,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _private_unpacking(tmp_path_factory):
+    """Archives are unpacked into the user's cache, which tests should not fill."""
+    with pytest.MonkeyPatch.context() as patch:
+        folder = tmp_path_factory.mktemp("cache")
+        patch.setattr("gpdgrid.readers.unpacking.cache_folder", lambda: folder)
+        yield
+
+
 def _shared(folder):
     """Other people's files. Once their folder is named, a missing one fails its test."""
     root = os.environ.get("GPDGRID_TEST_DATA")

@@ -115,6 +115,8 @@ def fit_with(
     task = Task(fit_batch, layout, timeline, estimator.ladder(options))
     outputs = second_pass(task, data, summaries) if options.pool else apply(task, data)
     result = assemble(outputs, data, options)
+    if timeline.step_days:
+        result.attrs["time_step_hours"] = round(24 * timeline.step_days, 6)
     return result.assign_coords(return_period=period_coordinate(options.return_periods))
 
 

@@ -55,6 +55,7 @@ class Timeline:
     after_gap: Flags
     years: Integers  # 0, 1, …; a season across New Year is one year
     slot_steps: Floats  # steps that each slot holds in a mean year
+    step_days: float | None = None  # the usual step, where there are dates
 
     def coverage(self, valid: Floats) -> Coverage:
         """From rows of the valid values in each slot. Slots never observed are out of season."""
@@ -72,7 +73,8 @@ class Timeline:
         drawn = [np.arange(edges[y], edges[y + 1]) for y in random.integers(n_years, size=n_years)]
         picks, years = np.concatenate(drawn), np.repeat(np.arange(n_years), list(map(len, drawn)))
         after_gap = self.after_gap[picks] | (np.diff(years, prepend=0) > 0)
-        return Timeline(self.steps[picks], self.slots[picks], after_gap, years, self.slot_steps)
+        steps, slots = self.steps[picks], self.slots[picks]
+        return replace(self, steps=steps, slots=slots, after_gap=after_gap, years=years)
 
     def after_cut(self) -> "Timeline":
         """The same, for data from which the other steps have been dropped."""
@@ -145,7 +147,7 @@ def _dated_timeline(index: Any, options: Options) -> Timeline:
     is_even = 0 < step <= 31 and lengths[0] >= step / 2
     is_monthly = step >= 29 and np.diff(12 * np.asarray(index.year) + month).all()
     slot_steps = np.ones(12) if is_monthly else slot_days / (step or 1)
-    timeline = Timeline(steps, slots, after_gap, years, slot_steps)
+    timeline = Timeline(steps, slots, after_gap, years, slot_steps, float(step))
     if (per_year := options.observations_per_year) is None:
         if is_even:
             return timeline

@@ -7,6 +7,7 @@ import numpy as np
 from gpdgrid.analysis.estimators import estimator_for
 from gpdgrid.analysis.estimators.interface import Choice, Fit
 from gpdgrid.analysis.pooling.neighbourhood import Neighbours
+from gpdgrid.analysis.screening import warn_of_symptoms
 from gpdgrid.analysis.sitewise import Columns
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.tails import Tails
@@ -18,6 +19,7 @@ from gpdgrid.kernels.goodness import TESTS
 def ladder_batch(batch: Batch) -> Columns:
     """The variables of `ladder`: every candidate's fit and test."""
     tails = Tails(batch)
+    warn_of_symptoms(tails)
     names = ("n_exceedances", "scale", "shape", "statistic", "p_value")
     columns = []
     for candidate in range(tails.thresholds.shape[1]):
@@ -34,6 +36,7 @@ def fit_batch(batch: Batch, *first_pass: Any) -> Columns:
         Neighbours(*first_pass) if first_pass else None,
     )
     tails = Tails(batch)
+    warn_of_symptoms(tails)
     choice = estimator.choose(tails, tails.screen(), neighbours, None)
     fit = estimator.estimate(tails, choice)
     levels = fit.levels(batch.options.return_periods)
@@ -47,6 +50,8 @@ def fit_batch(batch: Batch, *first_pass: Any) -> Columns:
         "percentile": np.where(fit.ok, percentile, np.nan),
         "p_value": np.where(fit.ok, choice.p_value, np.nan),
         "n_years": tails.n_years,
+        "mean_precipitation": tails.totals / np.where(tails.n_valid > 0, tails.n_valid, np.nan),
+        "highest": tails.highest,
         "resolution": np.where(tails.n_valid > 0, tails.step, np.nan),
         "extremal_index": tails.extremal_index(choice.candidate, fit.ok),
         **{name: describe(choice, fit) for name, describe in estimator.variables.items()},

@@ -40,6 +40,9 @@ VARIABLES = {
     "n_exceedances": Variable("number of exceedances fitted", dtype="int32"),
     "rate": Variable("exceedances per year", "year-1"),
     "n_years": Variable("years of valid data", "year"),
+    # In single precision, since the last bits of a sum depend on where its gaps lie.
+    "mean_precipitation": Variable("mean of the values in season", _DATA_UNITS, "float32"),
+    "highest": Variable("highest value in season", _DATA_UNITS),
     "statistic": Variable("goodness-of-fit statistic"),
     "p_value": Variable("p-value of the goodness-of-fit test"),
     "resolution": Variable("step that values were rounded to", _DATA_UNITS),
@@ -51,7 +54,7 @@ VARIABLES = {
 LEVELS = ("return_level", "return_level_lower", "return_level_upper")
 PER_SITE = (
     *("threshold", "percentile", "scale", "shape", "n_exceedances", "rate", "n_years"),
-    *("p_value", "resolution", "extremal_index", "status"),
+    *("p_value", "resolution", "extremal_index", "status", "mean_precipitation", "highest"),
 )
 PER_CANDIDATE = ("threshold", "n_exceedances", "scale", "shape", "statistic", "p_value")
 
@@ -121,6 +124,8 @@ def summarize(result: xr.Dataset) -> str:
     counts = {s.name.lower(): int((status == s).sum()) for s in Status}
     lines = [f"{status.size:,} site{'s' * (status.size != 1)}"]
     lines += [f"  {name:<13}{n:>11,}  {n / status.size:6.1%}" for name, n in counts.items() if n]
+    if "highest" in result and np.isfinite(result["highest"].values).any():
+        lines.append(_describe_amounts(result))
     if "pool_radius" in result and counts["ok"]:
         radii = np.unique(result["pool_radius"].values[status == Status.OK])
         lines.append("Pooled within " + " or ".join(f"{r:.4g}" for r in radii) + " km.")
@@ -142,3 +147,15 @@ def summarize(result: xr.Dataset) -> str:
                 'may be too narrow. Consider --decluster auto (decluster="auto").'
             )
     return "\n".join(lines)
+
+
+def _describe_amounts(result: xr.Dataset) -> str:
+    """The mean and the highest value, in which wrong units show."""
+    means, years = result["mean_precipitation"].values, result["n_years"].values
+    known, units = np.isfinite(means) & (years > 0), result["highest"].attrs.get("units", "")
+    mean = np.average(means[known], weights=years[known])
+    text = f"Mean {mean:.3g} {units}".rstrip()
+    if units == "mm" and (hours := result.attrs.get("time_step_hours")):
+        rate = " at that rate" * bool(recorded_options(result).get("months"))
+        text += f" a step ({mean * 365.25 * 24 / hours:,.0f} a year{rate})"
+    return f"{text}; highest {np.nanmax(result['highest'].values):,.5g}."

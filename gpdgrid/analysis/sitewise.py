@@ -1,50 +1,41 @@
 """Applying a function of batches to every site of a DataArray, through `apply_ufunc` and Dask."""
 
 import math
-import warnings
+import uuid
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gpdgrid.analysis.calendar import Timeline, read_timeline
+from gpdgrid.analysis.notices import begin_run
 from gpdgrid.analysis.options import Options
-from gpdgrid.analysis.workspace import Batch, batches, borrow_workspace
+from gpdgrid.analysis.workspace import Batch, Origin, batches, borrow_workspace
 from gpdgrid.errors import InputError
+from gpdgrid.units import without_pint
 
 Layout = Mapping[str, Mapping[str, int]]  # each output's own dimension, if any, with its size
 Columns = dict[str, np.ndarray]  # outputs by name, each by site
-_MISSING_CODES = (-9999, -999, -999.9, -99.9, 1e20, 9.96921e36)
 _COLUMN = "gpdgrid_column"
 
 
 def prepare(data: xr.DataArray, options: Options) -> tuple[xr.DataArray, Timeline]:
     """Check `data`, and give each of its chunks whole series."""
+    data = without_pint(data) if isinstance(data, xr.DataArray) else data
     _check_values(data)
     timeline, dim = read_timeline(data, options), options.dim
     for name in ("_FillValue", "missing_value"):  # only undecoded data have these attributes
         for marker in np.ravel(data.attrs.get(name, [])):
             if np.isreal(marker) and np.isfinite(marker):
                 data = data.where(data != np.array(marker).astype(data.dtype))
-    if not data.chunks:
-        _warn_of_codes(data.values)
     if data.chunks and len(data.chunksizes[dim]) > 1:
         if timeline.steps.size < data.sizes[dim]:  # less to move
             data, timeline = data.isel({dim: timeline.steps}), timeline.after_cut()
         tiles = tuple(-1 if name == dim else "auto" for name in data.dims)
         data = data.copy(deep=False, data=data.data.rechunk(tiles))
     return data, timeline
-
-
-def _warn_of_codes(values: np.ndarray) -> None:
-    """Look at a sample of the values, since a pass over all would cost a tenth of the fit."""
-    sample = values.flat[:: values.size // 20_000 + 1].astype(np.float32)
-    for code in _MISSING_CODES:
-        if np.count_nonzero(sample == np.float32(code)) > 1:
-            message = f"The data hold {code:g} again and again; if it means missing, make it NaN."
-            warnings.warn(message, stacklevel=2)
 
 
 def _check_values(data: xr.DataArray) -> None:
@@ -70,6 +61,7 @@ class Task:
     layout: Layout
     timeline: Timeline
     options: Options
+    origin: Origin = field(default_factory=Origin)
 
     def columns(self) -> dict[str, slice]:
         """Where each output lies in a site's packed row."""
@@ -91,6 +83,9 @@ def apply(
     Those `by_site`, which have one dimension besides the sites', and `shared`, which may be a Dask
     `Delayed`, follow as further arguments of the task's function.
     """
+    run = data.data.name if data.chunks else uuid.uuid4().hex
+    begin_run(run)
+    task = replace(task, origin=Origin(str(data.attrs.get("units", "")), run))
     others = [[str(dim) for dim in array.dims if dim not in data.dims] for array in by_site]
     packed = xr.apply_ufunc(
         _over_chunks,
@@ -146,7 +141,9 @@ def _analyse_block(task: Task, shared: Any, block: np.ndarray, *by_site: np.ndar
             values, *others = (array[sites] for array in rows)
             others += [] if shared is None else [shared]
             values = values.astype(precision, copy=False)
-            outputs = task.function(Batch(values, task.timeline, task.options, workspace), *others)
+            outputs = task.function(
+                Batch(values, task.timeline, task.options, workspace, task.origin), *others
+            )
             for name, column in columns.items():
                 packed[sites, column] = outputs[name].reshape(len(values), -1)
     return packed.reshape(*shape, task.width)

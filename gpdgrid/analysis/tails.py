@@ -34,15 +34,17 @@ class Tails:
     steps_per_year: Floats
 
     def __init__(self, batch: Batch, original: "Tails | None" = None) -> None:
-        block, timeline, options, self._workspace = self.batch = batch
+        block, timeline, options, self._workspace, _ = self.batch = batch
         self.timeline, self.options, self._turn = timeline, options, batch.workspace.take_over()
         self.sites, shape = np.arange(len(block)), (len(block), timeline.steps.size)
         self.series = self._array("series", shape, block.dtype)
         gather(block, timeline.steps, self.series)
         self.n_valid, self.infinite = np.empty(len(block), np.int64), np.empty(len(block), bool)
-        count_valid(self.series, self.n_valid, self.infinite)
+        self.totals = np.empty(len(block))
+        count_valid(self.series, self.n_valid, self.infinite, self.totals)
 
         ordered, stops = self._sort_top(min(_QUARTILE, *options.percentiles or [100]))
+        self.highest = np.where(stops > 0, ordered[self.sites, stops - 1], np.nan).astype(float)
         self.steps_per_year = (
             original.steps_per_year if original else self._steps_per_year(ordered, stops)
         )

@@ -66,6 +66,13 @@ def borrow_workspace() -> Iterator[Workspace]:
         _idle.append(workspace)
 
 
+class Origin(NamedTuple):
+    """What a batch knows of the array that it was cut from."""
+
+    units: str = ""
+    run: str = ""  # the same for all its batches, on any worker
+
+
 class Batch(NamedTuple):
     """The series of a few hundred sites, and all that their analysis needs."""
 
@@ -73,3 +80,4 @@ class Batch(NamedTuple):
     timeline: Timeline
     options: Options
     workspace: Workspace
+    origin: Origin = Origin()

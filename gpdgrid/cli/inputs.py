@@ -34,24 +34,31 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
     )
     add("--units", "such as mm, inches, '0.1 mm' or 'kg m-2 s-1'; overrides the file")
     add("--stations", "table of station coordinates, or ghcnd-stations.txt", metavar="FILE")
-    add("--date-column", "column of dates", metavar="NAME")
+    add("--date-column", "column of dates; or several, as YEAR,MONTH,DAY", metavar="NAME")
     add("--station-column", "column of station ids", metavar="NAME")
     add("--date-order", "whether 01/02/2020 has the day or the month first")
     add("--date-format", "strptime format of the dates, such as %%d.%%m.%%y", metavar="FORMAT")
     add("--decimal", "decimal mark of a table", metavar="MARK")
     add("--encoding", "text encoding of a table, such as cp1250")
     add("--sheet", "sheet of an Excel workbook", metavar="NAME")
+    for name, meaning in (("--missing-values", "missing"), ("--dry-values", "no rain")):
+        text = f"a further code for {meaning}; may be repeated"
+        add(name, text, action="append", default=[], metavar="CODE")
+    add("--header-row", "line of a table's headings; 0 if it has none", type=int, metavar="N")
+    add("--layout", "a table has a column for each station (wide), or day, month, year or hour")
+    add("--flag-column", "column that says whether each value counts", metavar="NAME")
     add(
-        "--missing-values",
-        "a further code for missing; may be repeated",
-        action="append",
+        "--bad-flags",
+        "flags whose values are missing, or 'none'",
+        type=lambda text: text.split(","),
+        action="extend",
         default=[],
-        metavar="CODE",
+        metavar="FLAG,...",
     )
-    add("--absent-days", "what the days that a table leaves out are")
+    add("--absent-days", "what the days or steps that a file leaves out are")
     add("--duplicates", "which of conflicting values for one day counts")
     add("--presumed-zero", "GHCN's 'missing, presumed zero' days (default: zero)", default="zero")
-    add("--accumulation", "values are the rain of each step, or running totals since midnight")
+    add("--accumulation", "values are the rain of each step, totals since midnight, or a counter")
     add("--time-stamps", "whether a time stamp marks the start or the end of its step")
     add(
         "--storage-options",

@@ -67,8 +67,11 @@ def grid_mapping(sites: Sites) -> Hashable | None:
 
 
 def mapping_attributes(mapping: xr.DataArray) -> dict[str, Any]:
-    """A projection's parameters; some models write these numbers as text."""
-    return {key: _number(value) for key, value in mapping.attrs.items()}
+    """A projection's parameters; some models write these numbers as text.
+
+    GDAL's GeoTransform is left out: it goes stale when a grid is cut, and x and y say the same.
+    """
+    return {key: _number(value) for key, value in mapping.attrs.items() if key != "GeoTransform"}
 
 
 def grid_axes(sites: Sites) -> Axes | None:
@@ -163,6 +166,8 @@ def _crs(sites: Sites) -> pyproj.CRS | None:
     if name is None:
         return None
     attributes = mapping_attributes(sites[name])
+    if not WKT_KEYS & set(attributes):
+        attributes |= _false_origin_in_metres(sites, attributes)
     # Naming the meridian spares pyproj a slow search of its database for "Greenwich".
     if "prime_meridian_name" not in attributes:
         attributes.setdefault("longitude_of_prime_meridian", 0.0)
@@ -172,6 +177,19 @@ def _crs(sites: Sites) -> pyproj.CRS | None:
         raise InputError(
             f"The grid mapping `{name}` cannot be read ({error}). Set the CRS with rio.write_crs."
         ) from error
+
+
+def _false_origin_in_metres(sites: Sites, attributes: dict[str, Any]) -> dict[str, float]:
+    """CF gives the false easting and northing in the units of x and y; pyproj takes metres."""
+    x = _axis(sites, "X")
+    metres = 1.0 if x is None else _METRES.get(str(x.attrs.get("units")).strip().lower(), 1.0)
+    origin = {
+        k: float(attributes[k]) for k in ("false_easting", "false_northing") if k in attributes
+    }
+    # Many files with axes in km give metres all the same, which shows: the Earth is not that large.
+    if metres == 1 or any(abs(value) * metres > 2e7 for value in origin.values()):
+        return {}
+    return {key: value * metres for key, value in origin.items()}
 
 
 def _number(value: Any) -> Any:

@@ -27,7 +27,7 @@ from xarray.backends import CachingFileManager
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 _TOKEN = re.compile(r"(?<![0-9a-f])[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12,}")
-_DATA_FILE = re.compile(r"\.(nc4?|h5|hdf5?|gri?b2?|tiff?|np[yz]|bin|csv|dly|gz|parquet)$")
+_DATA_FILE = re.compile(r"\.(nc4?|h5|hdf5?|gri?b2?|tiff?|bil|zip|np[yz]|bin|csv|dly|gz|parquet)$")
 _MARKS = ("size", "mtime", "ETag", "etag", "generation")  # by file system, what a rewrite changes
 
 

@@ -48,20 +48,22 @@ def _gather_along(block: Floats, steps: Integers, edges: Integers, series: Float
 
 
 @vector_loop
-def _count_valid(values: Floats) -> tuple[int, int]:
-    """How many values are not NaN, and how many are finite."""
+def _count_valid(values: Floats) -> tuple[int, int, float]:
+    """How many values are not NaN, how many are finite, and the sum of those."""
     valid = finite = np.int32(0)
+    total = 0.0
     for i in range(values.size):
         valid = np.int32(valid + (values[i] == values[i]))
         finite = np.int32(finite + math.isfinite(values[i]))
-    return int(valid), int(finite)
+        total += values[i] if math.isfinite(values[i]) else np.float32(0)  # type: ignore[assignment]
+    return int(valid), int(finite), total
 
 
 @kernel
-def count_valid(series: Floats, n_valid: Integers, infinite: Flags) -> None:
-    """How many values of each row are not NaN, and whether any is infinite."""
+def count_valid(series: Floats, n_valid: Integers, infinite: Flags, totals: Floats) -> None:
+    """How many values of each row are not NaN, whether any is infinite, and their sum."""
     for row in range(n_valid.size):
-        n_valid[row], finite = _count_valid(series[row])
+        n_valid[row], finite, totals[row] = _count_valid(series[row])
         infinite[row] = finite < n_valid[row]
 
 

@@ -46,6 +46,7 @@ def apply_flags(
     report: Report,
 ) -> NDArray[Any]:
     """`values` without those that NOAA's flags rule out. Traces are stored as zero already."""
+    report.applied.add("presumed_zero")
     failed = failed & ~np.isnan(values)
     report.drop(FAILED_QUALITY, failed.sum())
     presumed = presumed & (values == 0) & ~failed

@@ -2,24 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from gpdgrid.errors import InputError
 from gpdgrid.geo.coordinates import find_lat_lon
 from gpdgrid.readers.read_options import ReadOptions, Report
-from gpdgrid.readers.record import Record
-from gpdgrid.readers.sources import Source
+from gpdgrid.readers.record import Record, Values
 from gpdgrid.readers.stage.totals import to_totals
 from gpdgrid.readers.time_axis import to_dates
 
 
 def read_grids(
-    sources: Sequence[Source], options: ReadOptions, report: Report, step: int
+    records: Sequence[Record], options: ReadOptions, report: Report, step: int
 ) -> xr.DataArray:
-    """Totals over `step` seconds at every site of these files, lazily."""
-    records = [r for s in sources for r in s.format.load().read(s, options, report)]
+    """Totals over `step` seconds at every site of these records, lazily."""
     first, *others = records
     for record in others:
         if record.calendar != first.calendar:
@@ -49,35 +49,70 @@ def _group_by_sites(records: Sequence[Record]) -> list[list[Record]]:
     """Records of the same sites, which can differ only in time, with their axes in one order."""
     groups: list[list[Record]] = []
     for record in records:
-        group = next((g for g in groups if _same_sites(_labels(g[0]), _labels(record))), None)
-        if group is None:
-            groups.append([record])
+        for group in groups:
+            if (aligned := _aligned(_labels(record), _labels(group[0]))) is not None:
+                group.append(replace(record, values=aligned, axis=group[0].axis))
+                break
         else:
-            values = _labels(record).transpose(*_labels(group[0]).dims).data
-            group.append(replace(record, values=values, axis=group[0].axis))
+            groups.append([record])
     return groups
 
 
-def _same_sites(one: xr.DataArray, other: xr.DataArray) -> bool:
-    if {**one.sizes, "time": 0} != {**other.sizes, "time": 0}:
-        return False
-    labels = [*one.indexes, *other.indexes]
+def _aligned(data: xr.DataArray, like: xr.DataArray) -> Values | None:
+    """The values of `data` in the layout of `like`; None if its sites are others.
+
+    Coordinates may differ by rounding, in order, and in the convention of longitudes.
+    """
+    theirs, ours = find_lat_lon(like) or (), find_lat_lon(data) or ()
+    if len(theirs) == len(ours) and theirs != ours and not set(theirs) & set(data.coords):
+        data = data.rename(dict(zip(ours, theirs, strict=True)))
+    if {**data.sizes, "time": 0} != {**like.sizes, "time": 0}:
+        return None
+    data = data.transpose(*like.dims)
+    labels = dict.fromkeys([*like.indexes, *data.indexes])
     if "station" not in labels:  # a station may move and stay the same station
-        labels += find_lat_lon(one) or ()
+        labels |= dict.fromkeys(theirs)
     for name in labels:
-        if (
-            name not in one.coords
-            or name not in other.coords
-            or one[name].shape != other[name].shape
-        ):
-            return False
-        a, b = one[name].values, other[name].values
-        if a.dtype.kind == b.dtype.kind == "f":
-            if not np.allclose(a, b, rtol=3e-7, atol=1e-5, equal_nan=True):  # float32 rounding
-                return False
-        elif not np.array_equal(a, b):
-            return False
-    return True
+        if name not in data.coords or name not in like.coords:
+            return None
+        a, b = like.coords.variables[name], data.coords.variables[name]
+        if a.shape != b.shape:
+            return None
+        cyclic = name in theirs[1:]
+        if not _close(a.values, b.values, cyclic):
+            if a.dims != (name,) or a.dtype.kind not in "fiu" or b.dtype.kind not in "fiu":
+                return None
+            # A cut halfway between two cells gives both conventions the same order.
+            cut = a.values.min() - _spacing(a.values) / 2
+            ranks = [np.argsort((x.values - cut) % 360 if cyclic else x.values) for x in (a, b)]
+            order = ranks[1][np.argsort(ranks[0])]
+            if not _close(a.values, b.values[order], cyclic):
+                return None
+            data = data.isel({name: order})
+    return data.data
+
+
+def _spacing(values: NDArray[Any]) -> float:
+    """The usual step between a grid's neighbours; 0 where there is no grid."""
+    steps = [
+        np.median(np.abs(np.diff(values, axis=a))) for a, n in enumerate(values.shape) if n > 1
+    ]
+    return float(np.nan_to_num(max(steps, default=0)))
+
+
+def _close(one: NDArray[Any], other: NDArray[Any], cyclic: bool) -> bool:
+    if "f" not in (one.dtype.kind, other.dtype.kind) or not {
+        one.dtype.kind,
+        other.dtype.kind,
+    } <= set("fiu"):
+        return bool(np.array_equal(one, other))
+    gap = one.astype(float) - other
+    gap = np.abs((gap + 180) % 360 - 180 if cyclic else gap)
+    # Rounding to float32 or to a few decimals; never more than a small part of a cell.
+    tolerance = 3e-7 * np.abs(one) + 1e-5
+    if (gap > tolerance).any():
+        tolerance += min(0.05 * _spacing(one), max(0.0051, 1e-6 * np.nanmax(np.abs(one))))
+    return bool(((gap <= tolerance) | (np.isnan(one) & np.isnan(other))).all())
 
 
 def _join_sites(parts: list[xr.DataArray], groups: list[list[Record]]) -> xr.DataArray:

@@ -1,52 +1,61 @@
-"""The usual names of variables and columns, in lower case with `_` between words."""
+"""The words of vocabulary.toml, as patterns."""
 
 import re
+import tomllib
 import unicodedata
 from collections.abc import Iterable
+from importlib.resources import files
 
-PRECIPITATION = re.compile(
-    r"(?:(?:daily|total|tot|obs)_?)*"
-    r"(?:pr|tp|rr|rr1|rr24|rsk|p|pp|ppt|pcp|prcp|pre|prec|precip|precipitations?|prate|pptn|apcp"
-    r"|rain|rainfall|rf|prect|prectot|prectotcorr|precipitationcal|mtpr|avg_tprate|tprate"
-    r"|niederschlag|niederschlagshoe?he|neerslag|pluie|lluvia|chuva|pioggia|nedbor|nederbord"
-    r"|precipitacion|precipitacao|precipitazion[ei])"
-    r"(?:_?(?:amount|sum|total|daily|depth|rate|flux|24h))*"
-)
-STATION = re.compile(
-    r"(?:station|stn|sta|site|gauge|gage|location|loc|estacion|estacao|poste)s?"
-    r"(?:_?(?:id|code|no|nr|number|num))?|\w+_station_(?:id|number)|id|climate_id|num_poste|ghcn_?id"
-)
-STATION_NAME = re.compile(r"(?:(?:station|stn|site|gauge|location)s?_?)?name|nom|nombre|city")
-LATITUDE = re.compile(r"(?:station_)?(?:lat|latitude|latitud|breite)(?:_(?:y|n|dd|deg\w*))?")
-LONGITUDE = re.compile(
-    r"(?:station_)?(?:lon|long|lng|longitude|longitud|lange)(?:_(?:x|e|dd|deg\w*))?"
-)
-ELEVATION = re.compile(r"(?:station_)?(?:elev|elevation|alt|alti|altitude|height)(?:_m)?")
-TIME = re.compile(
-    r"(?:(?:valid|obs|observation|local|mess)_?)?"
-    r"(?:time|times|t|date|dates|datetime|date_time|timestamp|day|days|datum|fecha|data|dato"
-    r"|time_counter|xtime|yyyymmdd|aaaammjj)(?:_(?:utc|local|lst|[ymd]{2,4}(?:_?[ymd]{2,4}){2}))?"
-)
-YEAR = re.compile(r"year|yr|yyyy|yy|jahr|ano|anno|annee|an|jaar|ar")
-MONTH = re.compile(r"month|mon|mo|mm|monat|mes|mese|mois|maand")
-DAY = re.compile(r"day|dy|da|dd|day_of_month|tag|dia|giorno|jour|dag")
-DAY_OF_YEAR = re.compile(r"doy|yday|jday|day_of_year|julian_day")
-HOUR = re.compile(r"hour|hr|hh|stunde|hora|heure")
-MINUTE = re.compile(r"minute|min|mi")
-# Columns that show a table to hold several quantities, and not a station in each column.
-OTHER_QUANTITY = re.compile(
-    r"(?:.*_)?(?:t_?(?:max|min|avg|mean|obs)|t[xng]|tas\w*|t2m|temp|temperatur[ea]?|snwd|snow(?:fall)?"
-    r"|awnd|wind|humidity|rh|pressure|evap\w*|radiation|discharge|flags?|quality|attributes)(?:_.*)?"
-)
+_WORDS = tomllib.loads((files("gpdgrid.readers") / "vocabulary.toml").read_text(encoding="utf-8"))
+
+
+def _without_accents(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.replace("ø", "o").replace("ı", "i"))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def _any(key: str) -> str:
+    return _without_accents(f"(?:{'|'.join(_WORDS['headings'][key])})")
+
+
+PRECIPITATION = re.compile(f"(?:{_any('before')}_?)*{_any('precipitation')}(?:_?{_any('after')})*")
+MENTIONS_RAIN = re.compile(_any("mentions_rain"))
+NO_AMOUNT = re.compile(_any("no_amount"))
+LIQUID = re.compile(_any("liquid"))
+PART = re.compile(_any("part"))
+OTHER_QUANTITY = re.compile(f"(?:.*_)?{_any('other_quantity')}(?:_.*)?")
+VALUE = re.compile(_any("value"))
+STATION = re.compile(_any("station"))
+STATION_NAME = re.compile(_any("station_name"))
+LATITUDE = re.compile(_any("latitude"))
+LONGITUDE = re.compile(_any("longitude"))
+ELEVATION = re.compile(_any("elevation"))
+MISSING_CODE = re.compile(_any("missing_code"))
+TIME = re.compile(f"(?:{_any('time_before')}_?)?{_any('time')}(?:_{_any('time_after')})?")
+NOMINAL_DAY = re.compile(_any("nominal_day"))
+START = re.compile(_any("start"))
+END = re.compile(_any("end"))
+YEAR = re.compile(_any("year"))
+MONTH = re.compile(_any("month"))
+DAY = re.compile(_any("day"))
+DAY_OF_YEAR = re.compile(_any("day_of_year"))
+HOUR = re.compile(_any("hour"))
+MINUTE = re.compile(_any("minute"))
+MONTHS = [re.compile(month) for month in _WORDS["headings"]["months"]]
+FLAG = re.compile(_any("flag"))
+DAY_COUNT = re.compile(_any("day_count"))
+HOUR_COUNT = re.compile(_any("hour_count"))
 # What a station's coordinates are called in the output, and the names that they are found by.
 STATION_DETAILS = {"lat": LATITUDE, "lon": LONGITUDE, "elevation": ELEVATION, "name": STATION_NAME}
+
+ASIDE = re.compile("|".join(_WORDS["files"]["aside"]))
+CELLS = {meaning: re.compile("|".join(words)) for meaning, words in _WORDS["cells"].items()}
+FLAG_SCHEMES: list[dict[str, str]] = _WORDS["flags"]
 
 
 def plain(name: object) -> str:
     """`name` without case, accents or punctuation."""
-    letters = unicodedata.normalize("NFKD", str(name).casefold().replace("ø", "o"))
-    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return re.sub(r"[\W_]+", "_", bare).strip("_")
+    return re.sub(r"[\W_]+", "_", _without_accents(str(name).casefold())).strip("_")
 
 
 def listing(names: Iterable[object], limit: int = 12) -> str:

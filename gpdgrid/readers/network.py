@@ -18,10 +18,10 @@ from gpdgrid.readers import ghcn, names
 from gpdgrid.readers.ghcn import GHCN_LIST
 from gpdgrid.readers.place_lists import look_up, read_station_list
 from gpdgrid.readers.read_options import ReadOptions, Report
-from gpdgrid.readers.record import Series, Station
+from gpdgrid.readers.record import Record, Series, Station
 from gpdgrid.readers.sources import Source, find_sources
 from gpdgrid.readers.stage.checks import MAX_YEARS, check_span
-from gpdgrid.readers.stage.conversion import BEYOND_RECORD, NEGATIVE, describe_loss
+from gpdgrid.readers.stage.conversion import LOSSES, describe_loss
 from gpdgrid.readers.stage.duplicates import join_times
 from gpdgrid.readers.stage.totals import to_totals
 from gpdgrid.readers.tabular.station_records import read_stations
@@ -64,9 +64,14 @@ class _Run:
 
 
 def read_network(
-    sources: Sequence[Source], options: ReadOptions, report: Report, step: int
+    sources: Sequence[Source],
+    opened: Sequence[Record],
+    options: ReadOptions,
+    report: Report,
+    step: int,
 ) -> xr.DataArray:
-    """Totals over `step` seconds at every station of these files."""
+    """Totals over `step` seconds at every station of these files, and of those records."""
+    report.applied.add("stations")
     lists = find_sources(options.stations, options.storage_options) if options.stations else []
     # A glob over a folder also catches its list of stations.
     lists = lists or [source for source in sources if basename(source.path) == GHCN_LIST]
@@ -74,21 +79,20 @@ def read_network(
     files = [
         s for s in sources if s.path not in paths and not basename(s.path).startswith("ghcnd-")
     ]
-    if not files:
+    if not files and not opened:
         raise InputError(f"{sources[0]} describes stations; give their data files as well.")
 
-    found: list[_Run] = []
-    empty = []
-    pool = ThreadPoolExecutor(min(8, os.cpu_count() or 1) if files[0].is_local else 8)
+    found, empty = [_to_run(record, options, report, step) for record in opened], []
+    if opened:
+        _warn_of_losses(opened[0].name, report)
+    pool = ThreadPoolExecutor(min(8, os.cpu_count() or 1) if all(f.is_local for f in files) else 8)
     try:
         results = pool.map(lambda source: _read_file(source, options, step), files)
         for source, (series, file_report) in zip(files, results, strict=True):
             found += series
             empty += [] if series else [source]
             report.merge(file_report)
-            for reason in (NEGATIVE, BEYOND_RECORD):
-                if file_report.dropped[reason]:
-                    warnings.warn(describe_loss(source.name, reason), stacklevel=2)
+            _warn_of_losses(source.name, file_report)
     finally:
         pool.shutdown(cancel_futures=True)
     if not found:
@@ -102,23 +106,32 @@ def read_network(
         by_station.setdefault(run.station.label, []).append(run)
     runs = [_merge(parts, options, report, step) for parts in by_station.values()]
     stations = [run.station for run in runs]
-    _add_details(stations, lists or _ghcn_list_beside(files[0], stations), options, report)
+    if files and not lists:
+        lists = _ghcn_list_beside(files[0], stations)
+    _add_details(stations, lists, options, report)
     return _to_array(runs, step)
 
 
 def _read_file(source: Source, options: ReadOptions, step: int) -> tuple[list[_Run], Report]:
-    report, runs, module = Report(), [], source.format.load()
+    report, module = Report(applied=set(source.format.options)), source.format.load()
     if hasattr(module, "read_table"):
         records = read_stations(module.read_table(source, options), options, report)
     else:
         records = module.read(source, options, report)
-    for record in records:
-        assert isinstance(record.sites, Station)
-        if record.seconds is not None:
-            check_span(record.seconds, record.place)
-        values, seconds = to_totals([record], options, report, step)
-        runs.append(_Run.of(record.sites, record.name, values, seconds, step))
-    return runs, report
+    return [_to_run(record, options, report, step) for record in records], report
+
+
+def _to_run(record: Record, options: ReadOptions, report: Report, step: int) -> _Run:
+    assert isinstance(record.sites, Station)
+    if record.seconds is not None:
+        check_span(record.seconds, record.place)
+    return _Run.of(record.sites, record.name, *to_totals([record], options, report, step), step)
+
+
+def _warn_of_losses(name: str, report: Report) -> None:
+    for reason in LOSSES:
+        if report.dropped[reason]:
+            warnings.warn(describe_loss(name, reason), stacklevel=2)
 
 
 def _name_after_files(found: list[_Run], step: int) -> None:

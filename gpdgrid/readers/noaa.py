@@ -2,7 +2,6 @@
 
 import gzip
 import hashlib
-import os
 import re
 import warnings
 import zlib
@@ -19,6 +18,7 @@ from gpdgrid.readers import ghcn, names
 from gpdgrid.readers.download import Downloader, DownloadError, NotOnServer
 from gpdgrid.readers.ghcn import GHCN_LIST, GHCN_LIST_START, parse_ghcn_list
 from gpdgrid.readers.place_lists import Details
+from gpdgrid.readers.unpacking import cache_folder
 
 _INVENTORY = "ghcnd-inventory.txt"
 _CONNECTIONS = 4  # a polite number for a public server
@@ -56,8 +56,7 @@ def open_archive(base_url: str, cache: str | None, retries: int, timeout: float)
         raise InputError(f"--ghcn-url {base_url!r} is not an http or https address.")
     if retries < 0 or not timeout > 0:
         raise InputError("--retries cannot be negative, and --timeout must be positive.")
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    root = Path(cache).expanduser() if cache else home / "gpdgrid"
+    root = Path(cache).expanduser() if cache else cache_folder()
     # A folder for each server, so that a mirror's files never pass for NOAA's.
     server = hashlib.sha256(base_url.rstrip("/").encode()).hexdigest()[:12]
     return Downloader(base_url, root / f"ghcn-{server}", retries=retries, timeout=timeout)

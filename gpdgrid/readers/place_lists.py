@@ -100,8 +100,24 @@ def parse_details(
                 f"{table.place(row)}: {key} {values[row]:g} is not between {low} and {high} "
                 "degrees. Are latitude and longitude swapped, or projected?"
             )
-        details[key] = values
+        details[key] = values * _metres(table.header[columns[0]])
     return details
+
+
+def labelled_details(table: Table, column: int) -> dict[str, Any]:
+    """What rows such as "Latitude, 46.5, 45.2", above the data, say of one column."""
+    details = {}
+    for key in ("lat", "lon", "elevation"):
+        row = table.labelled.get(key, [])
+        with suppress(IndexError, ValueError):
+            low, high = _LIMITS.get(key, (_NO_ELEVATION, np.inf))
+            if low < (value := float(row[column].replace(",", "."))) <= high:
+                details[key] = value * _metres(row[0])
+    return details
+
+
+def _metres(title: str) -> float:
+    return 0.3048 if re.search(r"(?:^|_)(?:ft|feet)$", names.plain(title)) else 1.0
 
 
 def look_up(labels: Sequence[str], details: Details) -> list[dict[str, Any] | None]:

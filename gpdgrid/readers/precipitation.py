@@ -1,18 +1,24 @@
 """Daily precipitation in millimetres, from files as people have them."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
 from gpdgrid.errors import InputError
-from gpdgrid.readers.gridded.cf_record import SCREENED
+from gpdgrid.readers.gridded.cf_record import SCREENED, records_of_object
+from gpdgrid.readers.gridded.variables import NoPrecipitation
 from gpdgrid.readers.grids import read_grids
 from gpdgrid.readers.read_options import ReadOptions, Report
-from gpdgrid.readers.sources import Paths, find_sources
+from gpdgrid.readers.record import Record, Station
+from gpdgrid.readers.sources import Paths, Source, find_sources
 from gpdgrid.units import DAY
 
+_ALWAYS_APPLIED = {
+    *("variable", "units", "storage_options", "missing_values", "dry_values", "duplicates"),
+}
 _ATTRIBUTES = {
     "units": "mm",
     "standard_name": "lwe_thickness_of_precipitation_amount",
@@ -22,7 +28,7 @@ _ATTRIBUTES = {
 
 
 def open_precipitation(
-    paths: Paths,
+    paths: Paths | xr.DataArray | xr.Dataset,
     *,
     variable: str | Sequence[str] | None = None,
     units: str | None = None,
@@ -41,6 +47,11 @@ def open_precipitation(
     presumed_zero: str = "zero",
     accumulation: str | None = None,
     time_stamps: str | None = None,
+    header_row: int | None = None,
+    layout: str | None = None,
+    flag_column: str | None = None,
+    bad_flags: Sequence[str | float] = (),
+    dry_values: Sequence[str | float] = (),
 ) -> xr.DataArray:
     """Read grids, tables or GHCN-Daily files as daily totals in mm.
 
@@ -50,7 +61,8 @@ def open_precipitation(
     Parameters
     ----------
     paths
-        Files, folders, globs or fsspec URLs, in any format that docs/input.md lists.
+        Files, folders, globs or fsspec URLs, in any format that docs/input.md lists. Or an
+        xarray object, which is read as if it had been saved.
     variable
         The variable or column to read; for a table with a column per station, a list of them,
         or "all".
@@ -61,13 +73,13 @@ def open_precipitation(
     stations
         A table of station ids, latitudes and longitudes, or NOAA's ghcnd-stations.txt.
     date_column, station_column
-        The columns of a table that hold dates and station ids.
+        The columns of a table that hold dates, or "YEAR,MONTH,DAY", and station ids.
     date_order, date_format
         "dmy" or "mdy" for dates such as 01/02/2020; or a `strptime` format.
     decimal, encoding, sheet
         A table's decimal mark ("." or ","), text encoding, and Excel sheet.
-    missing_values
-        Further codes that mean "missing".
+    missing_values, dry_values
+        Further codes that mean "missing", and codes that mean "no rain", such as -1 or "-".
     absent_days
         Whether days that a file leaves out are "missing" or "dry".
     duplicates
@@ -75,9 +87,17 @@ def open_precipitation(
     presumed_zero
         Whether GHCN's "missing, presumed zero" days are "zero" or "missing".
     accumulation
-        Whether a file holds the rain of each "step", or "running" totals since midnight.
+        Whether a file holds the rain of each "step", "running" totals since midnight, or a
+        "counter" that only falls when it is reset.
     time_stamps
         Whether a time stamp marks the "start" or the "end" of its step.
+    header_row
+        The line of a table's headings, from 1; 0 if it has none.
+    layout
+        Whether a table has a column for each station ("wide"), or for each of the "days",
+        "months", "years" or "hours".
+    flag_column, bad_flags
+        The column that says whether a value counts, and the flags that say it does not, or "none".
 
     Returns
     -------
@@ -98,24 +118,54 @@ def open_precipitation(
     return read_precipitation(options.pop("paths"), ReadOptions(**options))[0]
 
 
-def read_precipitation(paths: Paths, options: ReadOptions) -> tuple[xr.DataArray, Report]:
+def read_precipitation(
+    paths: Paths | xr.DataArray | xr.Dataset, options: ReadOptions
+) -> tuple[xr.DataArray, Report]:
     """`open_precipitation`, and a report of what was understood and dropped."""
-    sources = find_sources(paths, options.storage_options)
-    grids = [source for source in sources if source.format.is_gridded]
-    tables = [source for source in sources if not source.format.is_gridded]
-    if grids and tables:
-        raise InputError(
-            f"{grids[0]} is {grids[0].format.name} and {tables[0]} is a table. "
-            "Ingest the tables first, then give their store beside the other files."
-        )
     report = Report()
-    if grids:
-        data = read_grids(grids, options, report, DAY)
+    if isinstance(paths, xr.DataArray | xr.Dataset):
+        opened, tables = records_of_object(paths, options), []
     else:
+        sources = find_sources(paths, options.storage_options)
+        grids = [source for source in sources if source.format.is_gridded]
+        tables = [source for source in sources if not source.format.is_gridded]
+        if grids and tables:
+            raise InputError(
+                f"{grids[0]} is {grids[0].format.name} and {tables[0]} is a table. "
+                "Ingest the tables first, then give their store beside the other files."
+            )
+        opened = _open_grids(grids, options, report)
+    stations = [record for record in opened if isinstance(record.sites, Station)]
+    if stations and len(stations) < len(opened):
+        raise InputError(
+            f"{stations[0].name} holds ragged arrays; ingest it apart from the others."
+        )
+    if tables or stations:
         from gpdgrid.readers.network import read_network  # spares grids the import of Arrow
 
-        data = read_network(tables, options, report, DAY)
+        data = read_network(tables, stations, options, report, DAY)
+    else:
+        data = read_grids(opened, options, report, DAY)
+    if unused := sorted(options.given - report.applied - _ALWAYS_APPLIED):
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
+        warnings.warn(f"Ignored, as this input has no use for it: {flags}.", stacklevel=3)
     mapping = {key: value for key, value in data.attrs.items() if key == "grid_mapping"}
     data = data.rename("pr").drop_encoding()
     data.attrs = {**_ATTRIBUTES, **mapping, SCREENED: 1}
     return data, report
+
+
+def _open_grids(grids: list[Source], options: ReadOptions, report: Report) -> list[Record]:
+    """An archive may hold other variables in files of their own, as the Copernicus store's do."""
+    records, others = [], []
+    for grid in grids:
+        try:
+            records += grid.format.load().read(grid, options, report)
+        except NoPrecipitation as error:
+            if not grid.in_archive:
+                raise
+            report.note(f"skipped {grid}, which has no precipitation")
+            others.append(error)
+    if others and not records:
+        raise others[0]
+    return records

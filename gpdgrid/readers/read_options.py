@@ -3,7 +3,8 @@
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
 from typing import Any
 
 from gpdgrid.errors import InputError
@@ -14,7 +15,8 @@ CHOICES = {
     "absent_days": ("missing", "dry"),
     "duplicates": ("first", "last", "missing"),
     "presumed_zero": ("zero", "missing"),
-    "accumulation": ("step", "running"),
+    "accumulation": ("step", "running", "counter"),
+    "layout": ("wide", "days", "months", "years", "hours"),
     "time_stamps": ("start", "end"),
 }
 
@@ -40,14 +42,29 @@ class ReadOptions:
     presumed_zero: str = "zero"
     accumulation: str | None = None
     time_stamps: str | None = None
+    header_row: int | None = None
+    layout: str | None = None
+    flag_column: str | None = None
+    bad_flags: Sequence[str | float] = ()
+    dry_values: Sequence[str | float] = ()
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             value = getattr(self, name)
             if value is not None and value not in choices:
                 raise InputError(f"{name} is {value!r}; choose from {', '.join(choices)}.")
-        if isinstance(self.missing_values, str | int | float):
-            object.__setattr__(self, "missing_values", (self.missing_values,))
+        for name in ("missing_values", "bad_flags", "dry_values"):
+            value = getattr(self, name)
+            codes = [value] if isinstance(value, str | Real) else [] if value is None else value
+            object.__setattr__(self, name, tuple(codes))
+        row = self.header_row
+        if row is not None and not (isinstance(row, Integral) and row >= 0):
+            raise InputError(f"header_row is {row!r}; give a line number from 1, or 0 for none.")
+
+    @property
+    def given(self) -> set[str]:
+        """The names of the options that differ from their defaults."""
+        return {f.name for f in fields(self) if getattr(self, f.name) != f.default}
 
     @property
     def variables(self) -> list[str]:
@@ -60,8 +77,9 @@ class Report:
 
     notes: list[str] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)
-    # A lazy array drops values only when it is computed; `screening.tally` counts them by key.
+    # A lazy array drops values only when it is computed; `conversion.tally` counts them by key.
     pending: list[str] = field(default_factory=list)
+    applied: set[str] = field(default_factory=set)  # the options that some file had a use for
 
     @property
     def losses(self) -> list[str]:
@@ -79,3 +97,4 @@ class Report:
         for text in other.notes:
             self.note(text)
         self.dropped.update(other.dropped)
+        self.applied |= other.applied

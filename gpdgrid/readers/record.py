@@ -1,8 +1,8 @@
 """What every format yields: raw values at their own time step, with what the file says of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import xarray as xr
@@ -30,6 +30,15 @@ class Spans(NamedTuple):
     days: NDArray[Any]
 
 
+class Encoding(NamedTuple):
+    """How numbers were stored. All but the first two are in the file's units, unpacked."""
+
+    packing: float = 0.0  # the step of packed integers
+    offset: float = 0.0
+    codes: tuple[float, ...] = ()  # for missing
+    valid: tuple[float, float] = (-np.inf, np.inf)
+
+
 @dataclass
 class Record:
     """Some sites of one file. A field that the file says nothing of keeps its default."""
@@ -42,11 +51,13 @@ class Record:
     axis: int = 0  # of time
     calendar: str = STANDARD
     bounds: Seconds | None = None  # the start and end of each step
+    side: str | None = None  # of its step that a stamp marks: "start" or "end"
     units: str | None = None
     units_hint: str = ""  # for the message, if the units are not stated
-    packing: float = 0.0  # the step of packed integers
+    encoding: Encoding = field(default_factory=Encoding)
     dtype: type = np.float32  # of the totals
     cell_methods: str = ""
+    description: str = ""  # the name and long name of the values, as `names.plain` gives them
     provenance: str = ""  # every attribute, in lower case, for telling who made the file
     spans: Spans | None = None
     blanks: NDArray[np.bool_] | None = None  # cells that were left empty
@@ -57,6 +68,17 @@ class Record:
     def __str__(self) -> str:
         named = isinstance(self.sites, Station) and not self.sites.named_after_file
         return f"{self.name} (station {self.sites.label})" if named else self.name
+
+    def take(self, steps: NDArray[np.intp]) -> "Record":
+        """These steps of a station's record."""
+        seconds, blanks = (None if a is None else a[steps] for a in (self.seconds, self.blanks))
+        return replace(
+            self,
+            values=self.values[steps],
+            seconds=cast(Any, seconds),
+            blanks=cast(Any, blanks),
+            line_of=lambda step: self.place(steps[step]),
+        )
 
     def place(self, step: int) -> str:
         return self.line_of(step) if self.line_of else self.name

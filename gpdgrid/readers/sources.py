@@ -4,28 +4,29 @@ import bz2
 import gzip
 import lzma
 import os
+import posixpath
 import re
+import zipfile
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from gpdgrid.errors import InputError
+from gpdgrid.readers import names
 from gpdgrid.readers.formats import DATA_EXTENSIONS, FORMATS, Format
+from gpdgrid.readers.unpacking import unpacked
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata", ".zarray")
 _HEAD_BYTES = 512
-_UNREADABLE = {
-    b"GRIB": "is GRIB; convert it to NetCDF first (cdo -f nc4 copy, or grib_to_netcdf)",
-    b"II*\x00": "is a TIFF, which has no time axis; give NetCDF, Zarr or a table",
-    b"MM\x00*": "is a TIFF, which has no time axis; give NetCDF, Zarr or a table",
-}
+_SIDECARS = (".hdr", ".prj", ".stx", ".xml", ".tfw", ".ovr", ".idx", ".info.txt", ".stn.csv")
 _COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
     ".gz": (rb"\x1f\x8b", gzip),
     ".bz2": (rb"BZh[1-9](?:1AY&SY|\x17rE8P)", bz2),
@@ -41,6 +42,7 @@ class Source:
     path: str
     name: str
     is_store: bool = False
+    in_archive: bool = False
 
     def __str__(self) -> str:
         return self.name
@@ -74,25 +76,35 @@ class Source:
     def format(self) -> Format:
         if not self.head and not self.is_store:
             raise InputError(f"{self} is empty.")
-        if self.head[:4] in _UNREADABLE:
-            raise InputError(f"{self} {_UNREADABLE[self.head[:4]]}.")
-        found = next(format for format in FORMATS if format.load().recognises(self))
-        if found.is_gridded and self.compression:
-            raise InputError(f"{self} is a compressed binary file; unpack it first.")
-        return found
+        return next(format for format in FORMATS if format.load().recognises(self))
+
+    def on_disk(self) -> str:
+        """A local, uncompressed copy, for the libraries that can read nothing else."""
+        if self.is_local and not self.compression:
+            return self.path
+        version = [self.filesystem.unstrip_protocol(self.path), self.filesystem.ukey(self.path)]
+        return unpacked(version, {_uncompressed_name(self.path): self._open}, self.name)[0]
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        with self.filesystem.open(self.path) as stored:
+            if self.compression is None:
+                yield stored
+                return
+            try:
+                with self.compression.open(stored) as file:
+                    yield file
+            except (EOFError, OSError, ValueError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(
+                    f"{self} is cut off or damaged ({error}); fetch it again."
+                ) from None
 
     def read(self, size: int = -1) -> bytes:
         """The content, decompressed."""
         if self.compression is None:
             return self.filesystem.cat_file(self.path)
-        with self.filesystem.open(self.path) as stored:
-            try:
-                with self.compression.open(stored) as file:
-                    return file.read(size)
-            except (EOFError, OSError, ValueError, zlib.error, lzma.LZMAError) as error:
-                raise InputError(
-                    f"{self} is cut off or damaged ({error}); fetch it again."
-                ) from None
+        with self._open() as file:
+            return file.read(size)
 
 
 def _uncompressed_name(path: str) -> str:
@@ -102,11 +114,15 @@ def _uncompressed_name(path: str) -> str:
 
 def find_sources(paths: Paths, storage_options: Mapping[str, Any] | None = None) -> list[Source]:
     """Every file that `paths` names, once each, in the order given."""
-    names = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    if not names:
+    given = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    if wrong := [name for name in given if not isinstance(name, str | os.PathLike)]:
+        raise InputError(
+            f"Cannot read a {type(wrong[0]).__name__}; give paths, or one xarray object."
+        )
+    if not given:
         raise InputError("No input was given; name at least one file, folder, glob or URL.")
     found: dict[tuple[Any, str], Source] = {}
-    for name in names:
+    for name in given:
         for source in _expand(os.fspath(name), dict(storage_options or {})):
             found.setdefault((source.filesystem.protocol, source.path), source)
     return list(found.values())
@@ -122,6 +138,7 @@ def _expand(url: str, storage_options: dict[str, Any]) -> list[Source]:
         if filesystem.exists(path) or _is_zarr(filesystem, path):
             return _describe(filesystem, path, name)
         matches = sorted(filesystem.glob(path)) if any(sign in path for sign in "*?[") else []
+        matches = [m for m in matches if not m.lower().endswith(_SIDECARS)]
         sources = [s for m in matches for s in _describe(filesystem, m, _shown(filesystem, m))]
     except (InputError, OSError):
         raise
@@ -151,7 +168,8 @@ def _describe(filesystem: fsspec.AbstractFileSystem, path: str, name: str) -> li
     if (over_http or not filesystem.isfile(path)) and _is_zarr(filesystem, path):
         return [Source(filesystem, path, name, is_store=True)]
     if over_http or filesystem.isfile(path):
-        return [Source(filesystem, path, name)]
+        source = Source(filesystem, path, name)
+        return _members(source) if source.head.startswith(b"PK\x03\x04") else [source]
     inside = [p for p in sorted(filesystem.ls(path, detail=False)) if _looks_like_data(p)]
     if not inside:
         raise InputError(
@@ -161,6 +179,41 @@ def _describe(filesystem: fsspec.AbstractFileSystem, path: str, name: str) -> li
     return [s for p in inside for s in _describe(filesystem, p, _shown(filesystem, p))]
 
 
+def _members(source: Source) -> list[Source]:
+    """The data in a ZIP archive. Workbooks and zipped Zarr stores are read as they are."""
+    path = source.on_disk()
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [
+                m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename
+            ]
+            inside = {posixpath.basename(member.filename) for member in members}
+            if "[Content_Types].xml" in inside or "workbook.xml" in inside:
+                return [source]
+            if inside.intersection(_ZARR_MARKERS):
+                return [Source(LocalFileSystem(), path, source.name, is_store=True)]
+            wanted = {
+                member.filename: partial(archive.open, member)
+                for member in sorted(members, key=lambda member: member.filename)
+                if _looks_like_data(member.filename) or member.filename.endswith(_SIDECARS)
+            }
+            version = [(member.filename, member.CRC, member.file_size) for member in members]
+            copies = unpacked(version, wanted, source.name)
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot read {source}; is it cut off, damaged or locked? ({error})"
+        ) from None
+    found = [
+        Source(LocalFileSystem(), copy, f"{source}/{member}", in_archive=True)
+        for member, copy in zip(wanted, copies, strict=True)
+        if _looks_like_data(member) and not member.lower().endswith(".zip")
+    ]
+    if not found:
+        raise InputError(f"{source} holds no data files, ending in {', '.join(DATA_EXTENSIONS)}.")
+    return found
+
+
 def _looks_like_data(path: str) -> bool:
     name = _uncompressed_name(path).lower()
-    return name.endswith(DATA_EXTENSIONS) and not name.startswith((".", "~$", "ghcnd-", "readme"))
+    is_aside = names.ASIDE.match(name) or name.endswith(_SIDECARS)
+    return name.endswith((*DATA_EXTENSIONS, ".zip")) and not is_aside

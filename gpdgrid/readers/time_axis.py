@@ -17,6 +17,7 @@ Seconds = NDArray[np.int64]
 
 STANDARD = "proleptic_gregorian"
 _EPOCH = "seconds since 1970-01-01"
+_JULIAN_1970, _MODIFIED_JULIAN_1970 = 2440587.5, 40587.0
 _SAME_CALENDAR = {
     "standard": STANDARD,
     "gregorian": STANDARD,
@@ -38,10 +39,17 @@ def decode_time(values: NDArray[Any], attrs: dict[Any, Any], where: str) -> tupl
     """Seconds since 1970, to the nearest minute, and the name of the calendar."""
     units = str(attrs.get("units", "")).strip()
     calendar = str(attrs.get("calendar", "standard")).strip().lower()
-    if values.dtype.kind in "MOSUT":
+    if values.size and isinstance(values.flat[0], cftime.datetime):
+        calendar = values.flat[0].calendar
+        seconds = np.asarray(cftime.date2num(values, _EPOCH, calendar), float)
+    elif values.dtype.kind in "MOSUT":
         seconds = _from_dates(values, where)
     elif units.startswith("day as %Y%m%d"):  # CDO's absolute time axis
         seconds = _from_dates(values.astype(np.int64).astype(str), where) + values % 1 * DAY
+    elif julian := re.fullmatch(r"(?i)(modified[ _])?julian[ _]?(?:days?|dates?)", units):
+        if not julian[1] and not values.min() > 2e6:
+            raise InputError(f"{where} has 'Julian days' that are days of the year; give it dates.")
+        seconds = (values - (_MODIFIED_JULIAN_1970 if julian[1] else _JULIAN_1970)) * float(DAY)
     else:
         seconds = _from_offsets(values, units, calendar, where)
     if not (np.abs(seconds) < 1e13).all():
@@ -49,9 +57,21 @@ def decode_time(values: NDArray[Any], attrs: dict[Any, Any], where: str) -> tupl
     return np.rint(seconds / 60).astype(np.int64) * 60, _SAME_CALENDAR.get(calendar, calendar)
 
 
+def _local(text: str) -> str:
+    """A time without its offset from UTC, since days are those of the file's own clock."""
+    text = re.sub(r"(?<=\d)_(?=\d)", " ", text.strip())  # WRF's 2001-01-01_00:00:00
+    return re.sub(
+        r"(:\d\d?(?:\.\d*)?|(?<=\d) ) ?(?:Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?)$", r"\1", text
+    ).strip()
+
+
 def _from_dates(values: NDArray[Any], where: str) -> NDArray[np.float64]:
     try:
-        flat = values.ravel() if values.dtype.kind == "M" else values.ravel().astype(str)
+        flat = (
+            values.ravel()
+            if values.dtype.kind == "M"
+            else [_local(t) for t in values.ravel().astype(str)]
+        )
         dates = pd.to_datetime(flat, format="ISO8601").as_unit("s")
     except (ValueError, TypeError):
         raise InputError(f"{where}: cannot read {values.flat[0]!r} as a date.") from None
@@ -73,7 +93,7 @@ def _from_offsets(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cftime.CFWarning)  # origins in year 0 are common
-            start = cftime.num2date(0, f"seconds since {origin}", calendar)
+            start = cftime.num2date(0, f"seconds since {_local(origin)}", calendar)
             offset = float(cftime.date2num(start, _EPOCH, calendar))
     except (ValueError, TypeError) as error:
         raise InputError(f"{where}: cannot read time units {units!r}: {error}") from None
@@ -106,7 +126,10 @@ def find_step(seconds: Seconds, where: str, *, sparse: bool = False) -> int | No
     usual = int(lengths[counts.argmax()])
     if usual <= DAY // 2:
         if DAY % usual or (lengths % usual).any():
-            raise InputError(f"{where} has uneven time steps; sum it to days first.")
+            raise InputError(
+                f"{where} has uneven time steps. If it has a row for each tip of the gauge, give "
+                "--absent-days dry; otherwise sum it to days first."
+            )
         return usual
     if np.mean(gaps < 1.5 * DAY) < 0.05 and (not sparse or lengths[0] >= 28 * DAY):
         kind = "monthly data" if 28 <= usual / DAY <= 31 else f"a value every {usual / DAY:g} days"

@@ -8,17 +8,17 @@ from gpdgrid.errors import InputError
 from gpdgrid.units import parse_units
 
 _MILLIMETRES = {"mm": 1.0, "in": 25.4, "inch": 25.4, "inches": 25.4}
-_IN_DATA_UNITS = re.compile(r"return_level.*|threshold|scale|resolution")
+_IN_DATA_UNITS = re.compile(r"return_level.*|threshold|scale|resolution|highest|mean_precipitation")
 
 
 def convert_depths(result: xr.Dataset, units: str) -> xr.Dataset:
-    """Give levels, thresholds and scales in inches or mm; rates are per day, unless per hour."""
+    """Give depths in inches or mm; rates are per day, or per hour for shorter steps."""
     if units not in _MILLIMETRES:
         raise InputError(f"Cannot write units {units!r}. Choose 'in' or 'mm'.")
     converted = {}
     for name, array in result.data_vars.items():
         if _IN_DATA_UNITS.fullmatch(str(name)):
-            millimetres, suffix = _in_millimetres(array)
+            millimetres, suffix = _in_millimetres(array, result.attrs.get("time_step_hours", 24))
             converted[name] = (array * (millimetres / _MILLIMETRES[units])).assign_attrs(
                 array.attrs, units=("inch" if units.startswith("in") else units) + suffix
             )
@@ -27,15 +27,14 @@ def convert_depths(result: xr.Dataset, units: str) -> xr.Dataset:
     return result.assign(converted)
 
 
-def _in_millimetres(array: xr.DataArray) -> tuple[float, str]:
+def _in_millimetres(array: xr.DataArray, step_hours: float) -> tuple[float, str]:
     stated = array.attrs.get("units", "")
     units = parse_units(stated)
-    # Metres a second are far more often wind than rain.
-    if units is None or (units.millimetres, units.seconds) == (1000, 1):
+    if units is None or units.may_be_wind:
         raise InputError(
             f"Cannot convert `{array.name}`, whose units are {stated or 'not stated'}, to a depth "
             "of water. Give the data a `units` attribute such as 'mm' before fitting."
         )
-    if units.seconds == 3600:
-        return units.millimetres, " h-1"
+    if units.seconds == 3600 or (units.seconds and step_hours < 24):
+        return units.factor(3600), " h-1"
     return units.factor(), " d-1" if units.seconds else ""

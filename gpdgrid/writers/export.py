@@ -24,6 +24,7 @@ def export(
     *,
     variable: str | None = None,
     periods: float | Sequence[float] | None = None,
+    return_periods: float | Sequence[float] | None = None,
     units: str | None = None,
     spacing: float | None = None,
     like: xr.Dataset | xr.DataArray | PathLike | None = None,
@@ -45,8 +46,8 @@ def export(
     variable
         The one variable to write. By default rasters and pictures show `return_level`, and
         other formats hold everything.
-    periods
-        Return periods in years; all of the result's by default.
+    periods, return_periods
+        Return periods in years, by either name; all of the result's by default.
     units
         `"in"` or `"mm"`, for levels, thresholds and scales.
     spacing, like, drift, max_distance, land_only
@@ -75,6 +76,9 @@ def export(
     if writer is None:
         name = PurePath(path).name
         raise InputError(f"Cannot tell a format from {name!r}. End it in {EXTENSIONS}.")
+    if periods is not None and return_periods is not None:
+        raise InputError("Give `periods` or `return_periods`, which mean the same, but not both.")
+    periods = return_periods if periods is None else periods
     interpolating = fill or spacing is not None or like is not None
     if not interpolating and any(o is not None for o in (drift, max_distance, land_only)):
         raise InputError("Drift and masks apply to interpolation. Add --spacing, --like or --fill.")
@@ -121,7 +125,7 @@ def export(
         )
     with whole_file(path, overwrite, storage_options) as file:
         writer.write(Content(content, sites if interpolating and not fill else None), file)
-    return output.assign(content.data_vars)
+    return output.assign({name: array.variable for name, array in content.data_vars.items()})
 
 
 def _content(output: xr.Dataset, variable: str | None, writer: Writer) -> xr.Dataset:

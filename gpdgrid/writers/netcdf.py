@@ -15,7 +15,8 @@ from gpdgrid.writers import Content
 
 
 def write_netcdf(content: Content, file: Path) -> None:
-    result = content.data
+    stacked = [dim for dim in content.data.dims if content.data.get_index(dim).nlevels > 1]
+    result = content.data.reset_index(stacked)
     dataset = _with_positions(result.drop_encoding().copy())
     if "return_period" in dataset.dims:
         dataset = dataset.sortby("return_period")  # CF wants every axis monotonic

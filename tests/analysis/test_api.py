@@ -74,7 +74,7 @@ def test_any_dimension_order_and_extra_dimensions(grid):
 
 @pytest.mark.parametrize("unit", [1 / 25.4, 1 / 86400, 10])
 def test_units_only_scale_the_result(grid, unit):
-    usual, scaled = gpdgrid.fit(grid), gpdgrid.fit(grid * np.float32(unit))
+    usual, scaled = gpdgrid.fit(grid), gpdgrid.fit(grid.drop_attrs() * np.float32(unit))
     xr.testing.assert_equal(scaled.percentile, usual.percentile)
     xr.testing.assert_allclose(scaled.return_level_upper / unit, usual.return_level_upper, 1e-4)
 
@@ -104,7 +104,7 @@ def test_bad_sites_get_a_status(options):
 
 
 def test_a_site_that_no_gpd_fits_is_all_rejected():
-    result = gpdgrid.fit(rain(2, wet=1) ** 3, percentiles=[1, 2, 3])
+    result = gpdgrid.fit(rain(2, wet=1).drop_attrs() ** 3, percentiles=[1, 2, 3])
     assert result.status.values.tolist() == [4, 4]
     assert result.return_level.isnull().all()
     assert result.status.flag_meanings.split()[4] == "all_rejected"
@@ -223,7 +223,7 @@ def test_missing_codes_are_pointed_out(grid):
 
 
 def test_the_summary_explains_short_records_and_poor_fits():
-    data = rain(3) ** 3
+    data = rain(3).drop_attrs() ** 3
     data[2000:, 0] = np.nan
     summary = summarize(gpdgrid.fit(data, thresholds=[0], rule=None))
     assert "min_years=10): 1." in summary

@@ -58,7 +58,7 @@ def test_eqd_matches_a_plain_version():
 def test_eqd_takes_the_least_and_none_the_lowest():
     measure = np.array([[np.nan, 3, 1, np.nan, 1, 2], [np.nan] * 6])
     assert RULES["eqd"].choose(measure, 0.05).tolist() == [2, -1]
-    result = gpdgrid.fit(reference.rain() ** 3, rule=None, percentiles=[61, 99])
+    result = gpdgrid.fit(reference.rain().drop_attrs() ** 3, rule=None, percentiles=[61, 99])
     assert (result.percentile == 61).all()
     assert (result.p_value < 1e-3).all()
 

@@ -48,7 +48,13 @@ def test_options_serve_every_format(save, series, options, expected):
 
 def test_totals_over_other_lengths(save):
     sources = find_sources(save(RAIN))
-    read = read_grids if sources[0].format.is_gridded else read_network
+    (source,) = sources
+
+    def read(sources, *arguments):
+        if source.format.is_gridded:
+            return read_grids(source.format.load().read(source, *arguments[:2]), *arguments)
+        return read_network(sources, [], *arguments)
+
     for hours in (1, 6, 48):
         pr = read(sources, ReadOptions(), Report(), hours * 3600)
         expected = RAIN.resample(f"{hours}h", origin="epoch").sum(min_count=hours)

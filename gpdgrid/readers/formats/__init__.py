@@ -15,6 +15,7 @@ class Format(NamedTuple):
     module: str
     extensions: tuple[str, ...]  # of the files that are taken from a folder
     is_gridded: bool = False  # its records are lazy, labelled arrays
+    options: tuple[str, ...] = ()  # of `ReadOptions`, those that serve only some formats
 
     def load(self) -> ModuleType:
         return import_module(f"{__name__}.{self.module}")
@@ -24,10 +25,18 @@ class Format(NamedTuple):
 FORMATS = (
     Format("Zarr", "zarr_store", (".zarr",), is_gridded=True),
     Format("NetCDF", "netcdf_file", (".nc", ".nc4", ".cdf"), is_gridded=True),
+    Format("GeoTIFF and BIL", "raster", (".tif", ".tiff", ".bil"), is_gridded=True),
+    Format("GRIB", "grib", (".grib", ".grib2", ".grb", ".grb2"), is_gridded=True),
+    Format("kerchunk", "kerchunk_references", (), is_gridded=True),
     Format("Parquet", "parquet", (".parquet", ".pq")),
-    Format("Excel", "excel", (".xlsx", ".xlsm", ".xls")),
-    Format("GHCN-Daily", "ghcn_dly", (".dly",)),
-    Format("CSV and other text", "text", (".csv", ".tsv", ".txt")),
+    Format("Excel", "excel", (".xlsx", ".xlsm", ".xls"), options=("sheet", "header_row")),
+    Format("GHCN-Daily", "ghcn_dly", (".dly",), options=("encoding",)),
+    Format(
+        "CSV and other text",
+        "text",
+        (".csv", ".tsv", ".txt", ".dat", ".rdb", ".met"),
+        options=("encoding", "header_row"),
+    ),
 )
 FORMAT_NAMES = ", ".join(format.name for format in FORMATS)
 DATA_EXTENSIONS = tuple(extension for format in FORMATS for extension in format.extensions)

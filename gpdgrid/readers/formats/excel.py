@@ -13,7 +13,7 @@ from gpdgrid.readers import names
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.sources import Source
 from gpdgrid.readers.tabular.cells import Table
-from gpdgrid.readers.tabular.header import HEADER_SEARCH_ROWS, find_header
+from gpdgrid.readers.tabular.header import find_header
 
 Rows = list[tuple[int, list[str]]]
 
@@ -33,18 +33,20 @@ def read_table(source: Source, options: ReadOptions) -> Table:
     if not sheets:
         raise InputError(f"{source} is empty.")
     (rows,) = sheets.values()
-    header, first = find_header([row for _, row in rows[:HEADER_SEARCH_ROWS]], options.date_column)
+    header, first, labelled = find_header(rows, options, source.name)
     body = rows[first:]
     if not body:
         raise InputError(f"{source}, row {rows[-1][0]}: no rows of data follow the header.")
     columns = [
         pa.array([row[i] if i < len(row) else "" for _, row in body]) for i in range(len(header))
     ]
-    return Table(source.name, source.stem, header, columns, lambda row: f"row {body[row][0]}")
+    return Table(
+        source.name, source.stem, header, columns, lambda row: f"row {body[row][0]}", labelled
+    )
 
 
 def _has_dates(rows: Rows) -> bool:
-    header, first = find_header([row for _, row in rows[:HEADER_SEARCH_ROWS]])
+    header, first, _ = find_header(rows, ReadOptions(), "")
     titles = [names.plain(title) for title in header]
     dated = any(names.TIME.fullmatch(title) or names.YEAR.fullmatch(title) for title in titles)
     return len(rows) > first and (dated or any(re.match(r"\d{4}-\d\d-", c) for c in rows[-1][1]))
@@ -58,9 +60,7 @@ def _load_sheets(source: Source, wanted: str | None) -> dict[str, Rows]:
         raise InputError(f"{source} is in Excel's old format, or locked; save it as .xlsx or CSV.")
     try:
         if "xl/workbook.xml" not in zipfile.ZipFile(io.BytesIO(content)).namelist():
-            raise InputError(
-                f"{source} is a ZIP archive but not an .xlsx workbook; unpack it first."
-            )
+            raise InputError(f"{source} is no .xlsx workbook; save it as one, or as CSV.")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it skips
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)

@@ -1,12 +1,14 @@
 """NetCDF files, classic or HDF5."""
 
+import os
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gpdgrid.errors import InputError
-from gpdgrid.readers.gridded.cf_record import UNDECODED, opening, to_record
+from gpdgrid.readers.gridded.cf_record import UNDECODED, choose_group, opening, to_records
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record
 from gpdgrid.readers.sources import Source
@@ -19,20 +21,22 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, options: ReadOptions, report: Report) -> list[Record]:
-    with opening(source):
-        dataset = _open_dataset(source)
-    return [to_record(dataset, source, options)]
-
-
-def _open_dataset(source: Source) -> xr.Dataset:
     classic = source.head.startswith(_CLASSIC)
-    if not source.is_local:
-        engine = "scipy" if classic else "h5netcdf"
-        return xr.open_dataset(source.filesystem.open(source.path), engine=engine, **UNDECODED)
-    # The NetCDF library reads what is missing from a classic file as zeros: dry days.
-    if classic and source.filesystem.size(source.path) < _classic_size(source.path):
-        raise InputError(f"{source} is cut off: it is smaller than its data. Fetch it again.")
-    return xr.open_dataset(source.path, engine="netcdf4", **UNDECODED)
+    with opening(source):
+        if source.is_local or source.compression:
+            file, engine = source.on_disk(), "netcdf4"
+            # The NetCDF library reads what is missing from a classic file as zeros: dry days.
+            if classic and os.path.getsize(file) < _classic_size(file):
+                raise InputError(
+                    f"{source} is cut off: it is smaller than its data. Fetch it again."
+                )
+        else:
+            file, engine = source.filesystem.open(source.path), "scipy" if classic else "h5netcdf"
+        dataset = xr.open_dataset(file, engine=engine, **UNDECODED)
+        if not classic:
+            groups = partial(xr.open_groups, file, engine=engine, **UNDECODED)
+            dataset = choose_group(dataset, groups, options, source.name)
+    return to_records(dataset, source, options)
 
 
 def _classic_size(path: str) -> int:

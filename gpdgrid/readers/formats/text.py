@@ -17,4 +17,4 @@ def read_table(source: Source, options: ReadOptions) -> Table:
     content = to_utf8(source.read(), source.name, options.encoding)
     if GHCN_LIST_START.match(content):
         raise InputError(f"{source} is a list of stations, not data; give it as --stations.")
-    return read_delimited(content, source.name, source.stem, options.date_column)
+    return read_delimited(content, source.name, source.stem, options)

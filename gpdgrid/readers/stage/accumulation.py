@@ -1,27 +1,45 @@
-"""Whether values are the rain of one step, or running totals since midnight."""
+"""What period each value covers: its own step, the day so far, or all since a counter's reset."""
 
 import re
+import warnings
 
 import numpy as np
 
 from gpdgrid.errors import InputError
 from gpdgrid.readers.record import Record, Series
+from gpdgrid.readers.stage.counters import watch
 from gpdgrid.readers.time_axis import describe_step
 from gpdgrid.units import DAY, Units
 
-_SAMPLE_DAYS = 4
-_SAMPLES = 6
-_CLEAR_CHANGE_MM = 0.05  # well above the noise of packing
+COUNTER_CURE = (
+    "Give --accumulation counter to take its differences, or --accumulation step if each value is "
+    "the rain of its own time step."
+)
 _CHOICE = (
     "Give --accumulation running if each value is the total since midnight, as in ERA5-Land, "
-    "or --accumulation step if it is the rain of its own time step."
+    "counter if it is reset at other times, or step if it is the rain of its own time step."
 )
+_NAMED_WINDOW = re.compile(r"(?:^|_)(\d{1,3})_?(?:h|hr|hrs|hours?|hourly)(?:_|$)")
+_SINCE_THE_START = re.compile(
+    r"^rain(?:nc|c|sh)_|since_(?:the_)?(?:start|begin|simulation|model|init)"
+)
+_SUMMED = re.compile(r"(?:day|daily|time|hour)_?:? ?sum|how=.?sum")
 
 
 def is_from_ecmwf(record: Record) -> bool:
     """ECMWF stamps an accumulation with the time at which it ends."""
+    if "grib_centre" in record.provenance and not re.search("ecmf|european", record.provenance):
+        return False
     marks = r"ecmwf|era-?5|grib_to_netcdf|valid_time"
-    return record.title == "variable 'tp'" or re.search(marks, record.provenance) is not None
+    in_metres = record.description.startswith("total_precipitation") and record.units == "m"
+    return record.title == "variable 'tp'" or in_metres or bool(re.search(marks, record.provenance))
+
+
+def usually_ends(record: Record) -> bool:
+    """Whether stamps are likely to mark the end of an accumulation, as in any GRIB file."""
+    return (
+        is_from_ecmwf(record) or "'accum'" in record.provenance or "prec_acc" in record.description
+    )
 
 
 def _is_era5_land(record: Record) -> bool:
@@ -29,25 +47,77 @@ def _is_era5_land(record: Record) -> bool:
     return bool(record.provenance) and re.search(r"era-?5[-_ ]?land", text) is not None
 
 
+def check_coverage(record: Record, units: Units, step: int) -> None:
+    """Refuse depths that, by the file's own account, are no total of their step."""
+    if units.seconds is not None:
+        return
+    if _SINCE_THE_START.search(record.description):
+        raise InputError(
+            f"{record}: {record.title} is a running total since the run began. {COUNTER_CURE}"
+        )
+    named = _NAMED_WINDOW.search(record.description)
+    window = int(named[1]) * 3600 if named else step
+    if record.bounds is not None and (width := np.median(np.diff(record.bounds))) > 1.5 * step:
+        window = int(width)
+    # Daily sums often keep the name of the hours that they were summed from.
+    if window > step or (window < step and step < DAY):
+        effect = "the totals overlap" if window > step else "rain between them is left out"
+        raise InputError(
+            f"{record}: {record.title} covers {window / 3600:g} hours, but has a value every "
+            f"{step / 3600:g}, so {effect}. Choose the --variable, or the steps, that cover each "
+            "moment once, or give --accumulation step if these do."
+        )
+    is_mean = re.search(r"time: mean", record.cell_methods) and not _SUMMED.search(
+        record.cell_methods
+    )
+    if (is_mean and units.millimetres == 1000) or re.search(r"day(?:mean|avg)", record.provenance):
+        raise InputError(
+            f"{record} holds means of shorter steps, labelled as depths. Give --units with the "
+            f"length of those steps, such as {units.text}/h, or --accumulation step if each value "
+            "is the total of its own step."
+        )
+    if step == DAY and is_from_ecmwf(record) and re.search(r"day_?sum", record.provenance):
+        if _is_era5_land(record) and not re.search(r"deltat|deaccum|diff", record.provenance):
+            raise InputError(
+                f"{record} is a daily sum of ERA5-Land's running totals, which is many times too "
+                "large. Give the hourly files, or --accumulation step if they were differenced."
+            )
+        if "shifttime" not in record.provenance and units.millimetres == 1000:
+            warnings.warn(
+                f"{record} sums hours by their stamps, which mark their ends, so its days run from "
+                "23:00 to 23:00. For calendar days, give the hourly files.",
+                stacklevel=2,
+            )
+
+
 def find_accumulation(
     record: Record, units: Units, series: Series, step: int, given: str | None
 ) -> str:
-    """Either "step" or "running": as `given`, or as metadata and the values show.
+    """One of "step", "running" and "counter": as `given`, or as metadata and the values show.
 
     The stamps of `series` are those at which its steps end.
     """
-    if given == "running" and step < DAY and _watch(series, step) not in ("rises", "unclear"):
-        raise InputError(
-            f"{record} does not hold totals that rise from one midnight to the next. "
-            "Check --accumulation and --time-stamps."
-        )
+    if given == "running" and step < DAY:
+        behaviour = watch(series, step).behaviour
+        if behaviour == "never resets":
+            raise InputError(
+                f"{record} holds a total that never resets at midnight. {COUNTER_CURE}"
+            )
+        if behaviour not in ("rises", "unclear"):
+            raise InputError(
+                f"{record} does not hold totals that rise from one midnight to the next. "
+                "Check --accumulation and --time-stamps."
+            )
+    if given == "counter" and not watch(series, step).may_be_counter:
+        raise InputError(f"{record} falls too often to be a counter. Check --accumulation.")
     if given is not None:
         return given
     if units.seconds is not None:
         return "step"
     # Straight from ECMWF, a value covers one hour however few of the hours were downloaded.
-    raw = units.millimetres == 1000 and "grib_" in record.provenance and record.bounds is None
-    raw = raw and not re.search(r"(?:day|daily|time|hour)_?:? ?sum|how=.?sum", record.provenance)
+    untouched = units.millimetres == 1000 and record.bounds is None
+    untouched &= not (_SUMMED.search(record.provenance) or _NAMED_WINDOW.search(record.description))
+    raw = untouched and "grib_" in record.provenance
     if step == DAY:
         at_midnight = record.seconds is not None and (record.seconds % DAY == 0).all()
         if raw and _is_era5_land(record) and at_midnight:
@@ -59,18 +129,17 @@ def find_accumulation(
                 "values, or --accumulation running for ERA5-Land's totals at 00:00."
             )
         return "step"
-    behaviour = _watch(series, step)
+    behaviour = watch(series, step).behaviour
     if behaviour == "never resets":
         raise InputError(
-            f"{record} seems to hold totals since the start of the run. Take differences "
-            "first, or give --accumulation step if each value is the rain of its own time step."
+            f"{record} seems to hold a running total since the start of the run. {COUNTER_CURE}"
         )
     if behaviour == "rises" and _is_era5_land(record):
         return "running"
     if behaviour != "falls" and (behaviour != "unclear" or raw or _is_era5_land(record)):
         cause = "it does not say" if behaviour == "unclear" else "they hardly fall within a day"
         raise InputError(f"{record} may hold running totals: {cause}. {_CHOICE}")
-    if raw and step > 3600 and not _is_ensemble(record):
+    if untouched and is_from_ecmwf(record) and step > 3600 and not _is_ensemble(record):
         raise InputError(
             f"{record} has {describe_step(step)} steps, but each ERA5 value covers one hour, "
             "so sums would be too low. Download every hour, or give --accumulation step if the "
@@ -81,46 +150,3 @@ def find_accumulation(
 
 def _is_ensemble(record: Record) -> bool:
     return getattr(record.sites, "sizes", {}).get("number", 1) > 1
-
-
-def take_midnights(series: Series, where: str) -> Series:
-    """Daily totals from running ones, whose stamps are those at which they were read."""
-    closes = np.flatnonzero(series.seconds % DAY == 0)
-    if closes.size == 0:
-        raise InputError(f"{where} has no value at 00:00, which holds the total of a day.")
-    days = np.unique((series.seconds - 1) // DAY) * DAY
-    closing = series.take(closes)
-    return closing._replace(seconds=closing.seconds - DAY).at(days)
-
-
-def _watch(series: Series, step: int) -> str:
-    """How values move within days. Rain falls off as often as it rises.
-
-    Of a lazy series, a few short samples are read, from its middle chunk of sites.
-    """
-    length, values = series.seconds.size, series.values
-    middles = [slice(None)] * values.ndim
-    if series.is_lazy:
-        length = _SAMPLE_DAYS * DAY // step
-        halves = [(sizes, len(sizes) // 2) for sizes in values.chunks]
-        middles = [slice(sum(sizes[:half]), sum(sizes[: half + 1])) for sizes, half in halves]
-    rises = falls = nights = resets = 0
-    last_start = max(series.seconds.size - length, 0)
-    for start in np.unique(np.linspace(0, last_start, _SAMPLES).astype(int)):
-        window = middles[series.axis] = slice(start, start + length)
-        sample = np.moveaxis(np.asarray(values[tuple(middles)]), series.axis, 0)
-        change = np.diff(sample, axis=0)
-        same_day = np.diff((series.seconds[window] - 1) // DAY) == 0
-        falls += (change[same_day] < -_CLEAR_CHANGE_MM).sum()
-        rises += (change[same_day] > _CLEAR_CHANGE_MM).sum()
-        nights += (sample[:-1][~same_day] > _CLEAR_CHANGE_MM).sum()
-        resets += (change[~same_day] < -_CLEAR_CHANGE_MM).sum()
-        if falls > max(50, rises / 4):
-            break
-    if falls > rises / 4:
-        return "falls"
-    if rises < (3 if values.ndim > 1 else 11):
-        return "unclear"
-    if falls > rises / 100:
-        return "resets within the day"
-    return "never resets" if nights > 2 and not resets else "rises"

@@ -1,16 +1,20 @@
 """Signs that a record is not what it is taken for."""
 
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpdgrid.analysis import symptoms
+from gpdgrid.analysis.notices import warn_once
 from gpdgrid.errors import InputError
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.record import Place, Record
-from gpdgrid.readers.stage.conversion import NINES, find_units
+from gpdgrid.readers.stage.accumulation import COUNTER_CURE
+from gpdgrid.readers.stage.conversion import NINES, NOISE_MM, find_units, numeric_codes
 from gpdgrid.readers.time_axis import Seconds, show_time
-from gpdgrid.units import DAY
+from gpdgrid.units import DAY, Units
 
 MAX_YEARS = 500
 _STRAY_GAP_YEARS = 60
@@ -45,24 +49,102 @@ def check_raw_values(record: Record, options: ReadOptions) -> None:
             f"and looks like a code. Give --missing-values {highest:g} if it is one, or else "
             "--missing-values NA."
         )
+    _refuse_code_for_dry(record, values * units.millimetres < -NOISE_MM, options)
     # Almost nowhere does the average wet day bring 25 mm.
     labelled_mm = options.units is None and units.factor() == 1
-    if labelled_mm and wet.size > 30 and wet.mean() > 25 and (wet % 1 == 0).all():
+    if (
+        labelled_mm
+        and options.accumulation in (None, "step")
+        and not symptoms.is_running_total(values)
+        and wet.size > 30
+        and wet.mean() > 25
+        and (wet % 1 == 0).all()
+    ):
         raise InputError(
             f"{where} is labelled mm, but holds whole numbers that average {wet.mean():.0f} on "
             "wet days, as tenths of mm do. Give --units '0.1 mm' or --units mm."
         )
 
 
-def refuse_if_wet_only(where: str, seconds: Seconds, values: NDArray[Any], step: int) -> None:
-    """Left as gaps, omitted dry days would make each year look a fraction of its length."""
-    valid = ~np.isnan(values)
-    if np.count_nonzero(values == 0) > 0.02 * valid.sum():
-        return
-    gaps = np.diff(np.unique(seconds[valid] // step))
-    short_gaps = np.count_nonzero((gaps > 1) & (gaps < 60 * DAY / step))
-    if short_gaps > max(2, 0.1 * gaps.size):
+def _refuse_code_for_dry(record: Record, negative: NDArray[np.bool_], options: ReadOptions) -> None:
+    """A negative code that comes and goes more often than zero does is likely to mean no rain."""
+    values, named = record.values, numeric_codes((*options.missing_values, *options.dry_values))
+    coded = negative & ~np.isin(values, named)
+    spells = np.count_nonzero(coded[1:] & ~coded[:-1])
+    is_common = coded.sum() > np.count_nonzero(values == 0) and spells > max(10, values.size / 30)
+    if is_common and np.ptp(values[coded]) == 0:
+        code = values[coded][0]
         raise InputError(
-            f"{where} has hardly any zeros and many gaps, as if dry days were left out. Give "
-            "--absent-days dry if they were, or --absent-days missing if the gaps are gaps."
+            f"{record.place(int(coded.argmax()))}: {code:g} is more common than 0. Give "
+            f"--dry-values={code:g} if it means no rain, or else --missing-values={code:g}."
         )
+
+
+def refuse_if_wet_only(where: str, seconds: Seconds, values: NDArray[Any], step: int) -> None:
+    """Left as gaps, omitted dry steps would make each year look a fraction of its length."""
+    if symptoms.lacks_dry_steps(values, seconds // step, DAY / step):
+        seen = "has hardly any zeros and many gaps"
+    elif _has_rows_only_in_storms(seconds // step, values):
+        seen = "has rows only in short spells, nearly all of them wet"
+    else:
+        return
+    raise InputError(
+        f"{where} {seen}, as if dry days were left out. Give --absent-days dry if they were, or "
+        "--absent-days missing if the gaps are gaps; if a sign such as - means dry, --dry-values."
+    )
+
+
+def _has_rows_only_in_storms(steps: Seconds, values: NDArray[Any]) -> bool:
+    if steps.size > np.ptp(steps) / 2:
+        return False
+    order = np.argsort(steps, kind="stable")
+    starts = np.flatnonzero(np.diff(steps[order], prepend=steps.min() - 2) > 1)
+    wet = np.add.reduceat(values[order] > 0, starts) > 0
+    # Seasons and years are all wet too, but they are long, and so are mostly dry within.
+    is_brief = (
+        steps.size / starts.size < 10
+        or np.mean(values > 0) > 0.6
+        or steps.size < np.ptp(steps) / 15
+    )
+    return bool(starts.size >= 4 and wet.mean() >= 0.95 and is_brief)
+
+
+@dataclass(frozen=True)
+class BlockCheck:
+    """The checks of `symptoms` on a block in mm. A misreading stops the run; a doubt warns."""
+
+    where: str
+    axis: int
+    step: int
+    is_taken_as_steps: bool  # and the user has not said so
+    has_every_step: bool
+    may_lack_dry_steps: bool
+
+    def __dask_tokenize__(self) -> tuple[Any, ...]:
+        return astuple(self)[1:]  # a file is the same under another of its names
+
+    def __call__(self, block: NDArray[Any], run: str) -> None:
+        if block.shape[self.axis] < 20:
+            return
+        rows = symptoms.probes(block, self.axis)
+        if self.is_taken_as_steps and rows:
+            if all(map(symptoms.is_running_total, rows)):
+                if self.step < DAY:  # `counters.watch` tells their kind by the clock
+                    return
+                raise InputError(
+                    f"{self.where} seems to hold a running total: its values hardly ever fall. "
+                    + COUNTER_CURE
+                )
+            if self.has_every_step and (window := min(map(symptoms.sliding_window, rows))):
+                raise InputError(
+                    f"{self.where} seems to hold sliding sums of {window} steps, which overlap. "
+                    "Choose the --variable with the rain of each step, or give --accumulation step "
+                    "if this is it."
+                )
+        if self.may_lack_dry_steps and any(
+            symptoms.lacks_dry_steps(row, None, DAY / self.step) for row in rows
+        ):
+            message = f"{self.where} has hardly any zeros and many gaps; make dry days 0."
+            warn_once(run, "wet", message)
+        elif doubt := symptoms.wrong_magnitude(rows, Units("mm", 1), self.step):
+            warn_once(run, "units", f"{self.where} holds {doubt}. Check --units and --variable.")

@@ -1,9 +1,9 @@
 """Codes for missing, units and impossible values, in one pass over a block."""
 
 import re
-import sys
-import warnings
+import uuid
 from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,20 +12,23 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import NDArray
 
+from gpdgrid.analysis.notices import begin_run, warn_once
 from gpdgrid.errors import InputError
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Values
-from gpdgrid.units import Units, require_units
+from gpdgrid.units import RECORD_MM, Units, require_units
 
-# The most rain measured in 24 hours is 1,825 mm (Foc-Foc, La Réunion, January 1966).
-RECORD_MM = 1825.0
 # Numerical noise in models, and the code that some services use for a trace, reach -0.1 mm.
 NOISE_MM = 0.1001
 
 NEGATIVE = "negative"
 BEYOND_RECORD = f"above the world record of {RECORD_MM:,.0f} mm in a day"
+OUT_OF_RANGE = "outside the range that the file calls valid"
+LOSSES = (NEGATIVE, BEYOND_RECORD, OUT_OF_RANGE)  # those that draw a warning
 CODED = "codes for missing, such as 999.9"
 NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
+
+Check = Callable[[NDArray[Any], str], None]  # of a block in mm, with the name of its run
 
 # What each block of a lazy array lost in this process. Counting on the side spares a second
 # reading of the source; keying by block keeps a block that is computed twice from counting twice.
@@ -40,6 +43,9 @@ class Conversion(NamedTuple):
     dtype: type = np.float32
     codes: tuple[float, ...] = ()
     packing: float = 0.0  # the step of packed integers, in which zero unpacks to within half a step
+    valid: tuple[float, float] = (-np.inf, np.inf)
+    limit: float = RECORD_MM
+    dry: tuple[float, ...] = ()  # codes for no rain
 
     def __call__(self, values: NDArray[Any]) -> tuple[NDArray[Any], Counter[str]]:
         """The block with NaN for what cannot be rain, and a count of those by reason.
@@ -49,23 +55,43 @@ class Conversion(NamedTuple):
         lost: Counter[str] = Counter()
         if values.size == 0:
             return values.astype(self.dtype), lost
+        for code in self.dry:
+            values = np.where(self._is(values, code), 0, values)
         extremes = np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)])
         result, (lowest, highest) = self._scaled(values), self._scaled(extremes)
         for code in self.codes:
-            slack = max(2e-7 * abs(code), self.packing / 2)
-            if extremes[0] - slack <= code <= extremes[1] + slack:
-                coded = np.abs(values - np.float64(code)) <= slack
+            if self._is(np.clip(np.float64(code), *extremes), code):  # within the block's range
+                coded = self._is(values, code)
                 lost[CODED] += int(np.count_nonzero(coded & ~np.isnan(result)))
                 result = np.where(coded, self.dtype(np.nan), result)
+        # No limit makes a dry step, or the noise around one, invalid.
+        noise = max(self.packing / 2, 1e-3 / self.factor)
+        low, high = min(self.valid[0], 0) - noise, self.valid[1] * (1 + 2e-7) + self.packing / 2
+        if extremes[0] < low or extremes[1] > high:
+            outside = ((values < low) | (values > high)) & ~np.isnan(result)
+            fault, cure = (
+                f"{self.where} has many values {OUT_OF_RANGE}",
+                "its valid_range or valid_max",
+            )
+            result, lost[OUT_OF_RANGE] = _without(result, outside, fault, cure, 0.01)
         if lowest < -NOISE_MM:
             fault = f"{self.where} has many negative values"
-            result, lost[NEGATIVE] = _without(result, result < -NOISE_MM, fault, "--variable")
+            result, lost[NEGATIVE] = _without(result, result < -NOISE_MM, fault, "--variable", 0.05)
         if lowest < 0:
             result = np.maximum(result, 0)
-        if highest > RECORD_MM:
+        if highest > self.limit:
             fault = f"{self.where} has many values {BEYOND_RECORD}"
-            result, lost[BEYOND_RECORD] = _without(result, result > RECORD_MM, fault, "--units")
+            result, lost[BEYOND_RECORD] = _without(
+                result,
+                result > RECORD_MM,
+                fault,
+                "--units, and --accumulation if they may be running totals",
+                0.001,
+            )
         return result, +lost
+
+    def _is(self, values: Any, code: float) -> Any:
+        return np.abs(values - np.float64(code)) <= max(2e-7 * abs(code), self.packing / 2)
 
     def _scaled(self, values: NDArray[Any]) -> NDArray[Any]:
         with np.errstate(over="ignore"):  # fill values near the largest float
@@ -75,17 +101,20 @@ class Conversion(NamedTuple):
             return np.where(np.abs(values) <= 0.501 * self.packing, self.dtype(0), result)
         return result
 
-    def apply(self, values: Values, report: Report) -> Values:
-        """Convert now; or for a Dask array, in a layer that Dask fuses with the reading."""
+    def apply(self, values: Values, report: Report, check: Check | None = None) -> Values:
+        """Convert and check now; or for a Dask array, in a layer that is fused with the reading."""
         if isinstance(values, np.ndarray):
             result, lost = self(values)
             report.dropped.update(lost)
+            if check:
+                check(result, uuid.uuid4().hex)
             return result
-        key = f"millimetres-{tokenize(values.name, self[1:])}"
+        key = f"millimetres-{tokenize(values.name, self[1:], check)}"
+        begin_run(key)
         _losses.pop(key, None)
         report.pending.append(key)
         meta: NDArray[Any] = np.empty((0,) * values.ndim, self.dtype)
-        return values.map_blocks(partial(_convert_block, self, key), name=key, meta=meta)
+        return values.map_blocks(partial(_convert_block, self, check, key), name=key, meta=meta)
 
 
 def find_units(record: Record, options: ReadOptions) -> Units:
@@ -95,7 +124,9 @@ def find_units(record: Record, options: ReadOptions) -> Units:
     )
 
 
-def in_millimetres(record: Record, step: int, options: ReadOptions, report: Report) -> Values:
+def in_millimetres(
+    record: Record, step: int, options: ReadOptions, report: Report, check: Check | None
+) -> Values:
     """Each record is converted on its own, as scales and units differ between files."""
     units = find_units(record, options)
     extreme = re.search(r"time: (?:max|min)imum", record.cell_methods)
@@ -105,26 +136,35 @@ def in_millimetres(record: Record, step: int, options: ReadOptions, report: Repo
             "another --variable, or give --units to read it all the same."
         )
     report.note(f"{record.title} in {units.text}")
-    factor, given = units.factor(step), _numeric_codes(options)
-    if record.is_screened and factor == 1 and not given:
+    factor = units.factor(step)
+    given, dry = numeric_codes(options.missing_values), numeric_codes(options.dry_values)
+    if record.is_screened and factor == 1 and not (given or dry):
         return record.values
     # 999.9 and its kin are codes wherever they would be a metre of rain or more.
     nines = [code for code in NINES if code * units.millimetres >= 998 and not record.is_daily]
-    conversion = Conversion(record.name, factor, record.dtype, (*given, *nines), record.packing)
-    return conversion.apply(record.values, report)
+    packing, offset, stated, valid = record.encoding
+    # Users know a packed file's code as it is stored, or as it unpacks.
+    packed = [code * packing + offset for code in given if packing and not 0 <= code < 9999]
+    codes = (*given, *packed, *stated, *nines)
+    conversion = Conversion(record.name, factor, record.dtype, codes, packing, valid, dry=dry)
+    if options.accumulation == "counter":  # its readings have no limit; their differences do
+        conversion = conversion._replace(
+            dtype=np.float64, codes=(*given, *packed, *stated), limit=np.inf
+        )
+    return conversion.apply(record.values, report, check)
 
 
-def _numeric_codes(options: ReadOptions) -> list[float]:
+def numeric_codes(given: Sequence[str | float]) -> tuple[float, ...]:
     """Codes that are words were taken out as the text was parsed."""
     codes = []
-    for code in options.missing_values:
+    for code in given:
         with suppress(ValueError):
             codes.append(float(str(code).replace(",", ".").replace("−", "-")))
-    return codes
+    return tuple(codes)
 
 
 def _without(
-    values: NDArray[Any], bad: NDArray[np.bool_], fault: str, cure: str
+    values: NDArray[Any], bad: NDArray[np.bool_], fault: str, cure: str, share: float
 ) -> tuple[NDArray[Any], int]:
     """`values` with NaN for the bad ones, and their number.
 
@@ -132,11 +172,9 @@ def _without(
     dropping it would cut off the very tail that is to be fitted.
     """
     distinct, count = np.unique(values[bad]), int(np.count_nonzero(bad))
-    if distinct.size > 5:
-        share = 0.001 if distinct[0] > 0 else 0.05
-        if count > share * np.count_nonzero(values > 0):
-            example = distinct[distinct.size // 2]
-            raise InputError(f"{fault}, such as {example:.6g} mm. Check {cure}.")
+    if distinct.size > 5 and count > share * np.count_nonzero(values > 0):
+        example = distinct[distinct.size // 2]
+        raise InputError(f"{fault}, such as {example:.6g} mm. Check {cure}.")
     return np.where(bad, values.dtype.type(np.nan), values), count
 
 
@@ -145,17 +183,15 @@ def describe_loss(where: str, reason: str) -> str:
 
 
 def _convert_block(
-    conversion: Conversion, key: str, block: NDArray[Any], block_id: Any = None
+    conversion: Conversion, check: Check | None, key: str, block: NDArray[Any], block_id: Any = None
 ) -> NDArray[Any]:
     result, lost = conversion(block)
     if lost:
-        earlier = _losses.setdefault(key, {})
-        known = {reason for counts in list(earlier.values()) for reason in counts}
-        earlier[block_id] = lost
-        # From a worker, `distributed.warn` reaches the user's terminal.
-        warn = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
-        for reason in lost.keys() - known - {CODED}:
-            warn(describe_loss(conversion.where, reason), UserWarning)
+        _losses.setdefault(key, {})[block_id] = lost
+    for reason in lost.keys() & set(LOSSES):
+        warn_once(key, reason, describe_loss(conversion.where, reason))
+    if check:
+        check(result, key)
     return result
 
 

@@ -36,6 +36,20 @@ def common_step(records: Sequence[Record], stamps: list[Seconds], options: ReadO
     return find_step(np.concatenate(stamps), f"{records[0]}, with its fellows,") or DAY
 
 
+def is_log_of_events(record: Record) -> bool:
+    """Whether rows were written when something happened, and not by the clock."""
+    if record.seconds is None or not isinstance(record.sites, Station):
+        return False
+    waits = np.diff(np.sort(record.seconds) // 60) * 60
+    short = waits[(waits > 0) & (waits <= DAY // 2)]
+    if short.size <= 0.1 * waits.size:
+        return False
+    step = int(np.gcd.reduce(waits))
+    lengths, counts = np.unique(short, return_counts=True)
+    is_even = lengths[counts.argmax()] == step and DAY % step == 0
+    return not is_even or (step == 60 and not (record.values == 0).any())
+
+
 def _may_be_sparse(record: Record, options: ReadOptions) -> bool:
     if options.absent_days == "dry" or not isinstance(record.sites, Station):
         return options.absent_days == "dry"

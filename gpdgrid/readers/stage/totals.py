@@ -8,14 +8,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpdgrid.analysis.symptoms import is_running_total
 from gpdgrid.errors import InputError
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Series, Values
 from gpdgrid.readers.stage import checks
-from gpdgrid.readers.stage.accumulation import find_accumulation, is_from_ecmwf, take_midnights
+from gpdgrid.readers.stage.accumulation import (
+    COUNTER_CURE,
+    check_coverage,
+    find_accumulation,
+    usually_ends,
+)
 from gpdgrid.readers.stage.conversion import Conversion, find_units, in_millimetres
+from gpdgrid.readers.stage.counters import take_differences, take_midnights
 from gpdgrid.readers.stage.duplicates import join_times
-from gpdgrid.readers.stage.steps import common_step, sum_steps, with_dry_gaps, without_spans
+from gpdgrid.readers.stage.steps import (
+    common_step,
+    is_log_of_events,
+    sum_steps,
+    with_dry_gaps,
+    without_spans,
+)
 from gpdgrid.readers.time_axis import Seconds, describe_step, interval_starts
 from gpdgrid.units import DAY
 
@@ -38,6 +51,12 @@ def to_totals(
     if not stamps:
         report.note("no dates, so years come from --observations-per-year")
         return _depths(first, length, options, report), None
+    if not first.is_daily:
+        report.applied |= {"absent_days", "accumulation", "time_stamps"}
+    if options.absent_days == "dry" and len(records) == 1 and is_log_of_events(first):
+        series = _add_up_events(first, options, report, length)
+        return with_dry_gaps(series, length, str(first))[:2]
+    stamps = [seconds // 60 * 60 for seconds in stamps]  # loggers stamp a few seconds late
     step = common_step(records, stamps, options)
     if length % step:
         raise InputError(
@@ -71,7 +90,43 @@ def _depths(record: Record, step: int, options: ReadOptions, report: Report) -> 
             every_row = np.unique(seconds).size > np.ptp(seconds) / step * 0.9
             if every_row and not (values == 0).any():  # then it is a blank that means dry
                 record = replace(record, values=np.where(record.blanks, 0, values))
-    return in_millimetres(record, step, options, report)
+    if options.accumulation is None and seconds is not None:
+        check_coverage(record, find_units(record, options), step)
+    if record.is_daily or options.accumulation in ("running", "counter"):
+        return in_millimetres(record, step, options, report, None)
+    waits = np.diff(seconds) if seconds is not None else np.array([step])
+    is_lazy = not isinstance(values, np.ndarray)
+    if not is_lazy and seconds is not None and (waits < 0).any():  # the checks need time in order
+        order = np.argsort(seconds, kind="stable")
+        depths = _depths(record.take(order), step, options, report)
+        return depths[np.argsort(order)]
+    check = checks.BlockCheck(
+        str(record),
+        record.axis,
+        step,
+        is_taken_as_steps=options.accumulation is None,
+        has_every_step=bool(waits.size and np.mean(waits == step) > 0.9),
+        may_lack_dry_steps=is_lazy and options.absent_days is None,
+    )
+    return in_millimetres(record, step, options, report, check)
+
+
+def _add_up_events(record: Record, options: ReadOptions, report: Report, length: int) -> Series:
+    """Totals from a log with a row for each tip of a bucket, or for each change of a counter."""
+    assert record.seconds is not None
+    if find_units(record, options).seconds is not None:
+        raise InputError(f"{record} has rates at uneven times, which give no totals.")
+    record = record.take(np.argsort(record.seconds, kind="stable"))
+    assert record.seconds is not None
+    series = Series(in_millimetres(record, length, options, report, None), record.seconds)
+    if (series.seconds % 60).any():  # two tips may share a minute, but hardly a second
+        series = join_times([series], [record.place], options, report)
+    if options.accumulation == "counter":
+        series = take_differences(series, length, record.calendar, across_gaps=True)
+    elif options.accumulation != "step" and is_running_total(series.values):
+        raise InputError(f"{record} seems to hold a running total. {COUNTER_CURE}")
+    report.note("a log of events; the time between them counts as dry")
+    return _summed(record, series, 1, length, report)
 
 
 def _join(
@@ -82,7 +137,10 @@ def _join(
     report: Report,
 ) -> tuple[Series, str | None]:
     """One series in mm, and which side of its step a stamp marks, where that is known."""
-    side, bounds = options.time_stamps, [r.bounds for r in records if r.bounds is not None]
+    side, bounds = (
+        options.time_stamps or records[0].side,
+        [r.bounds for r in records if r.bounds is not None],
+    )
     running = options.accumulation == "running"
     if side is None and len(bounds) == len(records) and not (step == DAY and running):
         # A day is named after its middle, a shorter step after its start.
@@ -95,7 +153,7 @@ def _join(
         Series(_depths(record, step, options, report), seconds, record.axis)
         for record, seconds in zip(records, stamps, strict=True)
     ]
-    tolerance = _PACKED_TOLERANCE if any(record.packing for record in records) else 1e-4
+    tolerance = _PACKED_TOLERANCE if any(record.encoding.packing for record in records) else 1e-4
     places = [record.place for record in records]
     return join_times(parts, places, options, report, records[0].calendar, tolerance), side
 
@@ -111,15 +169,21 @@ def _as_steps(
     """The rain of each step, stamped by the step's start, and the length of those steps."""
     units, is_start = find_units(record, options), side in ("start", "bounds")
     closing = series._replace(seconds=series.seconds + step * (is_start and step < DAY))
-    if find_accumulation(record, units, closing, step, options.accumulation) == "running":
-        if units.seconds is not None:
-            raise InputError(f"{record} is in {units.text}, a rate: not a running total.")
+    accumulation = find_accumulation(record, units, closing, step, options.accumulation)
+    if accumulation != "step" and units.seconds is not None:
+        raise InputError(f"{record} is in {units.text}, a rate: not a running total.")
+    if accumulation == "counter":
+        report.note("a counter: each step is what it gained since the reading before")
+        series = take_differences(series, step, record.calendar, options.absent_days == "dry")
+        gains = Conversion(record.name, dtype=record.dtype).apply(series.values, report)
+        series, side = series._replace(values=gains), side or "end"
+    if accumulation == "running":
         report.note("running totals: each day is the value at the midnight that ends it")
         return take_midnights(closing, str(record)), DAY
     if step < DAY:
         starts = series.seconds
         if side != "bounds":
-            starts, side = interval_starts(starts, step, side, usually_end=is_from_ecmwf(record))
+            starts, side = interval_starts(starts, step, side, usually_end=usually_ends(record))
         report.note(f"{describe_step(step)} steps, placed by their {side}")
         series = series._replace(seconds=starts)
     return series, step
@@ -127,7 +191,10 @@ def _as_steps(
 
 def _summed(record: Record, series: Series, needed: int, length: int, report: Report) -> Series:
     if np.unique(series.seconds // length, return_counts=True)[1].max() < needed:
-        raise InputError(f"{record} has no day with all of its {needed} time steps.")
+        raise InputError(
+            f"{record} has no day with all of its {needed} time steps. If it leaves out dry "
+            "steps, give --absent-days dry."
+        )
     report.note(f"summed to {describe_step(length)} totals")
     totals = sum_steps(series, needed, length, report)
     screen = Conversion(record.name, dtype=totals.values.dtype.type)

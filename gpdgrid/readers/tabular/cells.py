@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,16 @@ from numpy.typing import NDArray
 
 from gpdgrid.errors import InputError
 from gpdgrid.readers import names
+
+
+@lru_cache(maxsize=4096)
+def spellings(title: str) -> tuple[str, ...]:
+    """A heading made plain: whole, without its brackets, and in each language of "Jahr/Year"."""
+    bare = re.sub(r"[(\[（].*?[)\]）]", " ", title)
+    is_units = re.search(r"(?i)(?:^|[\W_])(?:[ckm]?m|in|inch|inches|kg|m?j|l|w|m2)/", bare)
+    parts = bare.split("/") if "/" in bare and not is_units else []
+    parts = [part for part in parts if len(part.strip()) > 1 or not part.isascii()]
+    return tuple(dict.fromkeys(map(names.plain, (title, bare if bare.strip() else title, *parts))))
 
 
 @dataclass
@@ -43,6 +53,8 @@ class Table:
     header: list[str]
     columns: Sequence[Any]  # Arrow arrays
     line_of: Callable[[int], str]  # for messages: "line 12"
+    # Rows above the data that start with a label, such as "Latitude": their other cells, by column.
+    labelled: dict[str, list[str]] = field(default_factory=dict)
     _cells: dict[int, Cells] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
@@ -78,10 +90,27 @@ class Table:
 
     def take(self, rows: NDArray[np.intp]) -> "Table":
         columns = _Rows(self.columns, rows)
-        return Table(self.name, self.stem, self.header, columns, lambda i: self.line_of(rows[i]))
+        return Table(
+            self.name,
+            self.stem,
+            self.header,
+            columns,
+            lambda i: self.line_of(rows[i]),
+            self.labelled,
+        )
 
     def find(self, pattern: re.Pattern[str] | str) -> list[int]:
-        return [i for i, title in enumerate(self.plain_header) if re.fullmatch(pattern, title)]
+        """The columns that have this heading, in any of its `spellings`."""
+        matches = re.compile(pattern).fullmatch
+        return [i for i, title in enumerate(self.header) if any(map(matches, spellings(title)))]
+
+    def sample(self, column: int) -> list[str]:
+        """Some of the distinct cells of a column, in lower case, less the empty one."""
+        return [text.lower() for text in self.cells(column).distinct[:50].to_pylist() if text]
+
+    def mostly(self, column: int, pattern: re.Pattern[str] | str) -> bool:
+        texts = self.sample(column)
+        return 2 * sum(re.fullmatch(pattern, text) is not None for text in texts) > len(texts)
 
     def named(self, title: str, option: str) -> int:
         """The column that the user named with `option`."""

@@ -4,35 +4,36 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpdgrid.errors import InputError
 from gpdgrid.readers import names
 from gpdgrid.readers.ghcn import STATION_ID
 from gpdgrid.readers.read_options import ReadOptions
-from gpdgrid.readers.tabular.cells import Table
-from gpdgrid.readers.tabular.dates import find_date_columns
-from gpdgrid.readers.tabular.numbers import is_numeric
-from gpdgrid.units import Units, parse_units
+from gpdgrid.readers.tabular.cells import Table, spellings, split_rows
+from gpdgrid.readers.tabular.numbers import is_numeric, rough_numbers
+from gpdgrid.readers.tabular.validity import flag_columns, is_flag_column
+from gpdgrid.units import Units, parse_units, require_units
 
+ELEMENT = "element|variable|parameter|datatype"
 _CALENDAR = (names.YEAR, names.DAY, names.DAY_OF_YEAR, names.HOUR, names.TIME)
 _BOOKKEEPING = re.compile(
-    r"|unnamed_\d+|index|x|row|obs|no|month|season|weekday|\w+_year|units?|notes?|comments?"
+    r"|unnamed_\d+|index|x|row|obs|no|record|month|season|weekday|\w+_year|units?|notes?|comments?"
 )
-_MENTIONS_RAIN = re.compile(r"precip|prcp|(?:^|_)(?:rain|rainfall|ppt|niederschlag\w*)(?:_|$)")
+_GENERIC = re.compile(rf"|{names.VALUE.pattern}|mm|hrval|column_\d+")
 
 
 @dataclass
 class Layout:
-    dates: dict[str, int]
     station: int | None
     values: list[int]
     wide: bool  # each column of values is a station
 
 
-def select_element(table: Table, options: ReadOptions) -> Table | None:
-    """The precipitation rows of a table that has a row for each quantity; None for other tables."""
-    columns = table.find("element|variable|parameter|datatype")
-    if not columns or not table.find("(?:data_)?value"):
+def element_rows(table: Table, options: ReadOptions) -> tuple[NDArray[np.intp], int] | None:
+    """In a table with a row for each quantity, the rows of precipitation and their column."""
+    columns, values = table.find(ELEMENT), table.find("(?:data_)?value|hrval")
+    if not columns or not values:
         return None
     cells = table.cells(columns[0])
     wanted = [names.plain(name) for name in options.variables]
@@ -46,65 +47,169 @@ def select_element(table: Table, options: ReadOptions) -> Table | None:
             f"Cannot tell which {table.header[columns[0]]} of {table.name} is precipitation; give "
             f"--variable one of: {names.listing(cells.texts, 40)}."
         )
-    return table.take(np.flatnonzero(cells.codes == found[0]))
+    return np.flatnonzero(cells.codes == found[0]), values[0]
 
 
-def find_layout(table: Table, options: ReadOptions) -> Layout:
-    dates = find_date_columns(table, options)
+def find_layout(table: Table, dates: list[int] | None, options: ReadOptions) -> Layout:
+    """`dates` are the columns that give the time; None for a table without."""
     every = options.variables == ["all"] and "all" not in table.plain_header
     chosen = [table.named(title, "--variable") for title in options.variables if not every]
-    station = _find_station(table, options)
+    station = None if options.layout == "wide" else _find_station(table, options)
     if chosen:
         if station is not None and len(chosen) > 1:
             raise InputError(f"{table.name} has a column of stations, so give just one --variable.")
-        return Layout(dates, station, chosen, wide=station is None and (len(chosen) > 1))
+        return Layout(station, chosen, wide=len(chosen) > 1 or options.layout == "wide")
+    rest = _possible_values(table, [*(dates or ()), station], options)
+    if (every or options.layout == "wide") and station is None:
+        return Layout(None, rest, wide=True)
 
-    taken = {*dates.values(), station}
-    for pattern in names.STATION_DETAILS.values():
+    titles = {c: spellings(split_units(table.header[c])[0]) for c in rest}
+    others = [c for c in rest if any(map(names.OTHER_QUANTITY.fullmatch, titles[c]))]
+    numeric = [c for c in rest if is_numeric(table, c) or len(rest) == 1]
+    unlike = [
+        c for c in numeric if not any(map(_names_rain, titles[c])) and _is_unlike_rain(table, c)
+    ]
+    usual = _named_as_rain(
+        table,
+        {c: titles[c] for c in rest if c not in others},
+        unlike,
+        bool(others or unlike) or station is not None,
+    )
+    if len(usual) == 1:
+        return Layout(station, usual, wide=False)
+    # A column headed "value" is no station, and so neither are those beside it.
+    valued = [c for c in numeric if names.VALUE.fullmatch(titles[c][-1])]
+    numeric = [c for c in numeric if not valued or c in valued or table.sample(c)]
+    if not usual and not others and not unlike and (len(numeric) == 1 or not valued):
+        if len(numeric) == 1:
+            title = titles[numeric[0]]
+            generic = any(_GENERIC.fullmatch(t) or names.MENTIONS_RAIN.search(t) for t in title)
+            generic = generic or bool(flag_columns(table, numeric[0]))
+            return Layout(station, numeric, wide=station is None and not generic)
+        remarks = [c for c in rest if c not in numeric and not _has_fractions(table, c)]
+        if (
+            numeric
+            and station is None
+            and dates is not None
+            and len(numeric + remarks) == len(rest)
+        ):
+            return Layout(None, numeric, wide=True)
+    candidates = names.listing((table.header[c] for c in usual or numeric or rest), 40)
+    seen = f" ({names.listing(table.header[c] for c in unlike)} cannot be)" if unlike else ""
+    raise InputError(
+        f"Cannot tell which column of {table.name} is precipitation{seen}; give --variable one of: "
+        f"{candidates or names.listing(table.header)}. If columns are stations, repeat it or "
+        "give --variable all; if a column names them, give --station-column."
+    )
+
+
+def _possible_values(table: Table, known: list[int | None], options: ReadOptions) -> list[int]:
+    """The columns that are left once dates, places, flags and bookkeeping are taken out."""
+    taken = {*known, *(c for c in range(len(table.header)) if is_flag_column(table, c))}
+    if options.flag_column:
+        taken.add(table.named(options.flag_column, "--flag-column"))
+    for pattern in (*names.STATION_DETAILS.values(), names.DAY_COUNT, names.HOUR_COUNT):
         taken.update(table.find(pattern))
     for pattern in (*_CALENDAR, names.STATION, _BOOKKEEPING) if len(table.header) > 1 else ():
         # ID, AR and X may be stations, which their fractions give away.
         taken.update(c for c in table.find(pattern) if not _has_fractions(table, c))
-    rest = [c for c in range(len(table.header)) if c not in taken]
-    if every and station is None:
-        return Layout(dates, None, rest, wide=True)
-    titles = {c: names.plain(split_units(table.header[c])[0]) for c in rest}
-    others = [c for c in rest if names.OTHER_QUANTITY.fullmatch(titles[c])]
-    usual = [c for c in rest if names.PRECIPITATION.fullmatch(titles[c])]
-    # Beside other columns, P or RF may just as well be the name of a station.
-    if len(rest) > 1 and not others and station is None and all(len(titles[c]) < 2 for c in usual):
-        usual = []
-    if not usual and (others or station is not None):
-        usual = [c for c in rest if c not in others and _MENTIONS_RAIN.search(titles[c])]
-    if len(usual) == 1:
-        return Layout(dates, station, usual, wide=False)
-    numeric = [c for c in rest if is_numeric(table, c) or len(rest) == 1]
-    if not usual and not others:
-        if len(numeric) == 1:
-            generic = titles[numeric[0]] in ("value", "values", "data_value", "amount", "mm", "")
-            generic = generic or titles[numeric[0]].startswith("column_")
-            generic = generic or bool(_MENTIONS_RAIN.search(titles[numeric[0]]))
-            return Layout(dates, station, numeric, wide=station is None and not generic)
-        remarks = [c for c in rest if c not in numeric and not _has_fractions(table, c)]
-        if numeric and station is None and dates and len(numeric + remarks) == len(rest):
-            return Layout(dates, None, numeric, wide=True)
-    candidates = names.listing((table.header[c] for c in usual or numeric or rest), 40)
-    raise InputError(
-        f"Cannot tell which column of {table.name} is precipitation; give --variable one of: "
-        f"{candidates or names.listing(table.header)}. If columns are stations, repeat it or "
-        "give --variable all; if a column names them, give --station-column."
+    return [c for c in range(len(table.header)) if c not in taken]
+
+
+def _names_rain(title: str) -> bool:
+    """Beyond doubt: P may be pressure, and RF a station."""
+    return len(title) > 2 and bool(names.PRECIPITATION.fullmatch(title))
+
+
+def _named_as_rain(
+    table: Table, titles: dict[int, tuple[str, ...]], unlike: list[int], has_quantities: bool
+) -> list[int]:
+    """The columns whose headings say precipitation, and whose cells could be amounts of it."""
+    amounts = [c for c in titles if c not in unlike and not names.NO_AMOUNT.search(titles[c][0])]
+    usual = [c for c in amounts if any(map(names.PRECIPITATION.fullmatch, titles[c]))]
+    mentioned = [c for c in amounts if names.MENTIONS_RAIN.search(titles[c][0])]
+    if len(titles) > 1 and not has_quantities and all(len(titles[c][0]) < 2 for c in usual):
+        usual = []  # beside other columns, P may just as well be the name of a station
+    either = sorted({*usual, *mentioned})
+    # RAIN may say only whether it rained.
+    yes_or_no = [
+        c for c in either if not is_numeric(table, c) or set(table.sample(c)) == {"0", "1"}
+    ]
+    if len(either) > len(yes_or_no):
+        usual, mentioned = ([c for c in cs if c not in yes_or_no] for cs in (usual, mentioned))
+    has_quantities |= bool(yes_or_no)
+    whole = [c for c in usual if not names.LIQUID.search(titles[c][0])]
+    if len(whole) == 1 and table.find(r"(?:.*_)?snow.*"):  # rain and snow are its parts
+        return whole
+    if usual and all(names.LIQUID.search(titles[c][0]) for c in usual):  # and the total?
+        return usual + [
+            c for c in mentioned if c not in usual and not names.LIQUID.search(titles[c][0])
+        ]
+    return usual or (mentioned if has_quantities else [])
+
+
+def _is_unlike_rain(table: Table, column: int) -> bool:
+    """Pressures, temperatures and the like: never near zero, often negative, or slow to change."""
+    values = rough_numbers(table, column)
+    values = values[~np.isnan(values)]
+    if values.size < 20 or not values.any():
+        return False
+    low, middle = np.quantile(values, [0.05, 0.5])
+    is_smooth = np.abs(np.diff(values)).mean() < 0.25 * np.abs(values - middle).mean()
+    never_dry = np.mean(values == 0) < 0.02 and np.mean(np.diff(values) < 0) > 0.1
+    often_negative = np.mean(values < 0) > 0.2 and np.unique(values[values < 0]).size > 5
+    return bool(
+        (low > 0.4 * middle and low > 0 and middle > 2)
+        or (is_smooth and never_dry)
+        or often_negative
     )
 
 
 def _find_station(table: Table, options: ReadOptions) -> int | None:
     if options.station_column:
         return table.named(options.station_column, "--station-column")
-    for column in (*table.find(names.STATION), *table.find(names.STATION_NAME)):
+    for column in table.find(names.STATION):
         # A column "id" that never repeats numbers the rows.
         repeats = len(table.cells(column).distinct) < len(table)
         if table.plain_header[column] != "id" or (repeats and not _has_fractions(table, column)):
             return column
+    for column in table.find(names.STATION_NAME):
+        _refuse_shared_names(table, column)
+        return column
     return None
+
+
+def _refuse_shared_names(table: Table, named: int) -> None:
+    """Two gauges may share a name. Their codes or their places then tell them apart."""
+    gauges = table.cells(named)
+    places = [*table.find(names.LATITUDE), *table.find(names.LONGITUDE)]
+    for column in range(min(len(table.header), 12)):
+        cells = table.cells(column)
+        if (
+            not len(gauges.distinct)
+            < len(cells.distinct)
+            <= min(2 * len(gauges.distinct) + 2, len(table) // 5)
+        ):
+            continue
+        is_code = all(
+            re.fullmatch(r"(?=.*\d)[\w-]{3,}", text)
+            and not re.fullmatch(r"(?:1[89]|20)\d\d|\d{4}-\d\d.*", text)
+            for text in cells.texts
+        )
+        if column in places:  # a gauge may move a little
+            values = rough_numbers(table, column)
+            is_code = any(
+                np.ptp(values[rows]) > 0.2
+                for rows in split_rows(gauges.codes, len(gauges.distinct))
+            )
+        if is_code and np.count_nonzero(np.diff(cells.codes)) in (
+            len(cells.distinct) - 1,
+            len(table) - 1,
+        ):
+            raise InputError(
+                f"{table.name}: one {table.header[named]!r} has several {table.header[column]!r}, "
+                "as if gauges shared a name. Give --station-column the one that tells them apart."
+            )
 
 
 def _has_fractions(table: Table, column: int) -> bool:
@@ -114,7 +219,7 @@ def _has_fractions(table: Table, column: int) -> bool:
 
 def split_units(title: str) -> tuple[str, Units | None]:
     """A heading such as "Rain (mm)" or "prcp_in", as its name and its units."""
-    bracketed = re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]", title)
+    bracketed = re.fullmatch(r"(.*?)\s*[(\[（](.*)[)\]）]", title)
     if bracketed and (units := parse_units(bracketed[2])):
         return bracketed[1], units
     for gap in re.finditer(r"[\s_,.]+|^", title):
@@ -137,6 +242,15 @@ def stated_units(table: Table, column: int, options: ReadOptions) -> tuple[str |
             raise InputError(f"{table.name} mixes units ({names.listing(texts)}); convert to one.")
         if texts:
             return texts[0], ""
+    if table.header[column] == "HRVal":  # NOAA's hourly files
+        return "hundredths of an inch", ""
+    if table.find("value_q_?flag") and _has_ghcn_ids(table):
+        if options.units and require_units(options.units, None, table.name).factor() == 1:
+            raise InputError(
+                f"{table.name} has no column of days, but GHCN-Daily's own VALUE1 to VALUE31, "
+                "which are in tenths of mm; give --units '0.1 mm'."
+            )
+        return None, " GHCN-Daily's values are in '0.1 mm'."
     if table.plain_header[column] != "prcp" or not _has_ghcn_ids(table):
         return None, ""
     texts = table.cells(column).texts
@@ -149,5 +263,5 @@ def stated_units(table: Table, column: int, options: ReadOptions) -> tuple[str |
 
 
 def _has_ghcn_ids(table: Table) -> bool:
-    texts = [text for column in table.find("station") for text in table.cells(column).texts]
+    texts = [text for column in table.find("station|id") for text in table.cells(column).texts]
     return any(re.fullmatch(f"(?:GHCND:)?{STATION_ID}", text) for text in texts)

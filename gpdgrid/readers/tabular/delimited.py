@@ -14,6 +14,7 @@ import pyarrow.csv
 
 from gpdgrid.errors import InputError
 from gpdgrid.readers import names
+from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.tabular.cells import Table
 from gpdgrid.readers.tabular.header import HEADER_SEARCH_ROWS, SUMMARY, find_header
 
@@ -74,15 +75,15 @@ def _decode_legacy(content: bytes, name: str) -> str:
     return text.translate(bytewise)
 
 
-def read_delimited(content: bytes, name: str, stem: str, hint: str | None = None) -> Table:
-    """Split UTF-8 `content` into cells. `hint` is the heading of a column, if one is known."""
+def read_delimited(content: bytes, name: str, stem: str, options: ReadOptions) -> Table:
+    """Split UTF-8 `content` into cells."""
     content = _from_ruled_columns(content)
     lines = [line.decode() for line in islice(io.BytesIO(content), 2 * HEADER_SEARCH_ROWS)]
     delimiter = _find_delimiter(lines)
     sample = list(islice(_records(content, delimiter, name), HEADER_SEARCH_ROWS))
     if not sample:
         raise InputError(f"{name} is empty.")
-    header, first = find_header([row for _, row in sample], hint)
+    header, first, labelled = find_header(sample, options, name)
     if first >= len(sample):
         raise InputError(f"{name}, line {sample[-1][0]}: no rows of data follow the header.")
     start = sample[first][0] - 1
@@ -97,10 +98,10 @@ def read_delimited(content: bytes, name: str, stem: str, hint: str | None = None
             numbers = (n for n, _ in _records(content, delimiter, name, blanks=True) if n > start)
             return f"line {next(islice(numbers, row, None))}"
 
-        return Table(name, stem, header, columns, line_of)
+        return Table(name, stem, header, columns, line_of, labelled)
     numbers, rows = _split_carefully(content, delimiter, start, header, name)
     columns = [pa.array(column, pa.string()) for column in zip(*rows, strict=True)]
-    return Table(name, stem, header, columns, lambda row: f"line {numbers[row]}")
+    return Table(name, stem, header, columns, lambda row: f"line {numbers[row]}", labelled)
 
 
 def _has_row_names(rows: list[list[str]]) -> bool:
@@ -123,7 +124,11 @@ def _from_ruled_columns(content: bytes) -> bytes:
 
 def _find_delimiter(lines: list[str]) -> str:
     lines = [line for line in lines if line.strip()]
-    body = lines[len(lines) // 2 :]
+    table = [line for line in lines if not line.startswith("#")] or lines
+    body = table[len(table) // 2 :]
+    # Tabs among spaces, between numbers, are just more white space.
+    if body and all(re.fullmatch(r"[-\d.\s]+", x) and re.search(r"\d +\d+\t", x) for x in body):
+        return " "
     for delimiter in _DELIMITERS:
         widths = Counter(len(_fields(line, delimiter)) for line in body)
         if not widths or widths[1] > len(body) // 3:

@@ -7,15 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpdgrid.errors import InputError
+from gpdgrid.readers import names
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.tabular.cells import Table
 
-_MISSING = re.compile(
-    r"|n/?a|n\.a\.?|<na>|-?nan|null|none|nd|n/d|m|miss(?:ing)?|no ?data|unknown|\\n|#n/a|#nv"
-    r"|#value!|#div/0!|#ref!|[-–—.?*/_]+"
-)
+_MISSING, _TRACE, _ACCUMULATING = (names.CELLS[k] for k in ("missing", "trace", "accumulating"))
 _NEGATIVE_CODE = re.compile(r"-9+(?:[.,]9*0*)?")
-_TRACE = re.compile(r"t|tr|trace|< ?0[.,]\d+")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?", re.ASCII)
 _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
@@ -29,14 +26,23 @@ def parse_amounts(
 ) -> list[NDArray[np.float64]]:
     """Depths of rain in each of `columns`: NaN where missing, zero for a trace."""
     codes = {_tidy(str(code)) for code in options.missing_values}
+    codes |= {_tidy(code) for code in table.labelled.get("missing", [])[1:]}
+    dry = {_tidy(str(code)) for code in options.dry_values}
     meanings: dict[str, float] = {}
     for text in {text for column in columns for text in table.cells(column).texts}:
         word = _tidy(text)
-        if word in codes or _MISSING.fullmatch(word) or _NEGATIVE_CODE.fullmatch(word):
+        if word in dry:
+            meanings[text] = 0.0
+        elif (
+            word in codes
+            or _MISSING.fullmatch(word)
+            or _NEGATIVE_CODE.fullmatch(word)
+            or _ACCUMULATING.fullmatch(word)
+        ):
             meanings[text] = np.nan
         elif _TRACE.fullmatch(word):
             meanings[text] = 0.0
-    cure = " If it means missing, give --missing-values."
+    cure = " If it means missing, give --missing-values; if no rain, --dry-values."
     return _parse(table, columns, meanings, options.decimal, cure)
 
 
@@ -54,6 +60,22 @@ def is_numeric(table: Table, column: int) -> bool:
     words = [_tidy(text) for text in table.cells(column).texts[:200]]
     words = [word for word in words if not (_MISSING.fullmatch(word) or _TRACE.fullmatch(word))]
     return 2 * sum(bool(_NUMBER.fullmatch(word.replace(",", "."))) for word in words) >= len(words)
+
+
+def rough_numbers(table: Table, column: int) -> NDArray[np.float64]:
+    """A column as numbers, to tell what it holds; NaN for codes and for whatever is no number."""
+
+    def number(text: str) -> float:
+        word = _tidy(text).replace(",", ".")
+        is_number = _NUMBER.fullmatch(word) and not _NEGATIVE_CODE.fullmatch(word)
+        return float(word) if is_number else 0.0 if _TRACE.fullmatch(word) else np.nan
+
+    return table.cells(column).map(number, float)
+
+
+def accumulating_rows(table: Table, column: int) -> NDArray[np.bool_]:
+    """Where a cell says that its rain is part of a later total."""
+    return table.cells(column).map(lambda text: bool(_ACCUMULATING.fullmatch(text.lower())), bool)
 
 
 def _tidy(text: str) -> str:

@@ -8,70 +8,63 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpdgrid.errors import InputError
-from gpdgrid.readers.place_lists import parse_details
+from gpdgrid.readers.place_lists import labelled_details, parse_details
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Spans, Station
 from gpdgrid.readers.stage.checks import refuse_if_wet_only
 from gpdgrid.readers.tabular import ghcn_rows
 from gpdgrid.readers.tabular.cells import Table, split_rows
 from gpdgrid.readers.tabular.columns import (
+    ELEMENT,
     Layout,
+    element_rows,
     find_layout,
-    select_element,
     split_units,
     stated_units,
 )
-from gpdgrid.readers.tabular.dates import parse_dates
 from gpdgrid.readers.tabular.header import SUMMARY
-from gpdgrid.readers.tabular.numbers import parse_amounts
-from gpdgrid.readers.tabular.validity import days_covered, without_flagged
+from gpdgrid.readers.tabular.matrices import melt
+from gpdgrid.readers.tabular.numbers import accumulating_rows, parse_amounts
+from gpdgrid.readers.tabular.timing import Timing, find_clock_changes, find_timing
+from gpdgrid.readers.tabular.validity import days_covered, flag_columns, without_flagged
 from gpdgrid.readers.time_axis import Seconds
 from gpdgrid.units import DAY
+
+_TABLE_OPTIONS = {"date_column", "station_column", "date_order", "date_format", "decimal", "layout"}
 
 
 def read_stations(table: Table, options: ReadOptions, report: Report) -> list[Record]:
     if ghcn_rows.has_rows(table):
         return ghcn_rows.read_rows(table, options, report)
-    table = _data_rows(table)
-    if (selected := select_element(table, options)) is not None:
-        table = selected
-        options = replace(options, variable=table.header[table.find("(?:data_)?value")[0]])
-    layout = find_layout(table, options)
+    report.applied |= _TABLE_OPTIONS
+    table, timing, options = _rows_of_rain(_data_rows(table), options)
+    layout = find_layout(table, timing and timing.columns, options)
     amounts = parse_amounts(table, layout.values, options)
-    seconds = None
-    if layout.dates:
-        stamps = parse_dates(table, layout.dates, options)
-        if (rows := _dated_rows(table, layout, stamps, amounts)).size < len(table):
-            table, amounts = table.take(rows), [values[rows] for values in amounts]
-        seconds = stamps[rows].astype(np.int64)
+    if timing and (rows := _dated_rows(table, timing, amounts)).size < len(table):
+        table, timing, amounts = table.take(rows), timing.take(rows), [a[rows] for a in amounts]
+    seconds = timing.stamps.astype(np.int64) if timing else None
 
-    found = []
-    details = parse_details(table, options.decimal, skip=layout.values)
-    stations = _stations(table, layout)
+    details, stations = (
+        parse_details(table, options.decimal, skip=layout.values),
+        _stations(table, layout),
+    )
     if layout.station is None and len(layout.values) == 1 and seconds is not None:
         stations = _places(details, seconds) or stations
+    found = []
     for column, values in zip(layout.values, amounts, strict=True):
-        title = "a column for each station" if layout.wide else f"column {table.header[column]!r}"
-        units, hint = stated_units(table, column, options)
-        values = without_flagged(table, column, values, options, report)
-        covered, blanks = days_covered(table, column), table.cells(column).map("".__eq__, bool)
+        whole = _column_record(table, column, values, layout, timing, options, report)
+        covered = days_covered(table, column)
+        covered = covered if not timing or timing.days is None else np.maximum(covered, timing.days)
+        waiting = accumulating_rows(table, column)
+        stated = labelled_details(table, column if layout.wide else 1) if len(stations) == 1 else {}
         for label, rows in stations.items():
             label = label or (split_units(table.header[column])[0] if layout.wide else "")
-            known = {key: _latest(cells[rows]) for key, cells in details.items()}
-            spanning = rows[covered[rows] > 0]
-            record = Record(
-                table.name,
-                title,
-                Station(label or table.stem, known, named_after_file=not label),
-                values[rows],
-                None if seconds is None else seconds[rows],
-                units=units,
-                units_hint=hint,
-                spans=None if seconds is None else Spans(seconds[spanning], covered[spanning]),
-                blanks=blanks[rows],
-                line_of=table.take(rows).place,
-            )
-            found.append(record)
+            known = stated | {key: _latest(cells[rows]) for key, cells in details.items()}
+            station = Station(label or table.stem, known, named_after_file=not label)
+            record = _rows_of(replace(whole, sites=station), rows, covered, waiting)
+            if table.header[column] == "HRVal" and not flag_columns(table, column):
+                record = _without_totals_after_gaps(record, report)
+            found.append(_on_its_own_clock(record, options, report))
     if seconds is not None and options.absent_days is None and layout.wide:
         refuse_if_wet_only(table.name, seconds, np.fmax.reduce(amounts), DAY)
     if layout.wide and len(set(map(str, found))) < len(found):
@@ -79,15 +72,98 @@ def read_stations(table: Table, options: ReadOptions, report: Report) -> list[Re
     return found
 
 
+def _rows_of_rain(table: Table, options: ReadOptions) -> tuple[Table, Timing | None, ReadOptions]:
+    """A row for each time, without other quantities; and the options that are left to apply."""
+    timing = None
+    if matrix := melt(table, options):
+        table, timing = matrix
+        is_element = bool(table.find(ELEMENT))  # which is then what the variable names
+        options = replace(options, variable=options.variable if is_element else None, layout=None)
+    if selected := element_rows(table, options):
+        rows, column = selected
+        table, timing = table.take(rows), timing and timing.take(rows)
+        options = replace(options, variable=table.header[column])
+    return table, timing or find_timing(table, options), options
+
+
+def _column_record(
+    table: Table,
+    column: int,
+    values: NDArray[np.float64],
+    layout: Layout,
+    timing: Timing | None,
+    options: ReadOptions,
+    report: Report,
+) -> Record:
+    """All the rows of one column, whichever stations they are of."""
+    units, hint = stated_units(table, column, options)
+    return Record(
+        table.name,
+        "a column for each station" if layout.wide else f"column {table.header[column]!r}",
+        Station(""),
+        without_flagged(table, column, values, options, report),
+        timing.stamps.astype(np.int64) if timing else None,
+        side=timing.side if timing else None,
+        units=units,
+        units_hint=hint,
+        blanks=table.cells(column).map("".__eq__, bool),
+        line_of=table.place,
+    )
+
+
+def _rows_of(
+    record: Record, rows: NDArray[np.intp], covered: NDArray[np.float64], waiting: NDArray[np.bool_]
+) -> Record:
+    """One station's rows. A value after a row that is `waiting` holds that row's rain too."""
+    record = record.take(rows)
+    if record.seconds is None:
+        return record
+    days = covered[rows]
+    if waiting[rows].any():
+        days = np.maximum(days, np.isin(record.seconds - DAY, record.seconds[waiting[rows]]))
+    return replace(record, spans=Spans(record.seconds[days > 0], days[days > 0]))
+
+
+def _without_totals_after_gaps(record: Record, report: Report) -> Record:
+    """NOAA gives the rain of a gap to the hour that ends it, and only its flags say when."""
+    assert record.seconds is not None
+    measured = record.seconds[~np.isnan(record.values)]
+    suspect = (record.values > 0) & ~np.isin(record.seconds - 3600, measured)
+    suspect &= record.seconds > record.seconds.min()
+    report.drop("wet hours that follow a gap, and may hold its total", suspect.sum())
+    return replace(record, values=np.where(suspect, np.nan, record.values))
+
+
+def _on_its_own_clock(record: Record, options: ReadOptions, report: Report) -> Record:
+    """Where the clock follows summer time, one day a year has 25 hours and one has 23."""
+    if record.seconds is None or options.accumulation not in (None, "step"):
+        return record
+    repeats, originals, skipped = find_clock_changes(record.seconds)
+    if not repeats.size:
+        return record
+    report.note("local time with clock changes, so some days have 23 or 25 hours")
+    values = record.values.copy()
+    values[originals] += values[repeats]
+    rows = np.append(np.delete(np.arange(values.size), repeats), np.zeros_like(skipped))
+    record = replace(record, values=values).take(rows)
+    assert record.seconds is not None
+    added = np.arange(rows.size) >= rows.size - skipped.size
+    record.seconds[added], record.values[added] = skipped, 0
+    return record
+
+
 def _data_rows(table: Table) -> Table:
-    """Without the headers that pasted files repeat, and without totals at the foot."""
+    """Without the headers that pasted files repeat, and without totals and notes at the foot."""
     column = next((i for i, title in enumerate(table.header) if title), 0)
     cells, title = table.cells(column), table.header[column]
     kept = np.ones(len(table), bool)
     if re.search(r"[^\W\d]", title):
         kept = cells.codes != cells.distinct.index(title).as_py()
     for row in reversed(range(len(table))):
-        if SUMMARY.fullmatch(cells.text(row)) and (cells.codes == cells.codes[row]).sum() == 1:
+        is_total = (
+            SUMMARY.fullmatch(cells.text(row)) and (cells.codes == cells.codes[row]).sum() == 1
+        )
+        if is_total or _is_note(table, row, column):
             kept[row] = False
         elif cells.text(row):
             break
@@ -96,15 +172,24 @@ def _data_rows(table: Table) -> Table:
     return table if kept.all() else table.take(np.flatnonzero(kept))
 
 
+def _is_note(table: Table, row: int, column: int) -> bool:
+    """Words in the first cell of a row that is otherwise empty."""
+    others = (c for c in range(len(table.header)) if c != column)
+    has_words = re.search(r"[^\W\d]", table.cells(column).text(row)) and len(table.header) > 2
+    return bool(has_words) and not any(
+        str(table.columns[c][row].as_py() or "").strip() for c in others
+    )
+
+
 def _dated_rows(
-    table: Table, layout: Layout, stamps: NDArray[np.float64], amounts: list[NDArray[np.float64]]
+    table: Table, timing: Timing, amounts: list[NDArray[np.float64]]
 ) -> NDArray[np.intp]:
     """A row without a date must be without values too."""
-    undated = np.isnan(stamps)
+    undated = np.isnan(timing.stamps)
     faulty = undated & np.any([~np.isnan(values) for values in amounts], axis=0)
     if faulty.any() or undated.all():
         row = int(faulty.argmax())
-        text = " ".join(table.cells(column).text(row) for column in layout.dates.values()).strip()
+        text = " ".join(table.cells(column).text(row) for column in timing.columns).strip()
         serial = re.fullmatch(r"\d{5}(?:[.,]\d+)?", text)
         cure = "--date-format excel for Excel's day numbers" if serial else "--date-format"
         raise InputError(

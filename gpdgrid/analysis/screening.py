@@ -1,0 +1,63 @@
+"""The checks of `symptoms` on the data that `fit` is given. It also serves flow and wind, so they
+only warn."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpdgrid.analysis import symptoms
+from gpdgrid.analysis.notices import warn_once
+from gpdgrid.analysis.tails import Tails
+from gpdgrid.units import DAY, parse_units
+
+
+def warn_of_symptoms(tails: Tails) -> None:
+    for topic, message in _symptoms(tails):
+        warn_once(tails.batch.origin.run, topic, message)
+
+
+def _symptoms(tails: Tails) -> Iterator[tuple[str, str]]:
+    with_data = np.flatnonzero(np.isfinite(tails.highest))
+    if not with_data.size:
+        return
+    # A total, a sum or a code is likeliest at the site with the highest value.
+    picks = {with_data[tails.highest[with_data].argmax()], with_data[with_data.size // 2]}
+    rows, timeline = [tails.series[site] for site in picks], tails.timeline
+    sample = tails.series[:, :: tails.series.size // 20_000 + 1].ravel()
+    if code := next(filter(None, map(symptoms.find_code, (*rows, sample))), None):
+        yield "code", f"The data hold {code:g}; if it means missing, make it NaN."
+        return
+    if timeline.step_days is None:
+        rows = [row for row in rows if not symptoms.is_sorted_sample(row)]
+    if any(map(symptoms.is_running_total, rows)):
+        yield "total", "The data look like running totals; if they are, fit their differences."
+        return
+    window = 0 if tails.options.decluster else max(map(symptoms.sliding_window, rows), default=0)
+    if window:
+        yield (
+            "window",
+            (
+                f"The data look like sliding sums of {window} steps, which count each storm many "
+                f"times; give decluster={window}."
+            ),
+        )
+    units, step = parse_units(tails.batch.origin.units), timeline.step_days
+    if step is None or step > 1 or (units and units.may_be_wind):
+        return
+    numbers = np.arange(timeline.steps.size) + np.cumsum(timeline.after_gap)
+    if (units or not tails.batch.origin.units) and any(
+        symptoms.lacks_dry_steps(row, numbers, 1 / step) for row in rows
+    ):
+        yield (
+            "wet",
+            (
+                "The data have hardly any zeros and many gaps, as if dry days were left out. That "
+                "makes the record look short and the levels too high; give the dry days as 0."
+            ),
+        )
+    elif (
+        units
+        and not (window or tails.options.decluster)
+        and (doubt := symptoms.wrong_magnitude(rows, units, step * DAY))
+    ):
+        yield "units", f"As rain in {units.text}, the data hold {doubt}. Check their `units`."

@@ -1,0 +1,114 @@
+"""Which variable of a Dataset is the precipitation, and which of its values are missing."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpdgrid.errors import InputError
+from gpdgrid.readers import names
+from gpdgrid.readers.read_options import ReadOptions
+from gpdgrid.readers.record import Encoding
+
+_STANDARD_NAMES = (
+    *("precipitation_flux", "precipitation_amount", "lwe_thickness_of_precipitation_amount"),
+    *("lwe_precipitation_rate", "rainfall_flux", "rainfall_amount", "rainfall_rate"),
+    "thickness_of_rainfall_amount",
+)
+# What NetCDF leaves in cells that were never written. Bytes have no such value.
+_DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
+_FLOAT_FILL = 9.969209968386869e36
+
+
+class NoPrecipitation(InputError):
+    """A file holds other variables only."""
+
+
+def _fields(dataset: xr.Dataset) -> list[str]:
+    return [str(name) for name, v in dataset.data_vars.items() if v.ndim and v.dtype.kind in "fiu"]
+
+
+def _description(dataset: xr.Dataset, name: str) -> str:
+    attrs = dataset.variables[name].attrs
+    return names.plain(f"{name} {attrs.get('long_name', '')} {attrs.get('standard_name', '')}")
+
+
+def candidates(dataset: xr.Dataset, options: ReadOptions) -> list[str]:
+    """The variables that the user named, or else the likeliest to be total precipitation."""
+    fields = _fields(dataset)
+    if wanted := [name.rpartition("/")[2] for name in options.variables]:
+        exact = [name for name in fields if name in wanted]
+        return exact or [name for name in fields if name.lower() == wanted[0].lower()]
+    words = {name: _description(dataset, name) for name in fields}
+    fields = [name for name in fields if not names.NO_AMOUNT.search(words[name])]
+    standard = [n for n in fields if dataset[n].attrs.get("standard_name") in _STANDARD_NAMES]
+    usual = [n for n in fields if names.PRECIPITATION.fullmatch(names.plain(n))]
+    described = [n for n in fields if names.MENTIONS_RAIN.search(words[n])]
+    # Total precipitation outranks rain, however each is labelled; other parts never count.
+    whole = {n for n in fields if not names.PART.search(words[n]) or "total" in words[n]}
+    whole |= set(standard)
+    tiers = [[n for n in standard if n in usual], standard, usual, described]
+    tiers = [[name for name in tier if name in whole] for tier in tiers]
+    totals = [[n for n in tier if not _is_liquid(words[n])] for tier in tiers]
+    found = next((tier for tier in totals if tier), [])
+    liquid = next((tier for tier in tiers if tier), [])
+    if found and set(found) <= set(usual) and set(liquid) <= set(usual) and not standard:
+        return liquid  # `pr` and `rain`, with nothing else to tell them apart
+    snow = [name for name in fields if "snowfall" in words[name] or name == "prsn"]
+    return found or (liquid + snow if liquid else [])
+
+
+def _is_liquid(words: str) -> bool:
+    named_total = "precipitation" in words and "liquid" not in words and "rainfall_" not in words
+    return bool(names.LIQUID.search(words)) and not named_total
+
+
+def find_variable(dataset: xr.Dataset, options: ReadOptions, where: str) -> Hashable:
+    found, fields = candidates(dataset, options), _fields(dataset)
+    fault = InputError if found else NoPrecipitation
+    if options.variables and (len(options.variables) > 1 or len(found) != 1):
+        raise fault(
+            f"{where} has no variable {names.listing(options.variables)!r}; "
+            f"give --variable one of: {names.listing(fields, 40)}."
+        )
+    if len(found) == 1:
+        return found[0]
+    if fields == ["__xarray_dataarray_variable__"]:  # saved from an array that had no name
+        return fields[0]
+    shown = [
+        f"{name} ({text})" if (text := dataset[name].attrs.get("long_name")) else name
+        for name in found or fields
+    ]
+    raise fault(
+        f"Cannot tell which variable of {where}, if any, is total precipitation; "
+        f"give --variable one of: {names.listing(shown, 40)}."
+    )
+
+
+def find_encoding(data: xr.DataArray) -> Encoding:
+    """What xarray's decoding leaves undone: the default fill, and the range of valid values."""
+    stored = data.encoding
+    dtype = np.dtype(stored.get("dtype", data.dtype))
+    scale, offset = float(stored.get("scale_factor", 1)), float(stored.get("add_offset", 0))
+    is_packed = dtype.kind in "iu" and "scale_factor" in stored
+    codes = [_FLOAT_FILL] if dtype.kind == "f" else []
+    if dtype.str[1:] in _DEFAULT_FILLS and stored.get("_FillValue") is None:
+        fill = _DEFAULT_FILLS[dtype.str[1:]] * scale + offset
+        # Packing that uses its whole range puts zero there.
+        codes += [fill] if abs(fill) > 1.5 * abs(scale) else []
+
+    def limit(value: Any, default: float) -> float:
+        try:
+            number = np.asarray(value).reshape(())
+            # CF gives the limits of packed data in packed integers; many files give floats.
+            is_raw = is_packed and number.dtype.kind in "iu"
+            return float(number) * scale + offset if is_raw else float(number)
+        except (TypeError, ValueError):
+            return default
+
+    pair = np.ravel(data.attrs.get("valid_range", ()))
+    given = pair if pair.size == 2 else [data.attrs.get(key) for key in ("valid_min", "valid_max")]
+    low, high = limit(given[0], -np.inf), limit(given[1], np.inf)
+    valid = (low, high) if low < high else (-np.inf, np.inf)
+    return Encoding(abs(scale) if is_packed else 0.0, offset, tuple(codes), valid)

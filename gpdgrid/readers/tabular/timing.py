@@ -1,0 +1,254 @@
+"""Which columns of a table give the time, and what they say of each row."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpdgrid.errors import InputError
+from gpdgrid.readers import names
+from gpdgrid.readers.read_options import ReadOptions
+from gpdgrid.readers.tabular.cells import Table
+from gpdgrid.readers.tabular.dates import CLOCK, HOUR, Stamps, parse_dates
+from gpdgrid.readers.tabular.header import DATE_LIKE
+from gpdgrid.readers.tabular.numbers import rough_numbers
+from gpdgrid.readers.time_axis import Seconds
+from gpdgrid.units import DAY
+
+_KEY_COLUMNS = 12  # dates stand among the first so many
+_HOUR = 3600
+_PATTERNS = {
+    "year": names.YEAR,
+    "month": names.MONTH,
+    "day": names.DAY,
+    "day of year": names.DAY_OF_YEAR,
+}
+
+
+class Timing(NamedTuple):
+    stamps: Stamps  # NaN where a row has no date
+    columns: list[int]  # that they came from
+    side: str | None = None  # of its step that a stamp marks, where the table shows it
+    days: NDArray[np.float64] | None = None  # that each row covers, where it states its end
+
+    def take(self, rows: NDArray[np.intp]) -> "Timing":
+        return self._replace(
+            stamps=self.stamps[rows], days=None if self.days is None else self.days[rows]
+        )
+
+
+def find_timing(table: Table, options: ReadOptions) -> Timing | None:
+    """None for a series without dates."""
+    columns = _find_columns(table, options)
+    if not columns:
+        return None
+    stamps = parse_dates(table, columns, options)
+    if "end" in columns:
+        waits = (parse_dates(table, {"date": columns["end"]}, options) - stamps) / DAY
+        days = np.rint(np.nan_to_num(waits + (np.nanmedian(waits) == 0)))  # an end may be inclusive
+        stamps = stamps + np.maximum(days - 1, 0) * DAY  # a total is dated on its last day
+        return Timing(stamps, list(columns.values()), "start", days * (days > 1))
+    side = None
+    if hours := columns.get("hour", columns.get("clock")):
+        # Hours that run from 1 to 24 are named after their ends.
+        texts = table.cells(hours).texts
+        closes = any(re.fullmatch(r"24(?::?00){0,2}", text) for text in texts)
+        side = "end" if closes and not any(re.fullmatch(r"[0:]+", text) for text in texts) else None
+    return Timing(stamps, list(columns.values()), side)
+
+
+def named_parts(table: Table) -> dict[str, int]:
+    """The columns whose headings say year, month, day or day of the year."""
+    parts = {role: found[0] for role, p in _PATTERNS.items() if (found := table.find(p))}
+    if {"y", "m", "d"} <= set(table.plain_header):
+        parts |= {role: table.plain_header.index(role[0]) for role in ("year", "month", "day")}
+    return parts
+
+
+def holds(table: Table, column: int, low: int, high: int) -> bool:
+    """Whether a column has whole numbers in this range, but for the odd slip."""
+    if column >= len(table.header) or not table.mostly(column, r"\d{1,4}(?:\.0)?"):
+        return False
+    values = rough_numbers(table, column)
+    return bool(np.mean((values >= low) & (values <= high) & (values % 1 == 0)) > 0.9)
+
+
+def find_years(table: Table) -> int | None:
+    """The first column that holds nothing but years, and not a station's number."""
+    first = range(min(len(table.header), _KEY_COLUMNS))
+    found = [c for c in first if holds(table, c, 1700, 2300) and c not in table.find(names.STATION)]
+    return next((c for c in found if not holds(table, c + 1, 1700, 2300)), None)
+
+
+def _find_columns(table: Table, options: ReadOptions) -> dict[str, int]:
+    """The columns that give the time, by role; empty for a series without dates."""
+    columns = _named_by_user(table, options) or _date_columns(table)
+    if not columns:
+        return {}
+    taken = list(columns.values())
+    titled = [c for c in (*table.find(names.TIME), *table.find(names.HOUR)) if c not in taken]
+    beside = [max(taken) + 1] if max(taken) + 1 < len(table.header) else []
+    if clocks := [c for c in (*titled, *beside) if table.mostly(c, CLOCK)]:
+        return columns | {"clock": clocks[0]}
+    hours = table.find(names.HOUR)
+    hours = [c for c in hours if c not in taken] or [
+        c for c in (*titled, *beside) if _cycles(table, c, taken)
+    ]
+    if hours:
+        columns["hour"] = hours[0]
+        minutes = [
+            c
+            for c in table.find(names.MINUTE)
+            if holds(table, c, 0, 59) and names.MINUTE.fullmatch(table.plain_header[c])
+        ]
+        columns |= {"minute": minutes[0]} if minutes else {}
+    return columns
+
+
+def _cycles(table: Table, column: int, dates: list[int]) -> bool:
+    """Whether a column counts through the hours of each date."""
+    if not table.mostly(column, HOUR) or column in table.find(names.STATION):
+        return False
+    cells = table.cells(column)
+    if len(cells.texts) > 1440 or not all(HOUR.fullmatch(text.lower()) for text in cells.texts):
+        return False
+    numbers = np.unique(cells.map(lambda text: int(re.split(r"\D", text)[0])))
+    per_day = 2400 if numbers[-1] > 24 else 24
+    steps = np.diff(numbers // 100 * 60 + numbers % 100 if per_day == 2400 else numbers * 60)
+    fills_day = steps.size > 2 and np.ptp(steps) == 0 and 1440 <= numbers.size * steps[0] <= 1500
+    same_date = np.all([np.diff(table.cells(c).codes) == 0 for c in dates], axis=0)
+    return bool(fills_day and same_date.mean() > 0.5 and np.diff(cells.codes)[same_date].all())
+
+
+def _named_by_user(table: Table, options: ReadOptions) -> dict[str, int]:
+    if not options.date_column:
+        return {}
+    titles = options.date_column.split(",")
+    if options.date_column in table.header or len(titles) == 1:
+        return {"date": table.named(options.date_column, "--date-column")}
+    roles = {2: ("year", "day of year"), 3: ("year", "month", "day")}.get(len(titles))
+    if roles is None:
+        raise InputError("--date-column takes one column, or YEAR,MONTH,DAY, or YEAR,DAY-OF-YEAR.")
+    return {r: table.named(t.strip(), "--date-column") for r, t in zip(roles, titles, strict=True)}
+
+
+def _date_columns(table: Table) -> dict[str, int]:
+    parts, titled = named_parts(table), table.find(names.TIME)
+    dates = [c for c in titled if table.mostly(c, DATE_LIKE)]
+    if not dates and "year" in parts:
+        if "day" in parts and "month" not in parts and _counts_days(table, parts["day"], 366):
+            parts["day of year"] = parts["day"]
+        for roles in (("year", "month", "day"), ("year", "day of year")):
+            if all(role in parts for role in roles):
+                return {role: parts[role] for role in roles}
+    first = range(min(len(table.header), _KEY_COLUMNS))
+    dates = dates or [
+        c for c in first if table.mostly(c, DATE_LIKE) and c not in table.find(names.STATION)
+    ]
+    if not dates and (unnamed := _parts_by_value(table)):
+        return unnamed
+    unclear = [c for c in titled if not table.mostly(c, CLOCK) and table.plain_header[c] != "data"]
+    dates = dates or [c for c in unclear if not _counts_rows(table, c)][:1]
+    if dates:
+        return _one_of(table, dates)
+    has_months = "month" in parts and table.plain_header[parts["month"]] != "mm"
+    if "year" in parts or has_months or (len(table.header) > 1 and find_years(table) is not None):
+        raise InputError(
+            f"{table.name} has years or months but no column of days: it holds monthly data, which "
+            "cannot be used; or give --date-column YEAR,MONTH,DAY, or --layout if it has a column "
+            "for each day or month."
+        )
+    return {}
+
+
+def _one_of(table: Table, dates: list[int]) -> dict[str, int]:
+    """Among several columns of dates: the nominal day, or else the start and end of each row."""
+    first = range(min(len(table.header), _KEY_COLUMNS))
+
+    def headed(pattern: re.Pattern[str], among: list[int]) -> list[int]:
+        return [c for c in among if pattern.search(table.plain_header[c])]
+
+    starts, ends = (
+        [c for c in headed(pattern, list(first)) if table.mostly(c, DATE_LIKE)]
+        for pattern in (names.START, names.END)
+    )
+    if nominal := headed(names.NOMINAL_DAY, dates):
+        return {"date": nominal[0]}
+    if len(starts) == len(ends) == 1 and starts != ends and set(dates) <= {*starts, *ends}:
+        return {"date": starts[0], "end": ends[0]}
+    # One may be the other with its time of day.
+    finest = max(dates, key=lambda c: len(table.cells(c).text(0)))
+    stamps = table.cells(finest).map(str)
+    if not all(np.char.startswith(stamps, table.cells(c).map(str)).all() for c in dates):
+        titles = names.listing(table.header[c] for c in dates)
+        raise InputError(
+            f"{table.name} has several columns of dates; give --date-column: {titles}."
+        )
+    return {"date": finest}
+
+
+def _parts_by_value(table: Table) -> dict[str, int]:
+    """Year, month and day side by side, under unknown headings or none."""
+    year = find_years(table)
+    if year is None:
+        return {}
+    for month, day in (
+        (year + 1, year + 2),
+        (year - 1, year - 2),
+        (year - 2, year - 1),
+        (year + 2, year + 1),
+    ):
+        if min(month, day) >= 0 and holds(table, month, 1, 12) and _counts_days(table, day, 31):
+            changes = [np.count_nonzero(np.diff(table.cells(c).codes)) for c in (month, day)]
+            if changes[0] < changes[1]:
+                return {"year": year, "month": month, "day": day}
+    if _counts_days(table, year + 1, 366) and np.nanmax(rough_numbers(table, year + 1)) > 31:
+        return {"year": year, "day of year": year + 1}
+    return {}
+
+
+def _counts_days(table: Table, column: int, most: int) -> bool:
+    """Whether a column counts days, up or down, and starts again no sooner than at `most`."""
+    if not holds(table, column, 1, most):
+        return False
+    values = rough_numbers(table, column)
+    steps = np.diff(values)
+    steps = steps[steps != 0]
+    restarts_monthly = (
+        most > 31 and np.nanmax(values) <= 31 and np.ptp(np.sign(steps)) > 0 if steps.size else True
+    )
+    return bool(not restarts_monthly and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.7)
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    texts = table.cells(column).texts
+    return any(texts == [str(n + row) for row in range(len(table))] for n in (0, 1))
+
+
+def find_clock_changes(seconds: Seconds) -> tuple[NDArray[np.intp], NDArray[np.intp], Seconds]:
+    """Where local time follows summer time: the rows that repeat an hour, the rows that they
+    repeat, and the stamps that the clock skipped. All are empty if no hour is repeated so.
+    """
+    none = np.empty(0, np.intp)
+    order = np.argsort(seconds, kind="stable")
+    waits = np.diff(seconds[order])
+    step = int(np.median(waits)) if waits.size else 0
+    twice = np.flatnonzero(waits == 0)
+    if not (0 < step <= _HOUR and _HOUR % step == 0 and twice.size):
+        return none, none, none
+    repeated = seconds[order[twice]]
+    _, counts = np.unique((repeated + 2 * _HOUR) // DAY, return_counts=True)
+    if not (_is_when_clocks_change(repeated).all() and (counts == _HOUR // step).all()):
+        return none, none, none
+    gaps = seconds[order[:-1][waits == _HOUR + step]] + step
+    skipped = gaps[_is_when_clocks_change(gaps), None] + np.arange(0, _HOUR, step)
+    return order[twice + 1], order[twice], skipped.ravel()
+
+
+def _is_when_clocks_change(seconds: Seconds) -> NDArray[np.bool_]:
+    """In the night before a Sunday, in spring or autumn."""
+    night = seconds + 2 * _HOUR
+    month = night.astype("M8[s]").astype("M8[M]").astype(int) % 12 + 1
+    is_sunday = night // DAY % 7 == 3
+    return is_sunday & (night % DAY <= 6 * _HOUR) & np.isin(month, (2, 3, 4, 9, 10, 11))
