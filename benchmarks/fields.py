@@ -28,6 +28,18 @@ def gamma_then_gpd(chance, shape):
     return np.where(chance < 0.15, tail, np.interp(chance, grid, stats.gamma.isf(grid, 1.5)))
 
 
+def tabulated(chance, amount):
+    """A slow function of the chance, interpolated in its logarithm."""
+    grid = np.linspace(-25, 0, 5000)
+    return np.interp(np.log(chance), grid, amount(np.exp(grid)))
+
+
+def two_exponentials(chance):
+    """Three wet days in four have a mean of 0.5, and the others of 1.5."""
+    x = np.linspace(45, 0, 9000)
+    return np.interp(np.log(chance), np.log(0.75 * np.exp(-x / 0.5) + 0.25 * np.exp(-x / 1.5)), x)
+
+
 FAMILIES = {
     "GPD to the power 0.7": lambda chance, east: powered_gpd(chance, 0.05 + 0.1 * east),
     "Weibull": lambda chance, east: (-np.log(chance)) ** (1 / (0.7 + 0.15 * east)),
@@ -36,6 +48,13 @@ FAMILIES = {
     "Burr": lambda chance, east: gpd(chance, 0.1 + 0.1 * east) ** (1 / 1.3),
     "GPD": lambda chance, east: gpd(chance, 0.05 + 0.1 * east),
     "GPD, shape jumps from 0 to 0.3": lambda chance, east: gpd(chance, 0.3 * (east > 0.5)),
+}
+# No constant was set on these.
+OTHER_FAMILIES = {
+    "Gamma": lambda chance, east: tabulated(chance, stats.gamma(0.7).isf),
+    "Two exponentials": lambda chance, east: tabulated(chance, two_exponentials),
+    "Weibull, shape 0.6": lambda chance, east: (-np.log(chance)) ** (1 / 0.6) / 2,
+    "GPD, shape 0.2": lambda chance, east: gpd(chance, 0.2),
 }
 
 
@@ -50,9 +69,10 @@ def field(family, seed, size=20, years=50, storm_cells=1.5):
     chance = special.ndtr(-weather / weather.std()).astype(float) / WET
     north, east = np.mgrid[0 : 1 : size * 1j, 0 : 1 : size * 1j]
     scale = 8 + 3 * np.sin(3 * north + 2 * east)
-    amount = scale * FAMILIES[family](np.minimum(chance, 1 - 1e-9), east)
+    amounts = (FAMILIES | OTHER_FAMILIES)[family]
+    amount = scale * amounts(np.minimum(chance, 1 - 1e-9), east)
     rain = np.where(chance < 1, np.round(amount / 0.254) * 0.254, 0).astype(np.float32)
-    truth = scale * FAMILIES[family](np.full(east.shape, 1 / (100 * WINTER_DAYS * WET)), east)
+    truth = scale * amounts(np.full(east.shape, 1 / (100 * WINTER_DAYS * WET)), east)
     place = {"lat": 40 + 0.25 * np.arange(size), "lon": -120 + 0.25 * np.arange(size)}
     return (
         xr.DataArray(rain, {"time": time, **place}, attrs={"units": "mm"}),

@@ -81,7 +81,9 @@ def test_editors_and_the_loader_know_the_same_names():
         assert getattr(gpdgrid, name).__module__ == homes[name]
 
 
-@pytest.mark.parametrize("options", [{}, {"pool": "auto", "decluster": "auto"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"pool": "auto", "decluster": "auto"}, {"pool": "auto", "method": "design"}]
+)
 def test_kernels_run_as_plain_python(tmp_path, options):
     rain = gpdgrid.simulate(n_lat=3, n_lon=4, years=11).pr.compute()
     rain.to_netcdf(tmp_path / "rain.nc")

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from gpdgrid.analysis.estimators import estimator_for
 from gpdgrid.analysis.options import RETURN_PERIODS, Options, check_periods
+from gpdgrid.analysis.outliers import with_outliers
 from gpdgrid.analysis.pipeline import fit_batch, ladder_batch
 from gpdgrid.analysis.pooling.passes import first_pass, second_pass
 from gpdgrid.analysis.result import (
@@ -28,6 +29,8 @@ from gpdgrid.kernels.levels import period_hazard, return_level
 def fit(
     data: xr.DataArray,
     *,
+    method: Literal["paper", "design"] = "paper",
+    shape_prior: tuple[float, float] | None = None,
     return_periods: ArrayLike = RETURN_PERIODS,
     months: ArrayLike | None = None,
     percentiles: ArrayLike | None = None,
@@ -52,6 +55,12 @@ def fit(
     ----------
     data
         Values in any units along `dim`; every other index is a site. NaN is missing.
+    method
+        ``"paper"`` lets goodness-of-fit tests choose the threshold. ``"design"`` sets it by
+        exceedances a year and weighs the shape against a prior, which gives better design levels;
+        it has no use for `percentiles`, `thresholds`, `rule` and `alpha`.
+    shape_prior
+        The design method's mean and spread of the shape. The default suits rain.
     return_periods
         Years between exceedances, on average.
     months
@@ -76,7 +85,7 @@ def fit(
         ``"auto"`` takes that from the extremal index.
     pool
         Share the shape, and the evidence for the threshold, between sites within this many km;
-        ``"auto"`` chooses the radius on left-out years. Needs latitude and longitude.
+        ``"auto"`` chooses the radius on left-out years. Needs latitude and longitude, or a CRS.
     replicates, seed
         The number of bootstrap replicates, and the seed for them and for ``rule="eqd"``.
     dim, observations_per_year
@@ -86,7 +95,8 @@ def fit(
     -------
     xarray.Dataset
         `return_level` and its bounds along `return_period`, the fit, and a `status` for every
-        site; lazy if `data` is. A site whose status is not 1 (ok) has NaN levels.
+        site; lazy if `data` is. A site whose status is not 1 (ok) has NaN levels, and one whose
+        `caution` is not 0 has levels that deserve a second look.
 
     Examples
     --------
@@ -98,13 +108,14 @@ def fit(
     (1, [31.0, 45.0])
     """
     options = Options(**{name: value for name, value in locals().items() if name != "data"})
-    return fit_with(data, options)
+    options.warn_of_unused()
+    return with_outliers(fit_with(data, options))
 
 
 def fit_with(
     data: xr.DataArray, options: Options, summaries: xr.Dataset | None = None
 ) -> xr.Dataset:
-    """`fit`, for a job that has checked its options and may have stored pooling's first pass."""
+    """`fit` before `with_outliers`, for a job that may have stored pooling's first pass."""
     data, timeline = prepare(data, options)
     check_names(data, options.dim)
     estimator = estimator_for(options)
@@ -112,7 +123,7 @@ def fit_with(
         **{name: {"return_period": len(options.return_periods)} for name in LEVELS},
         **{name: {} for name in (*PER_SITE, *estimator.variables)},
     }
-    task = Task(fit_batch, layout, timeline, estimator.ladder(options))
+    task = Task(fit_batch, layout, timeline, options, estimator.ladder(options))
     outputs = second_pass(task, data, summaries) if options.pool else apply(task, data)
     result = assemble(outputs, data, options)
     if timeline.step_days:
@@ -122,7 +133,7 @@ def fit_with(
 
 def pooling_summaries(data: xr.DataArray, options: Options) -> xr.Dataset:
     """Pooling's first pass, for a job to store and hand to `fit_with`."""
-    return first_pass(*prepare(data, options), estimator_for(options).ladder(options))
+    return first_pass(*prepare(data, options), options, estimator_for(options).ladder(options))
 
 
 def ladder(
@@ -141,7 +152,8 @@ def ladder(
     """Fit and test every candidate at every site.
 
     The options are those of `fit`. The ones that only shape its choice or its levels are checked
-    and otherwise unused, so that one dictionary serves both functions.
+    and otherwise unused, so that one dictionary serves both functions. ``method="design"`` gives
+    that method's own candidates.
 
     Returns
     -------
@@ -161,14 +173,17 @@ def ladder(
     """
     given = {name: v for name, v in locals().items() if name not in ("data", "other_options")}
     options = Options(**given, **other_options)
-    # A ladder counts no years, so it needs no dates.
-    data, timeline = prepare(data, replace(options, observations_per_year=1))
+    rungs = estimator_for(replace(options, pool=None)).ladder(options)
+    # Unless it is set by rates, a ladder counts no years, and so needs no dates.
+    undated = replace(options, observations_per_year=1)
+    data, timeline = prepare(data, options if rungs.rates else undated)
     check_names(data, dim)
-    layout = {name: {"candidate": len(options.candidates)} for name in PER_CANDIDATE}
-    result = assemble(apply(Task(ladder_batch, layout, timeline, options), data), data, options)
+    layout = {name: {"candidate": rungs.size} for name in PER_CANDIDATE}
+    task = Task(ladder_batch, layout, timeline, options, rungs)
+    result = assemble(apply(task, data), data, options)
     result.attrs["title"] = "Candidate thresholds"
-    result.coords["candidate"] = np.arange(len(options.candidates))
-    if options.percentiles:
+    result.coords["candidate"] = np.arange(rungs.size)
+    if rungs.percentiles:
         long_name, units, _ = VARIABLES["percentile"]
         attrs = {"long_name": long_name, "units": units}
         result.coords["percentile"] = ("candidate", list(options.percentiles), attrs)

@@ -29,14 +29,14 @@ def rule_path(ladder: xr.Dataset, rule: str | None, alpha: float) -> tuple[Float
 def exceedances(series: xr.DataArray, result: xr.Dataset) -> Floats:
     """The sorted values that one site's `result` was fitted to, ties spread and declustered."""
     options = Options(**recorded_options(result))
-    options = estimator_for(options).ladder(options)
+    ladder = estimator_for(options).ladder(options)
     threshold = result["threshold"].item()
     if np.isnan(threshold):
         return np.empty(0)
     series, timeline = prepare(series, options)
     values = series.values.reshape(1, -1)
     values = values if values.dtype == np.float32 else values.astype(float)
-    tails = Tails(Batch(values, timeline, options, Workspace()))
+    tails = Tails(Batch(values, timeline, options, Workspace(), ladder=ladder))
     matches = np.isclose(tails.thresholds[0], threshold, rtol=1e-6, atol=0)
     excesses, counts = tails.excesses(int(matches.argmax()), matches.any(keepdims=True))
     if counts[0] != result["n_exceedances"]:

@@ -30,6 +30,25 @@ def flag_meanings(array: xr.DataArray) -> dict[int, str]:
     return dict(zip(values, array.attrs.get("flag_meanings", "").split(), strict=False))
 
 
+def flag_masks(array: xr.DataArray) -> dict[int, str]:
+    """What each bit of a CF variable of flag masks means; empty for other variables."""
+    masks = np.atleast_1d(array.attrs.get("flag_masks", [])).tolist()
+    return dict(zip(masks, array.attrs.get("flag_meanings", "").split(), strict=False))
+
+
+def count_flags(array: xr.DataArray) -> dict[str, int]:
+    """How many sites have each bit, for the bits that any has."""
+    values = array.fillna(0).values.astype(int)
+    counts = {name: np.count_nonzero(values & mask) for mask, name in flag_masks(array).items()}
+    return {name: int(count) for name, count in counts.items() if count}
+
+
+def retype_flags(variable: xr.Variable) -> None:
+    """CF wants flags in the type of their variable, which storage and arithmetic lose."""
+    for key in {"flag_values", "flag_masks"} & set(variable.attrs):
+        variable.attrs[key] = np.asarray(variable.attrs[key], variable.dtype)
+
+
 def layers(array: xr.DataArray, site_dims: Sequence[Hashable]) -> Iterator[xr.DataArray]:
     """One map for every return period, member and so on, with return periods changing fastest."""
     others = [dim for dim in array.dims if dim not in site_dims]

@@ -1,6 +1,7 @@
 """The options of `fit`, checked before any computing."""
 
 import math
+import warnings
 from collections.abc import Callable, Collection
 from dataclasses import asdict, dataclass
 from numbers import Integral, Real
@@ -14,6 +15,8 @@ from gpdgrid.kernels.rules import RULES
 
 RETURN_PERIODS = (2, 5, 10, 25, 50, 100, 250)
 PAPER_PERCENTILES = (*range(75, 97, 2), *(tenths / 10 for tenths in range(970, 996)))
+METHODS = ("paper", "design")
+RAIN_SHAPE_PRIOR = (0.095, 0.04)  # docs/method.md gives its grounds
 INTERVALS = ("profile", "delta", "bootstrap", None)
 
 
@@ -21,6 +24,8 @@ INTERVALS = ("profile", "delta", "bootstrap", None)
 class Options:
     """See `gpdgrid.fit`. Sequences end up as tuples and numbers as plain Python numbers."""
 
+    method: str = "paper"
+    shape_prior: Any = None
     return_periods: Any = RETURN_PERIODS
     months: Any = None
     percentiles: Any = None
@@ -43,6 +48,8 @@ class Options:
         self.return_periods = check_periods(self.return_periods)
         self._check_months()
         self._check_ladder()
+        self._choice("method", METHODS)
+        self._check_prior()
         self._choice("test", TESTS)
         self._choice("rule", RULES)
         self._choice("interval", INTERVALS)
@@ -57,13 +64,36 @@ class Options:
         self._whole("seed", "a whole number, 0 or more", 0)
 
     @property
-    def candidates(self) -> tuple[float, ...]:
-        """The ladder's percentiles, or its thresholds where those are given."""
-        return self.thresholds or self.percentiles
+    def unused(self) -> tuple[str, ...]:
+        """The options that the chosen method has no use for."""
+        if self.method == "design":
+            return "percentiles", "thresholds", "rule", "alpha"
+        # Under pooling the region chooses, unless `rule=None` asks for the lowest candidate.
+        pooled = ("alpha", "rule") if self.rule else ("alpha",)
+        return "shape_prior", *(pooled if self.pool else ())
+
+    def warn_of_unused(self) -> None:
+        defaults = Options()
+        if given := [n for n in self.unused if getattr(self, n) != getattr(defaults, n)]:
+            user = f"method={self.method!r}" + " with pool" * bool(self.pool)
+            warnings.warn(
+                f"Ignored, as {user} has no use for it: {', '.join(given)}.", stacklevel=3
+            )
 
     def settings(self) -> dict[str, Any]:
-        """The options as results and stores record them, in the types of JSON."""
-        return {name: list(v) if isinstance(v, tuple) else v for name, v in asdict(self).items()}
+        """The options that were used, as results and stores record them, in the types of JSON."""
+        used = {name: value for name, value in asdict(self).items() if name not in self.unused}
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in used.items()}
+
+    def _check_prior(self) -> None:
+        if self.shape_prior is None:
+            self.shape_prior = RAIN_SHAPE_PRIOR if self.method == "design" else None
+            return
+        wanted = "a mean between -0.5 and 1 and a positive spread, such as (0.1, 0.05)"
+        prior = _numbers("shape_prior", self.shape_prior, wanted)
+        if len(prior) != 2 or not (-0.5 <= prior[0] <= 1 and prior[1] > 0):
+            _refuse("shape_prior", self.shape_prior, wanted)
+        self.shape_prior = prior
 
     def _check_months(self) -> None:
         if self.months is not None:

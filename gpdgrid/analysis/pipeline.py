@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gpdgrid.analysis.cautions import own_cautions
 from gpdgrid.analysis.estimators import estimator_for
 from gpdgrid.analysis.estimators.interface import Choice, Fit
 from gpdgrid.analysis.pooling.neighbourhood import Neighbours
@@ -42,6 +43,7 @@ def fit_batch(batch: Batch, *first_pass: Any) -> Columns:
     levels = fit.levels(batch.options.return_periods)
     lower, upper = np.where(np.isnan(levels), np.nan, _bounds(tails, neighbours, choice, fit))
     percentile = tails.percentiles()[tails.sites, choice.candidate]
+    extremal_index = tails.extremal_index(choice.candidate, fit.ok)
     return {
         **fit._asdict(),
         "return_level": levels,
@@ -53,7 +55,8 @@ def fit_batch(batch: Batch, *first_pass: Any) -> Columns:
         "mean_precipitation": tails.totals / np.where(tails.n_valid > 0, tails.n_valid, np.nan),
         "highest": tails.highest,
         "resolution": np.where(tails.n_valid > 0, tails.step, np.nan),
-        "extremal_index": tails.extremal_index(choice.candidate, fit.ok),
+        "extremal_index": extremal_index,
+        "caution": own_cautions(tails, choice, fit, extremal_index),
         **{name: describe(choice, fit) for name, describe in estimator.variables.items()},
     }
 

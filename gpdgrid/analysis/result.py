@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid import __version__
-from gpdgrid.analysis.status import Status
+from gpdgrid.analysis.status import Caution, Status
 from gpdgrid.errors import InputError
 
 if TYPE_CHECKING:  # importing it loads numba, which readers of a result do not need
@@ -16,9 +16,6 @@ if TYPE_CHECKING:  # importing it loads numba, which readers of a result do not 
 
 FORMAT_VERSION = 1
 _DATA_UNITS = "as the data"
-_CLUSTERED_BELOW = 0.7  # of the extremal index
-_MANY_SITES = 0.25
-_POOR_FIT = 0.001
 
 
 class Variable(NamedTuple):
@@ -48,14 +45,20 @@ VARIABLES = {
     "resolution": Variable("step that values were rounded to", _DATA_UNITS),
     "extremal_index": Variable("extremal index at the threshold"),
     "status": Variable("status of the fit", None, "int8"),
+    "caution": Variable("reasons to doubt the levels", None, "int8"),
     "pool_radius": Variable("radius of pooling", "km"),
     "pool_shrinkage": Variable("weight of the neighbours in the shape"),
 }
 LEVELS = ("return_level", "return_level_lower", "return_level_upper")
 PER_SITE = (
     *("threshold", "percentile", "scale", "shape", "n_exceedances", "rate", "n_years"),
-    *("p_value", "resolution", "extremal_index", "status", "mean_precipitation", "highest"),
+    *("p_value", "resolution", "extremal_index", "status", "caution"),
+    *("mean_precipitation", "highest"),
 )
+_FLAGS: dict[str, tuple[str, list[Any]]] = {
+    "status": ("flag_values", list(Status)),
+    "caution": ("flag_masks", list(Caution)),
+}
 PER_CANDIDATE = ("threshold", "n_exceedances", "scale", "shape", "statistic", "p_value")
 
 
@@ -86,9 +89,10 @@ def assemble(
             "units": data.attrs.get("units") if units == _DATA_UNITS else units,
             "grid_mapping": mapping if mapping in data.coords else None,
         }
-        if name == "status":
-            attrs["flag_values"] = np.array(list(Status), dtype)
-            attrs["flag_meanings"] = " ".join(status.name.lower() for status in Status)
+        if name in _FLAGS:
+            kind, flags = _FLAGS[name]
+            attrs[kind] = np.array(flags, dtype)
+            attrs["flag_meanings"] = " ".join(str(flag.name).lower() for flag in flags)
         variables[name] = output.astype(dtype, copy=False)
         variables[name].attrs = {key: value for key, value in attrs.items() if value is not None}
     result = xr.Dataset(variables, attrs=_attributes(options)).copy()
@@ -116,46 +120,3 @@ def _attributes(options: "Options") -> dict[str, Any]:
 def recorded_options(result: xr.Dataset) -> dict[str, Any]:
     """The options of the fit that gave `result`; none if it has lost its attributes."""
     return json.loads(result.attrs.get("gpdgrid_options", "{}"))
-
-
-def summarize(result: xr.Dataset) -> str:
-    """Sites by status, and what the user should know about them."""
-    status = result["status"].values
-    counts = {s.name.lower(): int((status == s).sum()) for s in Status}
-    lines = [f"{status.size:,} site{'s' * (status.size != 1)}"]
-    lines += [f"  {name:<13}{n:>11,}  {n / status.size:6.1%}" for name, n in counts.items() if n]
-    if "highest" in result and np.isfinite(result["highest"].values).any():
-        lines.append(_describe_amounts(result))
-    if "pool_radius" in result and counts["ok"]:
-        radii = np.unique(result["pool_radius"].values[status == Status.OK])
-        lines.append("Pooled within " + " or ".join(f"{r:.4g}" for r in radii) + " km.")
-    options = recorded_options(result)
-    if counts["too_few_data"] and "n_years" in result and (least := options.get("min_years")):
-        short = int(((status == Status.TOO_FEW_DATA) & (result["n_years"].values < least)).sum())
-        lines += [f"Shorter than --min-years (min_years={least:g}): {short:,}."] * bool(short)
-    if "p_value" in result and (poor := int((result["p_value"].values < _POOR_FIT).sum())):
-        lines.append(
-            f"The test rejects the fit (p < {_POOR_FIT}) at {poor:,} of {counts['ok']:,} fitted "
-            "sites; their thresholds are probably too low."
-        )
-    if "extremal_index" in result and not options.get("decluster"):
-        clustered = int((result["extremal_index"].values < _CLUSTERED_BELOW).sum())
-        if clustered and clustered >= _MANY_SITES * counts["ok"]:
-            lines.append(
-                f"Exceedances are clustered at {clustered:,} of {counts['ok']:,} fitted sites "
-                f"(extremal index below {_CLUSTERED_BELOW}) and were not declustered, so intervals "
-                'may be too narrow. Consider --decluster auto (decluster="auto").'
-            )
-    return "\n".join(lines)
-
-
-def _describe_amounts(result: xr.Dataset) -> str:
-    """The mean and the highest value, in which wrong units show."""
-    means, years = result["mean_precipitation"].values, result["n_years"].values
-    known, units = np.isfinite(means) & (years > 0), result["highest"].attrs.get("units", "")
-    mean = np.average(means[known], weights=years[known])
-    text = f"Mean {mean:.3g} {units}".rstrip()
-    if units == "mm" and (hours := result.attrs.get("time_step_hours")):
-        rate = " at that rate" * bool(recorded_options(result).get("months"))
-        text += f" a step ({mean * 365.25 * 24 / hours:,.0f} a year{rate})"
-    return f"{text}; highest {np.nanmax(result['highest'].values):,.5g}."

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid.analysis.calendar import Timeline, read_timeline
+from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.notices import begin_run
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.workspace import Batch, Origin, batches, borrow_workspace
@@ -61,6 +62,7 @@ class Task:
     layout: Layout
     timeline: Timeline
     options: Options
+    ladder: Ladder
     origin: Origin = field(default_factory=Origin)
 
     def columns(self) -> dict[str, slice]:
@@ -141,9 +143,8 @@ def _analyse_block(task: Task, shared: Any, block: np.ndarray, *by_site: np.ndar
             values, *others = (array[sites] for array in rows)
             others += [] if shared is None else [shared]
             values = values.astype(precision, copy=False)
-            outputs = task.function(
-                Batch(values, task.timeline, task.options, workspace, task.origin), *others
-            )
+            batch = Batch(values, task.timeline, task.options, workspace, task.origin, task.ladder)
+            outputs = task.function(batch, *others)
             for name, column in columns.items():
                 packed[sites, column] = outputs[name].reshape(len(values), -1)
     return packed.reshape(*shape, task.width)

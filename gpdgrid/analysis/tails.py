@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gpdgrid.analysis.candidates import LOWEST_PERCENTILE, Ladder
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.workspace import Batch, borrow_workspace
 from gpdgrid.kernels import clusters, rounding, spreading, thresholds
@@ -13,8 +14,10 @@ from gpdgrid.kernels.samples import Samples, fit_samples
 from gpdgrid.kernels.scanning import count_by_slot, count_valid, find_floors, gather, values_above
 from gpdgrid.kernels.simd.lanes import LANES
 from gpdgrid.kernels.simd.sorting import sort_above_floors
+from gpdgrid.kernels.spikes import tame_spikes
 
 FEWEST_EXCEEDANCES = 10
+_FEWEST_ABOVE_DRIZZLE = 25  # values that the ladder keeps, however small
 _QUARTILE, _HIGH_PERCENTILE = 75.0, 95.0
 _YEAR_TOLERANCE = 0.01  # ten years with two leap days are ten years
 _PROBES = 100  # values of a series among which to look for a floor under its top
@@ -33,8 +36,10 @@ class Tails:
     rounding: Floats
     steps_per_year: Floats
 
-    def __init__(self, batch: Batch, original: "Tails | None" = None) -> None:
-        block, timeline, options, self._workspace, _ = self.batch = batch
+    def __init__(self, batch: Batch, original: "Tails | None" = None, replicate: int = 0) -> None:
+        self.replicate = replicate  # counted from 1; 0 for the data themselves
+        block, timeline, options, self._workspace, _, ladder = self.batch = batch
+        self.ladder = ladder or Ladder.of(options)
         self.timeline, self.options, self._turn = timeline, options, batch.workspace.take_over()
         self.sites, shape = np.arange(len(block)), (len(block), timeline.steps.size)
         self.series = self._array("series", shape, block.dtype)
@@ -43,15 +48,21 @@ class Tails:
         self.totals = np.empty(len(block))
         count_valid(self.series, self.n_valid, self.infinite, self.totals)
 
-        ordered, stops = self._sort_top(min(_QUARTILE, *options.percentiles or [100]))
-        self.highest = np.where(stops > 0, ordered[self.sites, stops - 1], np.nan).astype(float)
+        ordered, stops = self._sort_top(min(_QUARTILE, *self.ladder.percentiles or [100]))
+        self.highest, self.second_highest = (
+            np.where(stops >= rank, ordered[self.sites, np.maximum(stops - rank, 0)], np.nan)
+            for rank in (1, 2)
+        )
         self.steps_per_year = (
             original.steps_per_year if original else self._steps_per_year(ordered, stops)
         )
         self.n_years = self.n_valid / self.steps_per_year
+        self._asked = self._candidate_percentiles(ordered, stops)
+        self._set_ladder(ordered, stops)
         self.rounding = original.rounding if original else self._find_rounding(ordered, stops)
         if self.rounding[:, rounding.HEAPS].any():  # a heap spreads up from well below a threshold
             ordered, stops = self._sort_top(0)
+            self._set_ladder(ordered, stops)
         self.step = self.rounding[:, rounding.STEP].copy()
         # Comparing raw values with the highest one that stays below is exact in any units.
         self._cuts = np.take_along_axis(ordered, self.below - 1, axis=1).astype(float)
@@ -81,26 +92,32 @@ class Tails:
         """Bootstrap replicates, of the same years in every batch. Each lasts until the next."""
         random = np.random.default_rng(self.options.seed)
         with borrow_workspace() as workspace:
-            for _ in range(self.options.replicates):
+            for number in range(1, self.options.replicates + 1):
                 timeline = self.timeline.resampled(random)
-                yield Tails(self.batch._replace(timeline=timeline, workspace=workspace), self)
+                batch = self.batch._replace(timeline=timeline, workspace=workspace)
+                yield Tails(batch, self, number)
 
     def percentiles(self) -> Floats:
         """Each candidate's percentile, as asked for or as a given threshold turns out."""
-        if self.options.thresholds:
+        if self.ladder.thresholds:
             return 100 - 100 * self._above / np.maximum(self.n_valid, 1)[:, None]
-        return np.broadcast_to(self.options.percentiles, self.below.shape)
+        return self._asked
 
-    def samples(self, candidate: int | Integers, wanted: Flags) -> tuple[Samples, Integers]:
+    def samples(
+        self, candidate: int | Integers, wanted: Flags, *, tamed: bool = False
+    ) -> tuple[Samples, Integers]:
         """The fitted excesses over a candidate at the wanted sites, and how many there are."""
-        excesses, counts = self.excesses(candidate, wanted)
+        excesses, counts = self.excesses(candidate, wanted, tamed=tamed)
         enough = self.testable[self.sites, candidate] & (counts >= FEWEST_EXCEEDANCES)
         return fit_samples(excesses, counts * enough, self.step), counts
 
-    def excesses(self, candidate: int | Integers, wanted: Flags) -> tuple[Floats, Integers]:
+    def excesses(
+        self, candidate: int | Integers, wanted: Flags, *, tamed: bool = False
+    ) -> tuple[Floats, Integers]:
         """Sorted rows of excesses, of cluster peaks when declustering, and their lengths.
 
-        The next call, or that of `samples`, overwrites the rows.
+        `tamed` lowers a spike, if the ladder says how. The next call, or that of `samples`,
+        overwrites the rows.
         """
         threshold = np.where(wanted, self.thresholds[self.sites, candidate], np.nan)
         tails, sizes = self._spread
@@ -108,6 +125,8 @@ class Tails:
             tails, sizes = self._spread_peaks(self.cut(candidate, ~np.isnan(threshold)), threshold)
         excesses, counts = self._array("excesses", tails.shape), np.empty_like(sizes)
         thresholds.take_excesses(tails, sizes, threshold, excesses, counts)
+        if tamed and self.ladder.usual_shape is not None:
+            tame_spikes(excesses, counts, self.ladder.usual_shape)
         return excesses, counts
 
     def cut(self, candidate: int | Integers, wanted: Flags) -> Floats:
@@ -119,6 +138,13 @@ class Tails:
         index = np.empty(self.sites.size)
         has_gaps, cut = self.n_valid < self.series.shape[1], self.cut(candidate, wanted)
         clusters.extremal_index(self.series, has_gaps, self._highs, cut, self._times(), index)
+        return index
+
+    def runs_index(self, candidate: Integers, wanted: Flags) -> Floats:
+        """One over the mean length of a run of values above the candidate."""
+        index = np.full(self.sites.size, np.nan)
+        if wanted.any():
+            clusters.runs_index(self._highs, self.cut(candidate, wanted), index)
         return index
 
     def _array(self, name: str, shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
@@ -154,8 +180,8 @@ class Tails:
         return counts
 
     def _sort_top(self, percentile: float) -> tuple[Floats, Integers]:
-        """Sort little more than the values above this percentile, and set the ladder on them."""
-        series, given = self.series, self.options.thresholds
+        """Sort little more than the values above this percentile."""
+        series, given = self.series, self.ladder.thresholds
         wanted = np.where(self.infinite, 0, np.ceil(self.n_valid * (1 - percentile / 100)) + 1)
         wanted = np.minimum(wanted, self.n_valid).astype(np.int64)
         probes = np.sort(series[:, :: max(series.shape[1] // _PROBES, 1)], axis=1)
@@ -166,27 +192,49 @@ class Tails:
         ordered = self._array("ordered", (len(series), counts.max() + 1), series.dtype)
         columns = self._array("columns", (ordered.shape[1], LANES), series.dtype)
         sort_above_floors(values, counts, floors, columns, ordered)
-        stops = np.where(wanted > 0, counts + 1, 0)
+        return ordered, np.where(wanted > 0, counts + 1, 0)
 
-        if not given:
-            self.thresholds, self.below = self._percentiles(
-                ordered, stops, self.options.percentiles
-            )
-            return ordered, stops
-        self.below = np.empty((stops.size, len(given)), np.int64)
+    def _candidate_percentiles(self, ordered: Floats, stops: Integers) -> Floats:
+        """By site and candidate. A candidate in the drizzle merges with the lowest above it."""
+        ladder, n_valid = self.ladder, np.maximum(self.n_valid, 1)[:, None]
+        asked = np.tile(ladder.percentiles, (stops.size, 1)).astype(float)
+        yearly = 100 * np.nan_to_num(self.n_years)[:, None] / n_valid  # per cent of the values
+        if ladder.rates:
+            asked = np.maximum(100 - yearly * ladder.rates, LOWEST_PERCENTILE)
+        if not ladder.drizzle:
+            return asked
+        rare = np.maximum(
+            100 - np.maximum(yearly / 2, 100 * FEWEST_EXCEEDANCES / n_valid), _QUARTILE
+        )
+        limit = ladder.drizzle * self._percentiles(ordered, stops, rare)[0]
+        above = stops[:, None] - self._count_below(ordered, limit)
+        lowest = 100 - 100 * np.maximum(above, _FEWEST_ABOVE_DRIZZLE) / n_valid
+        lowest = np.where((limit >= 0) & (above < stops[:, None] - 1), lowest, 0)
+        if ladder.percentiles:  # these stay among those asked for
+            lowest = np.where(asked >= lowest, asked, asked[:, -1:]).min(axis=1, keepdims=True)
+        return np.maximum(asked, lowest)
+
+    def _set_ladder(self, ordered: Floats, stops: Integers) -> None:
+        if given := self.ladder.thresholds:
+            self.below = self._count_below(ordered, given)
+            self.thresholds = np.maximum(given, np.take_along_axis(ordered, self.below - 1, axis=1))
+        else:
+            self.thresholds, self.below = self._percentiles(ordered, stops, self._asked)
+
+    def _count_below(self, ordered: Floats, limits: Any) -> Integers:
         # In the data's precision, so that a float32 0.3 does not exceed 0.3.
-        thresholds.count_below(ordered, np.array(given, ordered.dtype), self.below)
-        self.thresholds = np.maximum(given, np.take_along_axis(ordered, self.below - 1, axis=1))
-        return ordered, stops
+        limits = np.zeros((len(ordered), 1), ordered.dtype) + np.asarray(limits, ordered.dtype)
+        below = np.empty(limits.shape, np.int64)
+        thresholds.count_below(ordered, limits, below)
+        return below
 
     def _percentiles(
-        self, ordered: Floats, stops: Integers, percentiles: tuple[float, ...]
+        self, ordered: Floats, stops: Integers, percentiles: Any
     ) -> tuple[Floats, Integers]:
-        levels = np.zeros((stops.size, len(percentiles)))
-        below = np.zeros(levels.shape, np.int64)
-        thresholds.percentile_ladder(
-            ordered, stops, self.n_valid, np.array(percentiles, float), levels, below
-        )
+        """Of each row, for percentiles that are its own or the same for all."""
+        percentiles = np.zeros((stops.size, 1)) + percentiles
+        levels, below = np.zeros(percentiles.shape), np.zeros(percentiles.shape, np.int64)
+        thresholds.percentile_ladder(ordered, stops, self.n_valid, percentiles, levels, below)
         return levels, below
 
     def _dated(self, name: str) -> tuple[Floats, Integers, Integers]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gpdgrid.analysis.calendar import Timeline
+from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.options import Options
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.kernels.simd.lanes import LANES
@@ -81,3 +82,4 @@ class Batch(NamedTuple):
     options: Options
     workspace: Workspace
     origin: Origin = Origin()
+    ladder: Ladder | None = None  # by default that of the options

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     import gpdgrid
-    from gpdgrid.analysis.result import summarize
+    from gpdgrid.analysis.result_summary import summarize
     from gpdgrid.jobs.rechunk import write_tiled
 
     rain_store, result_store, geotiff, picture = paths = [args.output / name for name in _FILES]

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from gpdgrid.analysis.options import Options
-    from gpdgrid.analysis.result import summarize
+    from gpdgrid.analysis.result_summary import summarize
     from gpdgrid.jobs.claim import own_record
     from gpdgrid.jobs.run import fit_to_zarr
     from gpdgrid.store.location import Location

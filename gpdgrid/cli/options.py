@@ -1,11 +1,14 @@
 """The flags that stand for the options of `fit`."""
 
 import argparse
+import re
 from typing import Any
 
 
 def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     """Add a flag for each option. One that is left out keeps the default of `fit`."""
+    # Lets `--shape-prior -0.1,0.1` through; argparse would take the pair for an option.
+    parser._negative_number_matcher = re.compile(r"^-\.?\d")
     group = parser.add_argument_group("method", argument_default=argparse.SUPPRESS)
     for name, (parse, metavar, text) in _FLAGS.items():
         group.add_argument(f"--{name.replace('_', '-')}", type=parse, metavar=metavar, help=text)
@@ -48,6 +51,8 @@ def _number_or_word(text: str) -> float | str | None:
 
 
 _FLAGS: dict[str, tuple[Any, str, str]] = {
+    "method": (_word, "NAME", "paper (default), or design for better design levels"),
+    "shape_prior": (_numbers, "MEAN,SPREAD", "of the design method's shape (default: for rain)"),
     "months": (_months, "11-3", "the season, as a range or a list (default: all months)"),
     "return_periods": (_numbers, "YEARS,...", "default: 2,5,10,25,50,100,250"),
     "percentiles": (_numbers, "P,...", "the candidates (default: the paper's 37, 75 to 99.5)"),

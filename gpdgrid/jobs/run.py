@@ -14,6 +14,7 @@ from gpdgrid import __version__
 from gpdgrid.analysis.api import fit_with, pooling_summaries
 from gpdgrid.analysis.calendar import in_season
 from gpdgrid.analysis.options import Options
+from gpdgrid.analysis.outliers import with_outliers
 from gpdgrid.errors import InputError
 from gpdgrid.jobs.claim import Claim, own_record, remove_arrays
 from gpdgrid.jobs.cluster import Workers, find_workers
@@ -23,6 +24,7 @@ from gpdgrid.jobs.writer import (
     count_tiles,
     missing_tiles,
     reopen_uncomputed,
+    rewrite,
     tiled_names,
     write_missing,
 )
@@ -83,6 +85,7 @@ def fit_to_zarr(
     if not isinstance(data, xr.DataArray):
         raise InputError(f"fit_to_zarr takes a DataArray, such as ds['pr'], not {type(data)}")
     options = Options(**fit_options)
+    options.warn_of_unused()
     store = Location.of(path, storage_options)
     old = own_record(store, "result") or {}
     workers = find_workers(client)
@@ -104,7 +107,11 @@ def fit_to_zarr(
         if resuming:
             reopen_uncomputed(store)
         else:
-            record |= {"layout": layout, "tiled": tiled_names(result, layout["tiles"])}
+            record |= {
+                "layout": layout,
+                "tiled": tiled_names(result, layout["tiles"]),
+                "whole": False,
+            }
             _start_afresh(claim, {*old.get("members", []), *map(str, result.variables)}, record)
         if summaries is not None and missing_tiles(result, store, layout["tiles"]):
             summaries = _stored(summaries, tiling, layout["tiles"], claim, workers, progress)
@@ -189,8 +196,18 @@ def _finish(
         print(f"Resuming: {total - len(missing):,} of {total:,} tiles are done", file=sys.stderr)
     tiling.stage(missing, workers, progress)
     write_missing(result, claim.store, tiles, claim, workers, label="fit", progress=progress)
-    claim.check()
+    _flag_outliers(result, claim)
+    claim.record(**(claim.store.read_record() or {}) | {"whole": True})
     claim.clear_work()
+
+
+def _flag_outliers(result: xr.Dataset, claim: Claim) -> None:
+    """The one caution that needs every tile. Setting it twice changes nothing."""
+    stored = xr.open_zarr(claim.store.zarr_store(), chunks=None)
+    names = ["threshold", "scale", "shape", "rate", "caution"]
+    sites = result[names].copy(data={name: stored[name].values for name in names})
+    claim.check()
+    rewrite(claim.store, "caution", with_outliers(sites)["caution"].values)
 
 
 @contextmanager

@@ -101,6 +101,18 @@ def write_missing(
         raise OSError(f"{len(lost):,} tiles that workers wrote have not appeared in {store.name}")
 
 
+def rewrite(store: Location, name: str, values: np.ndarray) -> None:
+    """Give a small variable these values, writing only the chunks that change."""
+    array = zarr.open_array(store.zarr_store(), path=name, mode="r")
+    old, dtype, files = np.asarray(array[...]), values.dtype.newbyteorder("<"), {}
+    for block in np.ndindex(*array.cdata_shape[: array.ndim]):
+        box = tuple(slice(i * n, (i + 1) * n) for i, n in zip(block, array.chunks, strict=True))
+        if not np.array_equal(old[box], values[box]):
+            key = chunk_key(name, block)
+            files[key] = _Chunk(key, dtype, values[box].shape, array.chunks).encode(values[box])
+    store.write_files(files)
+
+
 def _counts(dataset: xr.Dataset, tiles: Mapping[str, int]) -> list[int]:
     return [-(-dataset.sizes[dim] // length) for dim, length in tiles.items()]
 

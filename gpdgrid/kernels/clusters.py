@@ -62,6 +62,21 @@ def extremal_index(
         index[row] = _intervals_estimator(times[:count])
 
 
+@kernel
+def runs_index(highs: tuple[Floats, Integers, Integers], thresholds: Floats, index: Floats) -> None:
+    """The share of exceedances that do not directly follow another; NaN where the threshold is.
+
+    Unlike the intervals estimator, it does not take a rainy season for one long cluster.
+    """
+    for row in range(index.size):
+        values, steps, threshold = highs[0][row], highs[1][row], thresholds[row]
+        count, runs, last = 0, 0, -2
+        for i in range(0 if math.isnan(threshold) else highs[2][row]):
+            if values[i] > threshold:
+                count, runs, last = count + 1, runs + (steps[i] > last + 1), steps[i]
+        index[row] = runs / count if count else math.nan
+
+
 @routine
 def _implied_run_length(times: Integers) -> int:
     """The shortest run length that leaves at most ⌊θN⌋ + 1 clusters."""

@@ -11,10 +11,15 @@ _LOWEST_SHAPE = -0.4  # below −0.5 the influence has no variance
 
 
 @vector_loop
-def _shape_influence(x: Floats, threshold: float, scale: float, shape: float, out: Floats) -> None:
-    """The shape's row of the inverse information, times each value's score."""
+def _shape_influence(
+    x: Floats, threshold: float, top: float, scale: float, shape: float, out: Floats
+) -> None:
+    """The shape's row of the inverse information, times each value's score.
+
+    No excess counts as higher than `top`, the highest that was fitted.
+    """
     for i in range(x.size):
-        t = (x[i] - threshold) * (1 / scale)
+        t = (x[i] - threshold if x[i] - threshold < top else top) * (1 / scale)
         t = t if shape * t > -0.95 else -0.95 / shape
         q = t / (1 + shape * t)
         by_log_scale, by_shape = (1 + shape) * q - 1, -t * t * log_ratio(shape * t)[1] - q
@@ -47,7 +52,8 @@ def fold_influence(
             n += value > cuts[row]
         counts[row] = n
         shape = samples.shape[row] if samples.shape[row] > _LOWEST_SHAPE else _LOWEST_SHAPE
-        _shape_influence(x[:n], thresholds[row], samples.scale[row], shape, work)
+        top = samples.excesses[row, samples.counts[row] - 1]
+        _shape_influence(x[:n], thresholds[row], top, samples.scale[row], shape, work)
         for i in range(n):
             sums[0, row, folds[when[i]]] += work[i]
             sums[1, row, folds[when[i]]] += 1.0

@@ -32,11 +32,11 @@ def percentile_ladder(
     thresholds: Floats,
     below: Integers,
 ) -> None:
-    """Linearly interpolated percentiles, and how many of the row's values do not exceed each."""
+    """Each row's percentiles, linearly interpolated, and how many values do not exceed each."""
     for row in range(stops.size):
         values, left_out = ordered[row, : stops[row]], n_valid[row] - stops[row]
-        for candidate in range(percentiles.size if values.size else 0):
-            position = percentiles[candidate] / 100 * (n_valid[row] - 1)
+        for candidate in range(percentiles.shape[1] if values.size else 0):
+            position = percentiles[row, candidate] / 100 * (n_valid[row] - 1)
             rank = int(position + 1e-7)  # a whole position may come out a hair low
             index = rank - left_out if rank > left_out else 0
             lower, share = values[index] + 0.0, position - rank
@@ -49,10 +49,10 @@ def percentile_ladder(
 
 @kernel
 def count_below(ordered: Floats, thresholds: Floats, below: Integers) -> None:
-    """How many values of each row do not exceed each of the same thresholds."""
+    """How many values of each row do not exceed each of its thresholds."""
     for row in range(below.shape[0]):
-        for candidate in range(thresholds.size):
-            below[row, candidate] = count_up_to(ordered[row], thresholds[candidate])
+        for candidate in range(thresholds.shape[1]):
+            below[row, candidate] = count_up_to(ordered[row], thresholds[row, candidate])
 
 
 @kernel

@@ -8,10 +8,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gpdgrid.analysis.labels import flag_meanings, layer_label, layers, pick_variable
 from gpdgrid.analysis.periods import select_periods
@@ -19,27 +17,10 @@ from gpdgrid.errors import InputError
 from gpdgrid.geo import basemap
 from gpdgrid.geo.georeference import require_positions, unwrap, wrap
 from gpdgrid.geo.placement import place
-from gpdgrid.plot.figures import BLUE, ORANGE, PURPLE, VERMILION, literal, new_figure, with_units
+from gpdgrid.plot.figures import literal, new_figure
+from gpdgrid.plot.map_styles import add_colorbar, add_legend, as_categories, flag_style, value_style
 
 _MOST_PANELS = 36
-_FLAG_COLOURS = {
-    "ok": "#9ecae1",
-    "no_data": "#efefef",
-    "too_few_data": ORANGE,
-    "all_rejected": "black",
-    "fit_failed": VERMILION,
-    "not_computed": PURPLE,
-    "not_filled": "#efefef",
-}
-_TITLES = {
-    "return_level_lower": "Lower bound of the return level",
-    "return_level_upper": "Upper bound of the return level",
-    "return_level_std": "Standard error of the return level",
-    "percentile": "Chosen percentile",
-    "n_exceedances": "Number of exceedances",
-    "n_years": "Years of data",
-    "p_value": "p-value",
-}
 
 
 def level_map(
@@ -136,9 +117,9 @@ def draw_maps(
     axes = _new_panels(count, canvas, managed) if ax is None else list(np.ravel(np.array(ax)))
     if len(axes) != count:
         raise InputError(f"{count} panels need {count} Axes, not {len(axes)}. Pass `periods=`.")
-    array = array.compute()
+    array = as_categories(array.compute())
     flags = flag_meanings(array)
-    style = _flag_style(flags) if flags else _value_style(array, style)
+    style = flag_style(flags) if flags else value_style(array, style)
     for panel, layer in zip(axes, layers(array, canvas.dims), strict=True):
         artist = canvas.draw(panel, layer.values.astype(float), style)
         panel.set_title(literal(layer_label(layer, array.dims)), fontsize="medium")
@@ -152,9 +133,9 @@ def draw_maps(
         for index, panel in enumerate(axes):
             panel.tick_params(labelleft=index % columns == 0, labelbottom=index + columns >= count)
     if flags:
-        _add_legend(axes[-1], array, flags, style["cmap"])
+        add_legend(axes[-1], array, flags, style["cmap"])
     else:
-        _add_colorbar(axes, artist, array)
+        add_colorbar(axes, artist, array)
     return axes
 
 
@@ -231,76 +212,3 @@ def _new_panels(count: int, canvas: _Canvas, managed: bool) -> list[Axes]:
     figure = new_figure(columns * width + 1.7, rows * (width * tall + 0.35) + 0.35, managed)
     figure.set_layout_engine("compressed")
     return [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-
-
-def _value_style(array: xr.DataArray, style: dict[str, Any]) -> dict[str, Any]:
-    style = {"cmap": "viridis", **style}
-    values = array.values[np.isfinite(array.values)].astype(float)
-    low, high = (values.min(), values.max()) if values.size else (0.0, 1.0)
-    if values.size > 1000:  # a few wild cells must not wash out the map
-        low, high = np.quantile(values, [0.001, 0.999])
-    if "norm" not in style:
-        is_level = str(array.name).startswith("return_level")
-        wide = is_level and 0 < 4 * low < high and not {"vmin", "vmax"} & set(style)
-        style["norm"] = (LogNorm if wide else Normalize)(
-            style.pop("vmin", low), style.pop("vmax", high)
-        )
-    return style
-
-
-def _flag_style(flags: dict[int, str]) -> dict[str, Any]:
-    codes = sorted(flags)
-    colours = ListedColormap([_FLAG_COLOURS.get(flags[code], BLUE) for code in codes])
-    edges = [*(code - 0.5 for code in codes), codes[-1] + 0.5]
-    return {"cmap": colours, "norm": BoundaryNorm(edges, len(codes))}
-
-
-def _add_legend(ax: Axes, array: xr.DataArray, flags: dict[int, str], colours: Any) -> None:
-    handles = [
-        Line2D(
-            [],
-            [],
-            linestyle="",
-            marker="o",
-            markerfacecolor=colours(index),
-            markeredgecolor="0.15",
-            markeredgewidth=0.4,
-            label=f"{flags[code].replace('_', ' ')} ({count:,})",
-        )
-        for index, code in enumerate(sorted(flags))
-        if (count := int((array == code).sum()))
-    ]
-    ax.legend(
-        handles=handles,
-        title=_title(array),
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize="small",
-        alignment="left",
-        handletextpad=0.2,
-    )
-
-
-def _add_colorbar(axes: list[Axes], artist: Any, array: xr.DataArray) -> None:
-    low, high = artist.get_clim()
-    below, above = (array < low).any(), (array > high).any()
-    bar = axes[0].figure.colorbar(
-        artist,
-        ax=axes,
-        label=with_units(_title(array), array),
-        extend=["neither", "min", "max", "both"][int(below) + 2 * int(above)],
-        aspect=28,
-        pad=0.03,
-    )
-    if isinstance(artist.norm, LogNorm):
-        steps = (1, 2, 5) if high > 30 * low else (1, 1.5, 2, 3, 5, 7)
-        bar.locator, bar.formatter = LogLocator(subs=steps), FuncFormatter(lambda x, _: f"{x:g}")
-        bar.ax.yaxis.set_minor_formatter(NullFormatter())
-        bar.minorticks_off()
-    bar.ax.tick_params(labelsize="small")
-
-
-def _title(array: xr.DataArray) -> str:
-    name = str(array.name or "value")
-    return _TITLES.get(name, name.replace("_", " ").capitalize())

@@ -39,7 +39,8 @@ def p_values(ladder: xr.Dataset, result: xr.Dataset, *, ax: Axes | None = None) 
     ladder = _one_ladder(ladder)
     result = _chosen_from(ladder, result)
     options = recorded_options(result)
-    rule, alpha = options.get("rule", "forward"), options.get("alpha", 0.05)
+    # A method that has no use for a rule records none.
+    rule, alpha = options.get("rule", None if options else "forward"), options.get("alpha", 0.05)
     tested = ladder.p_value.notnull().values
     thresholds = ladder.threshold.values[tested]
     ax = axes_or_new(ax)
@@ -230,8 +231,16 @@ def _one_result(result: xr.Dataset) -> xr.Dataset:
 
 def _chosen_from(ladder: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     result = _one_result(result)
-    ours, theirs = recorded_options(ladder), recorded_options(result)
-    for name in ("months", "percentiles", "thresholds", "test", "resolution", "decluster"):
+    ours, theirs = ({"method": "paper"} | recorded_options(one) for one in (ladder, result))
+    for name in (
+        "method",
+        "months",
+        "percentiles",
+        "thresholds",
+        "test",
+        "resolution",
+        "decluster",
+    ):
         if ours.get(name) != theirs.get(name):
             raise InputError(
                 f"The ladder has {name}={ours.get(name)} and the result {theirs.get(name)}. "

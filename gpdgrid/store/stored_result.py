@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gpdgrid.analysis.labels import retype_flags
 from gpdgrid.analysis.result import FORMAT_VERSION
 from gpdgrid.errors import InputError
 from gpdgrid.geo.coordinates import is_grid_mapping
@@ -53,6 +54,8 @@ def open_result(
             raise _unfinished(location, f"{missing:,} of {status.size:,} sites are not computed")
         if tiled is not None:
             _check_chunks(result, tiled, location)
+        if record.get("whole") is False:
+            raise _unfinished(location, "its sites have not been compared with their neighbours")
     except InputError:
         result.close()
         raise
@@ -129,7 +132,6 @@ def _restore(result: xr.Dataset) -> xr.Dataset:
     ]
     restored = result.set_coords(mappings)
     restored.set_close(result.close)
-    status = restored.variables["status"]
-    if "flag_values" in status.attrs:
-        status.attrs["flag_values"] = np.asarray(status.attrs["flag_values"], dtype=status.dtype)
+    for variable in restored.variables.values():
+        retype_flags(variable)
     return restored

@@ -9,7 +9,14 @@ import rasterio.shutil
 import xarray as xr
 
 from gpdgrid import __version__
-from gpdgrid.analysis.labels import flag_meanings, layer_label, layers, pick_variable, units_of
+from gpdgrid.analysis.labels import (
+    flag_masks,
+    flag_meanings,
+    layer_label,
+    layers,
+    pick_variable,
+    units_of,
+)
 from gpdgrid.errors import InputError
 from gpdgrid.geo.georeference import with_coordinates
 from gpdgrid.geo.placement import place
@@ -106,7 +113,7 @@ def _write_bands(array: xr.DataArray, attributes: dict[Any, Any], file: Path) ->
 
 
 def _storage_type(array: xr.DataArray) -> tuple[str, float]:
-    if array.dtype.kind == "b" or (flag_meanings(array) and array.dtype.kind != "f"):
+    if array.dtype.kind == "b" or ("flag_meanings" in array.attrs and array.dtype.kind != "f"):
         return "uint8", 255
     if np.can_cast(array.dtype, np.int32):
         return "int32", np.iinfo(np.int32).min
@@ -123,9 +130,10 @@ def _band_tags(band: xr.DataArray) -> dict[str, Any]:
     tags = {"units": units_of(band)} if units_of(band) else {}
     if "return_period" in band.coords:
         tags["return_period"] = f"{float(band.return_period):g}"
-    if meanings := flag_meanings(band):
-        tags["flag_values"] = " ".join(map(str, meanings))
-        tags["flag_meanings"] = " ".join(meanings.values())
+    for kind, meanings in (("flag_values", flag_meanings(band)), ("flag_masks", flag_masks(band))):
+        if meanings:
+            tags[kind] = " ".join(map(str, meanings))
+            tags["flag_meanings"] = " ".join(meanings.values())
     return tags
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid import __version__
+from gpdgrid.analysis.labels import retype_flags
 from gpdgrid.geo.coordinates import find_lat_lon
 from gpdgrid.geo.georeference import grid_axes, grid_mapping, mapping_attributes, positions
 from gpdgrid.writers import Content
@@ -28,10 +29,7 @@ def write_netcdf(content: Content, file: Path) -> None:
                 del variable.attrs[key]  # it names a variable that the file does not hold
         variable.attrs.pop("coordinates", None)
         variable.attrs.setdefault("long_name", str(name).replace("_", " "))
-        if "flag_values" in variable.attrs:
-            variable.attrs["flag_values"] = np.asarray(
-                variable.attrs["flag_values"], variable.dtype
-            )
+        retype_flags(variable)
         if name in dataset.coords:
             variable.encoding = {"_FillValue": None} if variable.notnull().all() else {}
         elif variable.ndim and variable.dtype.kind in "fiu":

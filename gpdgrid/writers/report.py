@@ -14,8 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from gpdgrid import __version__
-from gpdgrid.analysis.labels import flag_meanings
+from gpdgrid.analysis.labels import count_flags, flag_meanings
 from gpdgrid.analysis.result import recorded_options
+from gpdgrid.analysis.status import ADVICE
 from gpdgrid.geo.georeference import positions
 from gpdgrid.interpolation.surface_dataset import validation_rows
 from gpdgrid.plot.figures import pretty_units
@@ -34,6 +35,8 @@ _STATUSES = {
     "not_computed": "The run did not reach this site.",
 }
 _SETTINGS = {
+    "method": "paper lets tests choose the threshold; design weighs the shape against a prior",
+    "shape_prior": "The mean and spread of the tail's shape, before the data are seen",
     "return_periods": "Years between exceedances, on average",
     "months": "The season",
     "percentiles": "Candidate thresholds, as percentiles of all values in the season",
@@ -80,6 +83,8 @@ def render_report(result: xr.Dataset, surface: xr.Dataset | None = None) -> str:
         site_maps=_site_maps(result) if mappable else [],
         validation=validation_rows(interpolated) if "leave_one_out_rmse" in interpolated else [],
         statuses=_statuses(result),
+        cautions=[(name, f"{n:,}", ADVICE[name]) for name, n in _cautions(result).items()],
+        caution_maps=_caution_maps(result) if mappable else [],
         settings=_settings(result, interpolated),
         **({"rows": []} if is_grid else _table(result)),
     )
@@ -132,6 +137,16 @@ def _site_maps(result: xr.Dataset) -> list[Any]:
         for name, caption in captions.items()
         if name in result and (result[name] > 0).any()
     ]
+
+
+def _cautions(result: xr.Dataset) -> dict[str, int]:
+    return count_flags(result["caution"]) if "caution" in result else {}
+
+
+def _caution_maps(result: xr.Dataset) -> list[Any]:
+    if not _cautions(result):
+        return []
+    return [_picture(result["caution"].where(result["status"] == 1), "Cautions at each site.")]
 
 
 def _picture(array: xr.DataArray, caption: str, stations: xr.Dataset | None = None) -> Any:
@@ -213,6 +228,7 @@ def _table(result: xr.Dataset) -> dict[str, Any]:
             {
                 "name": words[0],
                 "details": words[1:],
+                "cautions": site.get("caution", "").replace(" ", ", "),
                 "problem": "" if status == "ok" else _STATUSES.get(status, status),
                 "cells": cells + [level(site, period) for period in periods],
             }

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpdgrid.analysis.labels import flag_meanings, units_of
+from gpdgrid.analysis.labels import flag_masks, flag_meanings, units_of
+from gpdgrid.analysis.status import ADVICE
 from gpdgrid.geo.coordinates import find_lat_lon, is_grid_mapping
 from gpdgrid.geo.georeference import positions, require_positions, wrap
 from gpdgrid.writers import Content
@@ -32,6 +33,8 @@ def site_table(result: xr.Dataset) -> pd.DataFrame:
         values = array.variable.to_base_variable().set_dims(sizes).values.ravel()
         if meanings := flag_meanings(array):
             return pd.Series(values).map(meanings)
+        if masks := flag_masks(array):
+            return _spell_out(values, masks)
         return np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values
 
     place = positions(result)
@@ -45,7 +48,7 @@ def site_table(result: xr.Dataset) -> pd.DataFrame:
     if place:
         lon = column(place[1])
         columns |= {"lat": column(place[0]), "lon": np.where(lon == 180, lon, wrap(lon))}
-    for name in sorted(result.data_vars, key=lambda name: name != "status"):
+    for name in sorted(result.data_vars, key=lambda name: (name != "status", name != "caution")):
         array = result[name]
         if set(array.dims) - {"return_period"} != set(sizes):
             continue
@@ -57,7 +60,16 @@ def site_table(result: xr.Dataset) -> pd.DataFrame:
     table = pd.DataFrame(columns)
     if units := units_of(_main_variable(result)):
         table["units"] = units
+    if "caution" in table and (masks := flag_masks(result["caution"])):
+        values = result["caution"].variable.set_dims(sizes).values.ravel()
+        table["advice"] = _spell_out(values, {bit: ADVICE[name] for bit, name in masks.items()})
     return table
+
+
+def _spell_out(values: Any, words: dict[int, str]) -> pd.Series:
+    """The words of the bits that each value has."""
+    bits = pd.Series(values).fillna(0).astype(int)
+    return bits.map({v: " ".join(w for bit, w in words.items() if v & bit) for v in bits.unique()})
 
 
 def write_csv(content: Content, file: Path) -> None:

@@ -8,7 +8,7 @@ from scipy import stats
 import gpdgrid
 from gpdgrid.analysis.diagnostics import exceedances, rule_path
 from gpdgrid.analysis.options import PAPER_PERCENTILES
-from gpdgrid.analysis.result import summarize
+from gpdgrid.analysis.result_summary import summarize
 from tests import reference
 from tests.reference import WINTER, rain
 

@@ -8,9 +8,9 @@ from distributed import Client
 from scipy import optimize
 
 import gpdgrid
-from benchmarks.accuracy import left_out_scores
 from benchmarks.fields import FAMILIES, field
 from gpdgrid.analysis.calendar import read_timeline
+from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.pooling import passes
 from gpdgrid.analysis.pooling.summary import FOLDS, Summary
@@ -39,6 +39,28 @@ def test_error_and_coverage_on_known_truth(family):
     assert rmse(pooled, truth) <= min(0.08, rmse(at_100_years(data), truth))
     covered = (pooled.return_level_lower < truth) & (truth < pooled.return_level_upper)
     assert covered.mean() >= 0.88
+
+
+def left_out_scores(data, methods, folds):
+    """Quantile loss, and observed and expected exceedances, by method and period.
+
+    Every `folds`-th year is left out in turn. Only sites that all the methods fit are scored.
+    """
+    months = np.unique(data.time.dt.month)
+    year = data.time.dt.year + (months.size < 12) * (data.time.dt.month > 6)
+    per_year = 365.25 if months.size == 12 else 151.25
+    scores = dict.fromkeys(methods, 0)
+    for fold in range(folds):
+        training, test = data[year % folds != fold], data[year % folds == fold]
+        common = {"return_periods": [2, 5, 10, 25, 50, 100], "interval": None, "min_years": 5}
+        levels = {n: gpdgrid.fit(training, **common, **o).return_level for n, o in methods.items()}
+        for name, level in levels.items():
+            miss = test - level.where(sum(levels.values()).notnull())
+            chance = 1 / (per_year * level.return_period)
+            terms = {"loss": miss * ((miss > 0) - chance), "observed": miss > 0}
+            terms["expected"] = miss.notnull() * chance
+            scores[name] = scores[name] + xr.Dataset(terms).sum(test.dims)
+    return scores
 
 
 @pytest.mark.parametrize("file", ["networks/florida.nc", "grids/eobs_iberia.nc"])
@@ -137,7 +159,9 @@ def test_copies_of_one_site_are_no_more_evidence_than_the_site():
 def test_influence_predicts_the_shape_without_a_fold():
     data = reference.rain(1, years=64).assign_coords(lat=0.0, lon=0.0)
     options = Options(thresholds=[2], pool=1)
-    rows = passes.first_pass(data, read_timeline(data, options), options).summary.values.T
+    rows = passes.first_pass(
+        data, read_timeline(data, options), options, Ladder.of(options)
+    ).summary.values.T
     summary = Summary.of(rows, 1)
     predicted = -summary.influence[0, 0] / (summary.precision[0] * (1 - summary.fold_shares[0]))
     fold = (data.time.dt.year - 1971) % FOLDS

@@ -11,7 +11,7 @@ from distributed import Client
 from scipy.signal import lfilter
 
 import gpdgrid
-from gpdgrid.analysis.result import summarize
+from gpdgrid.analysis.result_summary import summarize
 from tests.analysis.test_api import refuse_to_compute
 from tests.reference import rain
 

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
+from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.tails import Tails
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
-from gpdgrid.kernels.levels import period_hazard, return_level
+from gpdgrid.kernels.levels import level_sensitivity, period_hazard, return_level
 
 
 @dataclass
@@ -64,6 +66,25 @@ class Fit(NamedTuple):
         hazards = self.hazards(tails.options.return_periods)
         return self.scale[:, None], self.shape[:, None], n, hazards, variance
 
+    def log_delta_bounds(
+        self, tails: Tails, shape_variance: Floats, inflation: Floats | float = 1.0
+    ) -> Floats:
+        """A delta interval for the logarithm of the level's excess plus the scale.
+
+        `inflation` multiplies the variance that the level would have if its shape were known.
+        """
+        scale, shape, n, hazards, log_rate_variance = self.delta_terms(tails)
+        known_shape, by_shape = level_sensitivity(
+            scale, np.maximum(shape, -0.4), n, hazards, log_rate_variance
+        )
+        variance = (
+            known_shape * np.reshape(inflation, (-1, 1)) + by_shape**2 * shape_variance[:, None]
+        )
+        levels = self.levels(tails.options.return_periods)
+        height = levels - self.threshold[:, None] + scale
+        factor = np.exp(ndtri((1 + tails.options.confidence) / 2) * np.sqrt(variance) / height)
+        return levels + height * np.array([1 / factor - 1, factor - 1])
+
 
 class Estimator(NamedTuple):
     """The steps that `pipeline.fit_batch` takes. `Any` is the estimator's own kind of `Choice`."""
@@ -75,7 +96,6 @@ class Estimator(NamedTuple):
     # By the name of the interval: lower and upper levels by site and period. The bootstrap needs
     # no entry, since it only repeats the two steps above.
     bounds: Mapping[str, Callable[[Tails, Any, Fit], Floats]]
-    # The options with the ladder that the estimator climbs.
-    ladder: Callable[[Options], Options] = lambda options: options
+    ladder: Callable[[Options], Ladder] = Ladder.of
     # Further result variables, each by site.
     variables: Mapping[str, Callable[[Any, Fit], Floats]] = {}

@@ -5,14 +5,14 @@ docs/method.md derives the drift, the risk and their constants, under "Pooling".
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from gpdgrid.analysis.estimators.interface import Choice, Estimator, Fit
 from gpdgrid.analysis.pooling.donors import shrinkage
 from gpdgrid.analysis.pooling.neighbourhood import Neighbours, fold_variance
-from gpdgrid.analysis.pooling.summary import Summary, unmerged, with_rungs
+from gpdgrid.analysis.pooling.summary import Summary, thinned_ladder, unmerged
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.tails import FEWEST_EXCEEDANCES, Tails
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
@@ -79,21 +79,12 @@ def _estimate(tails: Tails, choice: _Regional) -> Fit:
 
 
 def _bounds(tails: Tails, choice: _Regional, fit: Fit) -> Floats:
-    """A delta interval for the logarithm of the level's excess plus the scale."""
     # The site's own error goes with its region's, so their standard errors add.
     alone = (1 + np.nan_to_num(fit.shape)) / np.sqrt(np.maximum(fit.n_exceedances, 1))
     pooled = np.sqrt(choice.variance[tails.sites, choice.candidate])
     noise = choice.trust * pooled + (1 - choice.trust) * alone
     shape_variance = noise**2 + (choice.trust * choice.spread) ** 2 + choice.bias**2
-    scale, shape, n, hazards, log_rate_variance = fit.delta_terms(tails)
-    known_shape, by_shape = level_sensitivity(
-        scale, np.maximum(shape, -0.4), n, hazards, log_rate_variance
-    )
-    error = np.sqrt(known_shape + by_shape**2 * shape_variance[:, None])
-    levels = fit.levels(tails.options.return_periods)
-    height = levels - fit.threshold[:, None] + scale
-    factor = np.exp(ndtri((1 + tails.options.confidence) / 2) * error / height)
-    return levels + height * np.array([1 / factor - 1, factor - 1])
+    return fit.log_delta_bounds(tails, shape_variance)
 
 
 def _vetoes(tails: Tails, status: Integers, risk: Floats) -> tuple[Flags, Floats]:
@@ -145,13 +136,10 @@ def _risk(shape_error: Floats, counts: Floats, n_years: Floats) -> Floats:
     return known_shape + by_shape**2 * (shape_error + unseen**2)
 
 
+POOL_VARIABLES: dict[str, Callable[[Any, Fit], Floats]] = {
+    "pool_radius": lambda region, fit: region.radius,
+    "pool_shrinkage": lambda region, fit: np.where(fit.ok, region.trust, np.nan),
+}
 ESTIMATOR = Estimator(
-    _choose,
-    _estimate,
-    bounds={"profile": _bounds, "delta": _bounds},
-    ladder=with_rungs,
-    variables={
-        "pool_radius": lambda choice, fit: choice.radius,
-        "pool_shrinkage": lambda choice, fit: np.where(fit.ok, choice.trust, np.nan),
-    },
+    _choose, _estimate, {"profile": _bounds, "delta": _bounds}, thinned_ladder, POOL_VARIABLES
 )

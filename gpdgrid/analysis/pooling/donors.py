@@ -4,10 +4,12 @@ docs/method.md derives the weights and the shrinkage, under "Pooling".
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.pooling.summary import Summary
 from gpdgrid.geo.coordinates import EARTH_RADIUS_KM
 from gpdgrid.kernels.arrays import Floats, Integers
@@ -15,6 +17,7 @@ from gpdgrid.kernels.neighbours import Sites, cell_keys, pooled_sums, sorted_by_
 
 _DONORS_PER_RADIUS = 10  # closer donors see the same storms; thinning them keeps the cost linear
 _FIRST_RADIUS, _RADIUS_GROWTH, _LARGEST_RADIUS_KM = 3.0, 1.5, 2000.0  # the first in site spacings
+_FEWEST_TO_OVERRULE = 60  # sites in a design region; fewer, seeing the same storms, cannot
 _SPREADS = np.array([0, 0.01, 0.02, 0.03, 0.05, 0.08, 0.15, 0.3])
 _TUNING_SHARE = 0.3  # of the lowest rung's exceedances, at the rung on which years are left out
 _FEWEST_TUNING_SITES, _MOST_TUNING_SITES = 100, 1000
@@ -45,6 +48,18 @@ class Region:
             self._keys[replicate is None] = cell_keys(donors.positions, chord)
         return pooled_sums(sites, donors, self._keys[replicate is None], chord)
 
+    def closest(self, ids: Integers, positions: Floats, count: int) -> tuple[Floats, Floats]:
+        """The scales of each site's closest other donors, and weights that end at the next."""
+        distances, found = self._tree.query(positions, count + 2)
+        found = np.minimum(found, len(self.donors.ids) - 1)  # there may be fewer
+        distances[self.donors.ids[found] == ids[:, None]] = np.inf
+        reach = np.minimum(np.sort(distances, axis=1)[:, count, None], _chord(self.radius))
+        return self.donors.values[found, 0, -2:], 1 - np.minimum(distances / (reach + 1e-9), 1) ** 2
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.donors.positions)
+
 
 def as_sites(ids: Integers, positions: Floats, rows: Floats, n_rungs: int) -> Sites:
     """Sites from (site, version, column) summaries; the lowest rung's shape is the pilot."""
@@ -61,13 +76,13 @@ def shrinkage(precision: Floats, spread: float | Floats) -> Floats:
     return 1.2 / (1.2 + precision * spread**2)
 
 
-def spacing(positions: Floats) -> float:
-    """The median distance in km from a place to the nearest other one; 0 if there is none."""
+def spacing(positions: Floats, rank: int = 1) -> float:
+    """The median distance in km from a place to its `rank`-th nearest; 0 if it is alone."""
     places = np.unique(positions, axis=0)
     if len(places) < 2:
         return 0.0
     probes = places[:: len(places) // _MOST_TUNING_SITES + 1]
-    return float(np.median(KDTree(places).query(probes, 2)[0][:, 1]))
+    return float(np.median(KDTree(places).query(probes, [min(rank + 1, len(places))])[0]))
 
 
 def thin(positions: Floats, size: float) -> Integers:
@@ -76,12 +91,12 @@ def thin(positions: Floats, size: float) -> Integers:
 
 
 def build_region(
-    sites: Sites, replicates: Sites | None, n_rungs: int, radius: float | str
+    sites: Sites, replicates: Sites | None, ladder: Ladder, radius: float | str
 ) -> Region:
     """One member's region, from its possible donors."""
-    sites = sites.take(np.flatnonzero(sites.values[:, 0, :n_rungs].any(axis=1)))
+    sites = sites.take(np.flatnonzero(sites.values[:, 0, : ladder.size].any(axis=1)))
     gap = spacing(sites.positions)
-    chosen, spread = _tune(sites, n_rungs, gap) if isinstance(radius, str) else (radius, 0.0)
+    chosen, spread = _tune(sites, ladder, gap) if isinstance(radius, str) else (radius, 0.0)
     if replicates is not None:
         replicates = replicates.take(np.flatnonzero(replicates.values.any(axis=(1, 2))))
         replicates = _within_reach(replicates, chosen, gap)
@@ -98,7 +113,7 @@ def _within_reach(donors: Sites, radius: float, gap: float) -> Sites:
     return sorted_by_cell(donors, _chord(radius))
 
 
-def _tune(sites: Sites, n_rungs: int, gap: float) -> tuple[float, float]:
+def _tune(sites: Sites, ladder: Ladder, gap: float) -> tuple[float, float]:
     """The radius and spread whose shapes best predict each left-out fold of years.
 
     The loss is the fold's log-likelihood to second order in the shape. A fold is left out at all
@@ -106,7 +121,7 @@ def _tune(sites: Sites, n_rungs: int, gap: float) -> tuple[float, float]:
     """
     if gap == 0:
         return 1.0, 0.0
-    own = Summary.of(sites.values[:, 0], n_rungs)
+    own = Summary.of(sites.values[:, 0], ladder.size)
     totals = own.precision.sum(axis=0)
     rung = int(np.abs(totals - _TUNING_SHARE * totals.max()).argmin())
     training, held_out = _left_out(sites, own, rung)
@@ -119,7 +134,8 @@ def _tune(sites: Sites, n_rungs: int, gap: float) -> tuple[float, float]:
     trust = shrinkage(probes.values[..., 0], _SPREADS[:, None, None])
 
     span = min(float(np.linalg.norm(np.ptp(sites.positions, axis=0))), _LARGEST_RADIUS_KM)
-    radii = [_FIRST_RADIUS * gap]
+    least = min(spacing(sites.positions, _FEWEST_TO_OVERRULE), span) if ladder.rates else 0
+    radii = [max(_FIRST_RADIUS * gap, least)]
     while radii[-1] < span:
         radii.append(radii[-1] * _RADIUS_GROWTH)
     losses = []

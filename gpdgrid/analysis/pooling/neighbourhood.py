@@ -1,13 +1,15 @@
 """What the first pass tells the second about a batch of sites and their regions."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from gpdgrid.analysis.pooling.donors import Region, as_sites
+from gpdgrid.analysis.pooling.local_scale import CLOSEST, pull
 from gpdgrid.analysis.pooling.summary import Summary, short_summary
 from gpdgrid.analysis.tails import Tails
-from gpdgrid.kernels.arrays import Flags, Floats
+from gpdgrid.kernels.arrays import Flags, Floats, Integers
 
 
 class Evidence(NamedTuple):
@@ -33,17 +35,31 @@ class Neighbours(NamedTuple):
 
     def evidence(self, tails: Tails, wanted: Flags) -> Evidence:
         """What each site and its region say of the shape. A replicate is summarised anew."""
-        n_rungs, places = len(tails.options.candidates), self.places
+        n_rungs, places = tails.ladder.size, self.places
         if self.replicate is None:
             rows, counts = self.rows, Summary.of(self.rows, n_rungs).counts
         else:
             rows, counts = short_summary(tails, wanted)
         sites = as_sites(places[:, 0].astype(np.int64), places[:, 2:], rows[:, None], n_rungs)
-        sums, placed = rows.astype(float), np.isfinite(places).all(axis=1) & rows.any(axis=1)
-        for member in np.unique(places[placed, 1]):
-            mine = np.flatnonzero(placed & (places[:, 1] == member))
-            sums[mine] = self.regions[int(member)].sums(sites.take(mine), self.replicate)[:, 0]
+        sums = rows.astype(float, order="C")  # the order of a later sum must not vary
+        for region, mine in self._by_region(rows):
+            sums[mine] = region.sums(sites.take(mine), self.replicate)[:, 0]
         return Evidence(Summary.of(rows, n_rungs), Summary.of(sums, n_rungs), counts)
+
+    def pull_on_scale(self) -> Floats:
+        """How the closest sites change each log scale, and their weight in it."""
+        found = np.zeros((2, len(self.rows)))
+        for region, mine in self._by_region(self.rows):
+            if len(region.donors.ids):
+                closest = region.closest(self.places[mine, 0], self.places[mine, 2:], CLOSEST)
+                found[:, mine] = pull(self.rows[mine, -2:].astype(float), *closest)
+        return found
+
+    def _by_region(self, rows: Floats) -> Iterator[tuple[Region, Integers]]:
+        """Each member's region, with those of its sites that have a place and a summary."""
+        placed = np.isfinite(self.places).all(axis=1) & rows.any(axis=1)
+        for member in np.unique(self.places[placed, 1]):
+            yield self.regions[int(member)], np.flatnonzero(placed & (self.places[:, 1] == member))
 
 
 def fold_variance(region: Summary) -> Floats:

@@ -11,12 +11,14 @@ from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
 
 from gpdgrid.analysis.calendar import Timeline
+from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.pooling.donors import Region, as_sites, build_region, spacing, thin
 from gpdgrid.analysis.pooling.summary import replicates_batch, row_length, summary_batch
 from gpdgrid.analysis.sitewise import Task, apply
 from gpdgrid.errors import InputError
 from gpdgrid.geo.coordinates import find_lat_lon, to_cartesian
+from gpdgrid.geo.georeference import positions as find_positions
 from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.neighbours import Sites
 
@@ -45,19 +47,17 @@ class _Map(NamedTuple):
         return xr.DataArray(rows.reshape(*sizes.values(), -1), dims=(*sizes, "label_column"))
 
 
-def first_pass(data: xr.DataArray, timeline: Timeline, options: Options) -> xr.Dataset:
-    """Every site's summary, lazy if `data` is; small enough to store or to keep in memory.
-
-    `options` hold the estimator's own ladder.
-    """
+def first_pass(
+    data: xr.DataArray, timeline: Timeline, options: Options, ladder: Ladder
+) -> xr.Dataset:
+    """Every site's summary, lazy if `data` is; small enough to store or to keep in memory."""
     _read_map(data, options)
-    n_rungs = len(options.candidates)
-    passes = {"summary": (summary_batch, row_length(n_rungs))}
+    passes = {"summary": (summary_batch, row_length(ladder))}
     if options.interval == "bootstrap":
-        passes["replicates"] = (replicates_batch, options.replicates * 2 * n_rungs)
+        passes["replicates"] = (replicates_batch, options.replicates * 2 * ladder.size)
     summaries = {}
     for name, (function, width) in passes.items():
-        task = Task(function, {"summary": {f"{name}_column": width}}, timeline, options)
+        task = Task(function, {"summary": {f"{name}_column": width}}, timeline, options, ladder)
         summaries[name] = apply(task, data)["summary"].astype(np.float32)
     return xr.Dataset(summaries).drop_vars(data.coords, errors="ignore")
 
@@ -68,8 +68,8 @@ def second_pass(
     """Apply `task` with the fields of `Neighbours`; `summaries` may be stored already."""
     sites, in_one_graph = _read_map(data, task.options), summaries is None
     if summaries is None:
-        summaries = first_pass(data, task.timeline, task.options)
-    regions = _regions(summaries, sites, task.options)
+        summaries = first_pass(data, task.timeline, task.options, task.ladder)
+    regions = _regions(summaries, sites, task.options, task.ladder)
     if data.chunks and in_one_graph:
         data = data.copy(deep=False, data=_read_again(data.data, regions))
 
@@ -80,27 +80,34 @@ def second_pass(
 
 def _read_map(data: xr.DataArray, options: Options) -> _Map:
     names = find_lat_lon(data)
-    if names is None or any(options.dim in data[name].dims for name in names):
+    found: Any
+    if names is None:  # a projected grid may have only x, y and a CRS
+        found = find_positions(data)
+    elif not any(options.dim in data[name].dims for name in names):
+        found = xr.broadcast(*(data[name].reset_coords(drop=True).compute() for name in names))
+    else:
+        found = None
+    if found is None:
         raise InputError(
             "pool needs each site's latitude and longitude; give the data coordinates named lat "
-            "and lon, in degrees (for tables, by --stations)."
+            "and lon, in degrees (for tables, by --stations), or x, y and a CRS."
         )
-    lat, lon = xr.broadcast(*(data[name].reset_coords(drop=True).compute() for name in names))
+    lat, lon = found
     if (abs(lat) > 90).any():
-        raise InputError(f"pool needs degrees, but {names[0]!r} reaches {float(abs(lat).max()):g}.")
+        raise InputError(f"pool needs degrees, but latitudes reach {float(abs(lat).max()):g}.")
     places = {dim: size for dim, size in data.sizes.items() if dim in lat.dims}
     members = {d: size for d, size in data.sizes.items() if d not in (*places, options.dim)}
     positions = to_cartesian(lat.transpose(*places), lon.transpose(*places)).reshape(-1, 3)
     return _Map(positions, places, members)
 
 
-def _regions(summaries: xr.Dataset, sites: _Map, options: Options) -> Any:
+def _regions(summaries: xr.Dataset, sites: _Map, options: Options, ladder: Ladder) -> Any:
     """Each member's `Region`: a list, or for lazy summaries one Dask task that makes it."""
     names = [name for name in ("summary", "replicates") if name in summaries]
     ids, tables = zip(
         *(_gather(summaries[name], sites, options.pool) for name in names), strict=True
     )
-    build = partial(_build_regions, sites, ids, len(options.candidates), options.pool)
+    build = partial(_build_regions, sites, ids, ladder, options.pool)
     if not summaries["summary"].chunks:
         return build(*tables)
     # By hand, because `dask.delayed` would copy the first pass, which the second needs too.
@@ -138,17 +145,19 @@ def _donor_ids(positions: Floats, most: int, radius: float | str) -> Integers:
 
 
 def _build_regions(
-    sites: _Map, ids: tuple[Integers, ...], n_rungs: int, radius: float | str, *tables: Floats
+    sites: _Map, ids: tuple[Integers, ...], ladder: Ladder, radius: float | str, *tables: Floats
 ) -> list[Region]:
+    n_rungs = ladder.size
+
     def donors(member: int, table: int, width: int) -> Sites:
         rows = tables[table].reshape(sites.n_members, ids[table].size, -1, width)[member]
         return as_sites(ids[table], sites.positions[ids[table]], rows, n_rungs)
 
     return [
         build_region(
-            donors(member, 0, row_length(n_rungs)),
+            donors(member, 0, row_length(ladder)),
             donors(member, 1, 2 * n_rungs) if len(tables) > 1 else None,
-            n_rungs,
+            ladder,
             radius,
         )
         for member in range(sites.n_members)

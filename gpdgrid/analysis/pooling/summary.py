@@ -1,12 +1,13 @@
 """The first pass: what each site tells its neighbours, as one short row of numbers."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gpdgrid.analysis.options import Options
+from gpdgrid.analysis.candidates import Ladder
+from gpdgrid.analysis.options import PAPER_PERCENTILES, Options
+from gpdgrid.analysis.pooling.local_scale import main_rung, standard_scale
 from gpdgrid.analysis.sitewise import Columns
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.tails import Tails
@@ -18,6 +19,7 @@ from gpdgrid.kernels.samples import Samples
 FOLDS = 16  # years are dealt into folds in turn, alike at all sites
 _RUNG_RATIO = 1.35
 _MOST_RUNGS = 12
+_DRIZZLE = 0.08  # see `Ladder`
 _SHAPE_BIAS = 2.5  # a fitted shape is low by about this over n, and averaging keeps that bias
 
 
@@ -29,11 +31,12 @@ class Summary(NamedTuple):
     influence: Floats  # by fold too: how far its years move `weighted_shape`
     counts: Floats  # the number of exceedances, with or without a fit
     fold_shares: Floats  # by site and fold, of the lowest rung's exceedances
+    scale: Floats = np.empty((0, 0))  # what `standard_scale` gives, for a ladder of rates
 
     @classmethod
     def of(cls, rows: Floats, n_rungs: int) -> "Summary":
         """Views of packed rows, which may stop short."""
-        parts = np.split(rows, np.cumsum([1, 1, FOLDS, 1]) * n_rungs, axis=1)
+        parts = np.split(rows, np.cumsum([n_rungs, n_rungs, FOLDS * n_rungs, n_rungs, FOLDS]), 1)
         parts[2] = parts[2].reshape(len(rows), parts[2].shape[1] // FOLDS, FOLDS)
         return cls(*parts)
 
@@ -43,21 +46,22 @@ class Summary(NamedTuple):
         return self.weighted_shape / np.where(self.precision > 0, self.precision, np.nan)
 
 
-def row_length(n_rungs: int) -> int:
+def row_length(ladder: Ladder) -> int:
     """The length of a packed `Summary`."""
-    return (3 + FOLDS) * n_rungs + FOLDS
+    return (3 + FOLDS) * ladder.size + FOLDS + 2 * bool(ladder.rates)
 
 
-def with_rungs(options: Options) -> Options:
-    """Options whose ladder is thinned to *rungs*: near candidates tell a region nothing new."""
+def thinned_ladder(options: Options) -> Ladder:
+    """The options' ladder, thinned to *rungs*: near candidates tell a region nothing new."""
     if options.thresholds:
         picks = np.linspace(0, len(options.thresholds) - 1, _MOST_RUNGS).round().astype(int)
-        return replace(options, thresholds=np.unique(np.array(options.thresholds)[picks]))
+        return Ladder(thresholds=tuple(np.unique(np.array(options.thresholds)[picks]).tolist()))
     rungs = [options.percentiles[0]]
     for percentile in options.percentiles:
         if 100 - rungs[-1] >= _RUNG_RATIO * (100 - percentile):
             rungs.append(percentile)
-    return replace(options, percentiles=rungs)
+    is_ours = options.percentiles == PAPER_PERCENTILES and options.rule is not None
+    return Ladder(tuple(rungs), drizzle=_DRIZZLE * is_ours)
 
 
 def unmerged(tails: Tails) -> Integers:
@@ -68,7 +72,7 @@ def unmerged(tails: Tails) -> Integers:
 
 def _climb(tails: Tails, wanted: Flags) -> Iterator[tuple[Integers, Samples, Integers]]:
     for rung in unmerged(tails).T:
-        samples, counts = tails.samples(rung, wanted)
+        samples, counts = tails.samples(rung, wanted, tamed=True)
         yield rung, samples, counts * tails.testable[tails.sites, rung]
 
 
@@ -78,10 +82,10 @@ def _shape_sums(samples: Samples) -> tuple[Integers, Floats]:
 
 def summary_batch(batch: Batch) -> Columns:
     """Each site's packed `Summary`; zeros for a site that is not worth fitting."""
-    tails, n_rungs = Tails(batch), len(batch.options.candidates)
+    tails = Tails(batch)
     wanted, folds = tails.screen() == Status.OK, batch.timeline.years % FOLDS
-    rows = np.zeros((tails.sites.size, row_length(n_rungs)))
-    summary, work = Summary.of(rows, n_rungs), np.empty(folds.size)
+    rows = np.zeros((tails.sites.size, row_length(tails.ladder)))
+    summary, work = Summary.of(rows, tails.ladder.size), np.empty(folds.size)
     for k, (rung, samples, counts) in enumerate(_climb(tails, wanted)):
         cut, threshold = tails.cut(rung, wanted), tails.thresholds[tails.sites, rung]
         if k == 0 or batch.options.decluster:
@@ -95,6 +99,9 @@ def summary_batch(batch: Batch) -> Columns:
         summary.counts[:, k] = counts
         unset = ~summary.fold_shares.any(axis=1)
         summary.fold_shares[unset] = shares[unset]
+    if tails.ladder.rates:
+        main = (tails.sites, main_rung(summary.counts, tails.n_years))
+        summary.scale[:] = standard_scale(tails, unmerged(tails)[main], summary.counts[main])
     return {"summary": rows}
 
 

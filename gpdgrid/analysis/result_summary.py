@@ -1,0 +1,59 @@
+"""A result in a few lines, for the commands to print."""
+
+import numpy as np
+import xarray as xr
+
+from gpdgrid.analysis.labels import count_flags
+from gpdgrid.analysis.result import recorded_options
+from gpdgrid.analysis.status import ADVICE, Status
+
+_CLUSTERED_BELOW = 0.7  # of the extremal index
+_MANY_SITES = 0.25
+_POOR_FIT = 0.001
+
+
+def summarize(result: xr.Dataset) -> str:
+    """Sites by status, and what the user should know about them."""
+    status = result["status"].values
+    counts = {s.name.lower(): int((status == s).sum()) for s in Status}
+    lines = [f"{status.size:,} site{'s' * (status.size != 1)}"]
+    lines += [f"  {name:<13}{n:>11,}  {n / status.size:6.1%}" for name, n in counts.items() if n]
+    if "highest" in result and np.isfinite(result["highest"].values).any():
+        lines.append(_describe_amounts(result))
+    if "pool_radius" in result and counts["ok"]:
+        radii = np.unique(result["pool_radius"].values[status == Status.OK])
+        lines.append("Pooled within " + " or ".join(f"{r:.4g}" for r in radii) + " km.")
+    options = recorded_options(result)
+    if counts["too_few_data"] and "n_years" in result and (least := options.get("min_years")):
+        short = int(((status == Status.TOO_FEW_DATA) & (result["n_years"].values < least)).sum())
+        lines += [f"Shorter than --min-years (min_years={least:g}): {short:,}."] * bool(short)
+    if "p_value" in result and (poor := int((result["p_value"].values < _POOR_FIT).sum())):
+        lines.append(
+            f"The test rejects the fit (p < {_POOR_FIT}) at {poor:,} of {counts['ok']:,} fitted "
+            "sites; their thresholds are probably too low."
+        )
+    if "extremal_index" in result and not options.get("decluster"):
+        clustered = int((result["extremal_index"].values < _CLUSTERED_BELOW).sum())
+        if clustered and clustered >= _MANY_SITES * counts["ok"]:
+            lines.append(
+                f"Exceedances are clustered at {clustered:,} of {counts['ok']:,} fitted sites "
+                f"(extremal index below {_CLUSTERED_BELOW}) and were not declustered, so intervals "
+                'may be too narrow. Consider --decluster auto (decluster="auto").'
+            )
+    if "caution" in result and (flagged := np.count_nonzero(result["caution"].values)):
+        lines.append(f"Cautions at {flagged:,} of {counts['ok']:,} fitted sites:")
+        for name, count in count_flags(result["caution"]).items():
+            lines.append(f"  {name:<18}{count:>6,}  {ADVICE[name]}")
+    return "\n".join(lines)
+
+
+def _describe_amounts(result: xr.Dataset) -> str:
+    """The mean and the highest value, in which wrong units show."""
+    means, years = result["mean_precipitation"].values, result["n_years"].values
+    known, units = np.isfinite(means) & (years > 0), result["highest"].attrs.get("units", "")
+    mean = np.average(means[known], weights=years[known])
+    text = f"Mean {mean:.3g} {units}".rstrip()
+    if units == "mm" and (hours := result.attrs.get("time_step_hours")):
+        rate = " at that rate" * bool(recorded_options(result).get("months"))
+        text += f" a step ({mean * 365.25 * 24 / hours:,.0f} a year{rate})"
+    return f"{text}; highest {np.nanmax(result['highest'].values):,.5g}."
