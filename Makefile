@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test check docs notebooks
+.PHONY: demo test test-lowest check docs notebooks
 
 demo: .venv/installed
 	$(BIN)/gpdgrid demo --overwrite
 
 test: .venv/installed-test
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) .ci/lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/constraints.txt -e '.[test]'
+	.venv-lowest/bin/pytest -n 2 --dist loadfile
 
 check: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -17,6 +17,7 @@ RETURN_PERIODS = (2, 5, 10, 25, 50, 100, 250)
 PAPER_PERCENTILES = (*range(75, 97, 2), *(tenths / 10 for tenths in range(970, 996)))
 METHODS = ("paper", "design")
 RAIN_SHAPE_PRIOR = (0.095, 0.04)  # docs/method.md gives its grounds
+_MOST = 10_000  # replicates, periods or candidates
 INTERVALS = ("profile", "delta", "bootstrap", None)
 
 
@@ -59,8 +60,10 @@ class Options:
         self._number("resolution", '"auto", 0, or a positive step', lambda x: x >= 0, "auto")
         self._number("pool", '"auto" or a radius in km', lambda x: x > 0, "auto", None)
         self._number("observations_per_year", "a positive number", lambda x: x > 0, None)
-        self._whole("decluster", '"auto" or a run length of 1 or more steps', 1, "auto", None)
-        self._whole("replicates", "a whole number, 20 or more", 20)
+        self._whole(
+            "decluster", '"auto" or a run length of 1 or more steps', 1, "auto", None, most=2**31
+        )
+        self._whole("replicates", f"a whole number from 20 to {_MOST:,}", 20, most=_MOST)
         self._whole("seed", "a whole number, 0 or more", 0)
 
     @property
@@ -130,9 +133,11 @@ class Options:
             _refuse(name, value, wanted)
         setattr(self, name, float(value))
 
-    def _whole(self, name: str, wanted: str, least: int, *words: str | None) -> None:
+    def _whole(
+        self, name: str, wanted: str, least: int, *words: str | None, most: float = math.inf
+    ) -> None:
         value = getattr(self, name)
-        self._number(name, wanted, lambda x: x >= least and x == int(x), *words)
+        self._number(name, wanted, lambda x: least <= x <= most and x == int(x), *words)
         if isinstance(value, Integral | float):
             setattr(self, name, int(value))
 
@@ -151,6 +156,8 @@ def _numbers(name: str, given: Any, wanted: str) -> tuple[float, ...]:
         values = np.atleast_1d(sorted(given) if isinstance(given, set | frozenset) else given)
     except ValueError:
         _refuse(name, given, wanted)
+    if values.size > _MOST:
+        raise InputError(f"{name} holds {values.size:,} values; the limit is {_MOST:,}.")
     is_numeric = values.dtype.kind in "iuf" and values.ndim == 1 and values.size
     if not (is_numeric and np.isfinite(values).all()):
         _refuse(name, given, wanted)

@@ -44,6 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"gpdgrid: error: {error}", file=sys.stderr)
         return 1
+    except MemoryError:
+        print("gpdgrid: error: out of memory; free some, or work in parts", file=sys.stderr)
+        return 1
     except KeyboardInterrupt as interrupt:
         print(f"gpdgrid: stopped. {interrupt}".rstrip(), file=sys.stderr)
         return 130

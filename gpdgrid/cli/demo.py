@@ -29,13 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     import gpdgrid
     from gpdgrid.analysis.result_summary import summarize
-    from gpdgrid.jobs.rechunk import write_tiled
+    from gpdgrid.jobs.rain_store import write_tiled
 
     rain_store, result_store, geotiff, picture = paths = [args.output / name for name in _FILES]
     if not args.overwrite and (taken := [path for path in paths if path.exists()]):
         raise InputError(f"{taken[0]} exists; pass --overwrite, or -o with another folder")
-    if args.size < 4:
-        raise InputError(f"--size must be 4 or more; got {args.size}")
+    if not 4 <= args.size <= 1000:
+        raise InputError(f"--size must be 4 or more, and 1,000 at most; got {args.size}")
     args.output.mkdir(parents=True, exist_ok=True)
     truth = gpdgrid.simulate(n_lat=args.size, n_lon=args.size)
     print(f"Simulating 50 years of daily rain on {args.size} × {args.size} cells")

@@ -5,6 +5,7 @@ import re
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
+from posixpath import dirname
 
 from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
 from gpdgrid.cli.inputs import add_input_arguments, read_options
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from gpdgrid.jobs.rechunk import check_output, write_tiled
+    from gpdgrid.jobs.rain_store import check_output, write_tiled
     from gpdgrid.readers.input_summary import summarize_input
     from gpdgrid.readers.precipitation import read_precipitation
     from gpdgrid.readers.stage.conversion import tally
@@ -56,7 +57,8 @@ def run(args: argparse.Namespace) -> None:
     if args.min_years is not None and not from_archive:
         raise InputError("--min-years picks stations to download; for files, give it to `fit`.")
     storage_options = output_storage_options(args)
-    name = Location.of(args.output, storage_options).name
+    store = Location.of(args.output, storage_options)
+    name = store.name
     if name.lower().endswith(tuple({*DATA_EXTENSIONS, *WRITERS} - {".zarr"})):
         raise InputError(f"`gpdgrid ingest` writes a Zarr store, not {name}; pass -o pr.zarr.")
     check_output(args.output, overwrite=args.overwrite, storage_options=storage_options)
@@ -78,6 +80,7 @@ def run(args: argparse.Namespace) -> None:
             client=client,
             tile_size=args.tile_size,
             progress=True,
+            among_its_input=any(dirname(s.path) == dirname(store.root) for s in report.sources),
         )
         report.dropped.update(tally(report.pending, client))
         # The store is quicker to read than the input, and is what `fit` will see.

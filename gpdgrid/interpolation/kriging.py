@@ -178,12 +178,15 @@ class _Krige(gstools.Krige):
         self.inverse = np.linalg.inv(matrix)  # the nugget keeps duplicate sites regular
         return self.inverse
 
-    def _summate(
-        self, field: Floats, variance: Floats, part: slice, right: Floats, _: bool
-    ) -> None:
+    def _summate(self, *arguments: Any, **options: Any) -> Any:
+        """A private step of GSTools. Should its name or arguments change, their own serves."""
+        if options or len(arguments) != 5 or not isinstance(arguments[2], slice):
+            return super()._summate(*arguments, **options)
+        field, variance, part, right, _ = arguments
         weights = self.inverse @ right
         field[part] = self.cond_val @ weights[: self.cond_no]
         variance[part] = np.einsum("ij,ij->j", weights, right)
+        return None
 
 
 def _inverse_distance(sample: Sample, tested: Indices) -> Floats:

@@ -8,7 +8,8 @@ from typing import Any
 
 import gpdgrid
 from gpdgrid.errors import InputError
-from gpdgrid.store.location import METADATA, RUN_GROUP, Location
+from gpdgrid.readers.inventory import METADATA, RUN_GROUP
+from gpdgrid.store.location import Location
 
 _STUB = re.compile(r"\.[0-9a-f]{32}\.partial$")
 _KINDS = {"result": "a result of `gpdgrid fit`", "input": "data from `gpdgrid ingest`"}
@@ -30,6 +31,10 @@ class Claim:
     def record(self, **notes: Any) -> None:
         """Mark the store as this run's."""
         self.store.write_record(notes | {"run": self.run, "version": self.version})
+
+    def amend(self, **notes: Any) -> None:
+        """Change some notes of the store's record, and make it this run's."""
+        self.record(**(self.store.read_record() or {}) | notes)
 
     def clear_work(self) -> None:
         """Remove the work folder, and the stubs of files whose writers were killed."""
@@ -73,3 +78,12 @@ def remove_arrays(store: Location, names: Iterable[str]) -> None:
     """Delete the named arrays, and leave alone whatever else someone has put in the folder."""
     for name in [METADATA, *names]:  # without its metadata, the rest cannot pass for a store
         (store / name).remove()
+
+
+def remove_damaged(store: Location, damage: Iterable[str], tiled: Iterable[str]) -> None:
+    """Remove these files. Without its metadata, a store has its coordinates written anew."""
+    chunks = tuple(f"{name}/c" for name in tiled)
+    for key in damage:
+        if not key.startswith(chunks):
+            (store / METADATA).remove()
+        (store / key).remove()

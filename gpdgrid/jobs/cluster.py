@@ -15,6 +15,7 @@ from distributed.system import MEMORY_LIMIT
 
 from gpdgrid import __version__
 from gpdgrid.errors import InputError
+from gpdgrid.jobs.watchdog import completed
 
 _LEAST_WORKER_MEMORY = 400_000_000  # Python, xarray and the compiled kernels, before any data
 
@@ -63,7 +64,7 @@ def _inspect(client: Client) -> Workers:
     _check_version("the scheduler", client.run_on_scheduler(version))
     while not (found := client.run(describe, on_error="ignore")):
         # A task, unlike waiting, makes an adaptive cluster start its first worker.
-        client.submit(version, pure=False).result()
+        next(completed([client.submit(version, pure=False)], client)).result()
     for address, (installed, _, _) in found.items():
         _check_version(f"the worker at {address}", installed)
     threads = sum(count for _, count, _ in found.values())
@@ -86,11 +87,13 @@ def local_cluster(workers: int | None = None, memory_limit: str | None = None) -
     limit = None if memory_limit is None else _parse_memory(memory_limit)
     if workers is None:
         workers = max(1, min(CPU_COUNT, MEMORY_LIMIT // (limit or 1_000_000_000)))
-    if workers < 1:
-        raise InputError(f"--workers must be 1 or more, not {workers}")
+    if not 1 <= workers <= (most := max(4 * CPU_COUNT, 32)):
+        raise InputError(f"--workers must be 1 or more, and {most} at most here, not {workers}")
     with (
         # The profiler's sampling would take processor time from the workers beside it.
         dask.config.set({"distributed.worker.profile.enabled": False}),
+        # Tasks leave nothing in memory to spill, so a pause would never end.
+        dask.config.set({"distributed.worker.memory.pause": False}),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

@@ -11,7 +11,7 @@ import os
 import re
 import uuid
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import fsspec
@@ -26,13 +26,36 @@ from fsspec.spec import AbstractBufferedFile
 from xarray.backends import CachingFileManager
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
+from gpdgrid.errors import InputError
+from gpdgrid.readers.filesystems import is_on_the_web, without_secrets
+from gpdgrid.readers.gridded.lazy_values import Explaining
+
 _TOKEN = re.compile(r"(?<![0-9a-f])[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12,}")
 _DATA_FILE = re.compile(r"\.(nc4?|h5|hdf5?|gri?b2?|tiff?|bil|zip|np[yz]|bin|csv|dly|gz|parquet)$")
 _MARKS = ("size", "mtime", "ETag", "etag", "generation")  # by file system, what a rewrite changes
 
 
+class Input(NamedTuple):
+    """Digests of the data's labels, of their files and of the way there; and the files."""
+
+    identity: dict[str, str]
+    files: dict[str, tuple[fsspec.AbstractFileSystem, str]]
+
+    def check_unchanged(self) -> None:
+        """Values that were read before a change and after it must not pass for one record."""
+        for path, (fs, marks) in self.files.items():
+            if _marks(fs, path) != marks:
+                raise InputError(
+                    f"{without_secrets(path)} changed while the job was reading it. Let whatever "
+                    "writes it finish, then run again with --overwrite (overwrite=True)"
+                )
+
+
 def identify(data: xr.DataArray) -> dict[str, str]:
-    """Digests of the data's labels, of the files that they come from, and of the way there."""
+    return inspect_input(data).identity
+
+
+def inspect_input(data: xr.DataArray) -> Input:
     lazy = data.variable._data  # `.data` would load a file's values
     walker = _Walker()
     try:
@@ -40,12 +63,13 @@ def identify(data: xr.DataArray) -> dict[str, str]:
         steps = walker.digest()
     except Exception:  # what cannot be pickled can still run on threads, and has its name
         steps = uuid.uuid4().hex
-    return {
+    identity = {
         "labels": _digest(_labels(data)),
-        "files": _digest(sorted(walker.files.items())),
+        "files": _digest(sorted((path, marks) for path, (_, marks) in walker.files.items())),
         "steps": steps,
         "name": _digest(data.data.name) if data.chunks else steps,
     }
+    return Input(identity, walker.files)
 
 
 def difference(old: Mapping[str, str], new: Mapping[str, str]) -> str | None:
@@ -87,7 +111,7 @@ class _Walker(cloudpickle.Pickler):
 
     def __init__(self) -> None:
         self.stream, self.notes = _Sink(), _Sink()
-        self.files: dict[str, str] = {}
+        self.files: dict[str, tuple[fsspec.AbstractFileSystem, str]] = {}
         self.tokens: dict[str, int] = {}
         super().__init__(self.stream)
 
@@ -109,6 +133,8 @@ class _Walker(cloudpickle.Pickler):
             return sorted(_TOKEN.sub("", repr(item)) for item in obj)
         if type(obj) is np.ndarray and obj.dtype.kind != "O":
             return tokenize(obj)
+        if isinstance(obj, Explaining):  # it holds the file's name as the user spelt it
+            return obj.variable
         if isinstance(obj, Future):  # the values are on the cluster, and only the key tells them
             return obj.key
         if isinstance(obj, fsspec.AbstractFileSystem):
@@ -144,15 +170,18 @@ class _Walker(cloudpickle.Pickler):
 
     def _note_files(self, fs: fsspec.AbstractFileSystem, path: str) -> str:
         if path not in self.files:
-            fs.invalidate_cache()
-            try:
-                # A web server's pages are no listing of its files.
-                found = {} if "http" in fs.protocol else fs.find(path, detail=True)
-            except OSError:  # some buckets may be read but not listed
-                found = {}
-            marks = [(name, [info.get(mark) for mark in _MARKS]) for name, info in found.items()]
-            self.files[path] = _digest(sorted(marks))
+            self.files[path] = fs, _marks(fs, path)
         return path
+
+
+def _marks(fs: fsspec.AbstractFileSystem, path: str) -> str:
+    """A digest of what a rewrite of the file, or of any in the folder, would change."""
+    fs.invalidate_cache()
+    try:
+        found = {} if is_on_the_web(fs) else fs.find(path, detail=True)
+    except OSError:  # some buckets may be read but not listed
+        found = {}
+    return _digest(sorted((name, [info.get(m) for m in _MARKS]) for name, info in found.items()))
 
 
 def _blocking(fs: Any) -> fsspec.AbstractFileSystem:

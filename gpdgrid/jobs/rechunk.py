@@ -1,27 +1,22 @@
 """From any chunking to whole-time tiles, reading the input once."""
 
 import math
-import os
 import warnings
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable
 from functools import partial
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import numpy as np
 import xarray as xr
 from dask.array.core import normalize_chunks
 from dask.utils import format_bytes
-from distributed import Client
 
 from gpdgrid.errors import InputError
-from gpdgrid.jobs.claim import Claim, own_record, remove_arrays
-from gpdgrid.jobs.cluster import Workers, find_workers
+from gpdgrid.jobs.claim import Claim
+from gpdgrid.jobs.cluster import Workers
 from gpdgrid.jobs.staging import Staging
 from gpdgrid.jobs.tasks import Index, regroup
 from gpdgrid.jobs.tiles import choose_sizes, join_chunks, tile_shape
-from gpdgrid.jobs.writer import missing_tiles, write_missing
-from gpdgrid.store.location import METADATA, RUN_GROUP, Location
 
 
 class Layout(TypedDict):
@@ -132,64 +127,3 @@ class Tiling:
                 for position in map(iter, tiles)
             )
             self._staging.write(self._source, blocks, workers, progress)
-
-
-def check_output(
-    path: str | os.PathLike[str],
-    *,
-    overwrite: bool = False,
-    storage_options: Mapping[str, Any] | None = None,
-) -> None:
-    """Refuse a path that `write_tiled` would refuse; call it before slow reading."""
-    store = Location.of(path, storage_options)
-    if own_record(store, "input") and (store / METADATA).exists() and not overwrite:
-        raise InputError(f"{store.name} exists; pass --overwrite to replace it")
-
-
-def write_tiled(
-    data: xr.DataArray | xr.Dataset,
-    path: str | os.PathLike[str],
-    *,
-    overwrite: bool = False,
-    storage_options: Mapping[str, Any] | None = None,
-    client: Client | None = None,
-    dim: str = "time",
-    tile_size: int | str | None = None,
-    progress: bool = False,
-) -> None:
-    """Write data of any chunking to a Zarr store of whole-time tiles, in bounded memory.
-
-    The store appears only when it is complete, and an old one stays until then. Of a Dataset,
-    the largest variable along `dim` sets the tiles.
-    """
-    check_output(path, overwrite=overwrite, storage_options=storage_options)
-    store = Location.of(path, storage_options)
-    dataset = data if isinstance(data, xr.Dataset) else data.to_dataset(name=data.name or "pr")
-    name = max(dataset.data_vars, key=lambda n: (dim in dataset[n].dims, dataset[n].size))
-    workers = find_workers(client)
-    source = as_dask(dataset[name], dim, workers)
-    layout = plan_layout(source, dim, workers, tile_size)
-
-    old = store.read_record() or {}
-    members = {*old.get("members", []), *map(str, dataset.variables)}
-    replacing, existed = (store / METADATA).exists(), store.exists()
-    claim = Claim(store)
-    draft = claim.work / "draft"
-    try:
-        claim.record(kind="input", members=sorted(members))
-        claim.work.remove()
-        tiling = Tiling(source, layout, claim)
-        dataset = dataset.assign({name: tiling.tiled.variable})
-        tiling.stage(missing_tiles(dataset, draft, layout["tiles"]), workers, progress)
-        write_missing(
-            dataset, draft, layout["tiles"], claim, workers, label="write", progress=progress
-        )
-    except BaseException:
-        with suppress(OSError):  # the first failure is the one to report
-            (claim.work if replacing else store / RUN_GROUP if existed else store).remove()
-        raise
-    claim.check()
-    remove_arrays(store, members)
-    for entry in sorted(draft.entries(), key=lambda entry: entry == METADATA):
-        (draft / entry).move(store / entry)
-    claim.work.remove()

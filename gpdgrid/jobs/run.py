@@ -16,18 +16,21 @@ from gpdgrid.analysis.calendar import in_season
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.outliers import with_outliers
 from gpdgrid.errors import InputError
-from gpdgrid.jobs.claim import Claim, own_record, remove_arrays
+from gpdgrid.jobs.claim import Claim, own_record, remove_arrays, remove_damaged
 from gpdgrid.jobs.cluster import Workers, find_workers
-from gpdgrid.jobs.identity import difference, identify
+from gpdgrid.jobs.exclusion import exclusive
+from gpdgrid.jobs.identity import difference, inspect_input
 from gpdgrid.jobs.rechunk import Tiling, as_dask, keep_steps, plan_layout
+from gpdgrid.jobs.succession import is_worth_keeping, promote
 from gpdgrid.jobs.writer import (
     count_tiles,
     missing_tiles,
-    reopen_uncomputed,
     rewrite,
     tiled_names,
+    uncomputed_chunks,
     write_missing,
 )
+from gpdgrid.readers.inventory import METADATA, SUCCESSOR
 from gpdgrid.store.location import Location
 from gpdgrid.store.stored_result import open_result
 
@@ -45,9 +48,9 @@ def fit_to_zarr(
 ) -> xr.Dataset:
     """`fit` data of any size and chunking in bounded memory, and write the result tile by tile.
 
-    After a crash, the same call computes only what is missing. Do not rechunk first: data that
-    are chunked along time are read once, cut to the season, and staged inside the output store
-    until the run ends. Data in whole-time chunks are fitted as they are read.
+    After a crash or damage, the same call computes only what is missing. Do not rechunk first:
+    data that are chunked along time are read once, cut to the season, and staged inside the output
+    store until the run ends. Data in whole-time chunks are fitted as they are read.
 
     Parameters
     ----------
@@ -56,8 +59,9 @@ def fit_to_zarr(
     path
         The Zarr store to write: an fsspec URL, or a path that every worker can reach.
     overwrite
-        Start afresh on an earlier result. Without it, one with other options or other input is
-        refused. A path that holds anything else is always refused.
+        Start afresh on an earlier result, which stays readable until the new one is whole.
+        Without it, one with other options or other input is refused. A path that
+        holds anything else is always refused.
     storage_options
         Passed to the URL's file system.
     client
@@ -87,37 +91,35 @@ def fit_to_zarr(
     options = Options(**fit_options)
     options.warn_of_unused()
     store = Location.of(path, storage_options)
-    old = own_record(store, "result") or {}
+    own_record(store, "result")
     workers = find_workers(client)
     data = _load_labels(data, options.dim)
-    record: dict[str, Any] = {"options": options.settings(), "input": identify(data)}
-    resuming = "layout" in old and not overwrite
-    if resuming:
-        _require_same_job(store, old, record)
-
+    inputs = inspect_input(data)
+    job: dict[str, Any] = {"options": options.settings(), "input": inputs.identity}
     source = _in_season(as_dask(data, options.dim, workers), options)
-    layout = old["layout"] if resuming else plan_layout(source, options.dim, workers, tile_size)
-    claim = Claim(store, old["run"]) if resuming else Claim(store)
-    tiling = Tiling(source, layout, claim)
-    # Both are lazy, and refuse bad data before anything is lost.
-    summaries = pooling_summaries(tiling.tiled, options) if options.pool else None
-    result = fit_with(tiling.tiled, options, summaries)
-
-    with _saying_how_to_go_on(store, overwrite):
-        if resuming:
-            reopen_uncomputed(store)
-        else:
-            record |= {
-                "layout": layout,
-                "tiled": tiled_names(result, layout["tiles"]),
-                "whole": False,
-            }
-            _start_afresh(claim, {*old.get("members", []), *map(str, result.variables)}, record)
-        if summaries is not None and missing_tiles(result, store, layout["tiles"]):
-            summaries = _stored(summaries, tiling, layout["tiles"], claim, workers, progress)
-            result = fit_with(tiling.tiled, options, summaries)
-        _finish(result, tiling, layout["tiles"], claim, workers, progress)
-    return open_result(path, storage_options=storage_options)
+    with exclusive(store), _saying_how_to_go_on(store, overwrite):
+        promote(store)
+        target, old = _find_target(store, job, overwrite)
+        layout = old.get("layout") or plan_layout(source, options.dim, workers, tile_size)
+        claim, tiles = Claim(target), layout["tiles"]
+        tiling = Tiling(source, layout, claim)
+        # Both are lazy, and refuse bad data before anything is written.
+        summaries = pooling_summaries(tiling.tiled, options) if options.pool else None
+        result = fit_with(tiling.tiled, options, summaries)
+        if not old:
+            job |= {"layout": layout, "tiled": tiled_names(result, tiles)}
+            _start_afresh(claim, set(map(str, result.variables)), job)
+        if not old or _reopen(claim, old):
+            if summaries is not None and missing_tiles(result, target, tiles):
+                summaries = _stored(summaries, tiling, tiles, claim, workers, progress)
+                result = fit_with(tiling.tiled, options, summaries)
+            _write_tiles(result, tiling, tiles, claim, workers, progress)
+            inputs.check_unchanged()
+            _flag_outliers(result, claim)
+            claim.clear_work()
+            claim.amend(whole=True)
+            promote(store)
+        return open_result(path, storage_options=storage_options)
 
 
 def _load_labels(data: xr.DataArray, dim: str) -> xr.DataArray:
@@ -140,31 +142,64 @@ def _in_season(data: xr.DataArray, options: Options) -> xr.DataArray:
     return keep_steps(data, dim, keep) if keep.any() else data
 
 
-def _require_same_job(store: Location, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
+def _find_target(
+    store: Location, job: Mapping[str, Any], overwrite: bool
+) -> tuple[Location, dict[str, Any]]:
+    """Where to write, and the record of the run there that this one resumes, if any."""
+    successor, old = store / SUCCESSOR, store.read_record() or {}
+    if overwrite:
+        return successor if is_worth_keeping(store) else store, {}
+    begun = successor.read_record() or {}
+    if "layout" in begun and _other_job(begun, job) is None:
+        return successor, begun
+    if "layout" not in old:
+        return store, {}
+    if reason := _other_job(old, job):
+        raise InputError(
+            f"{store.name} was written {reason}; choose another output path, "
+            "or pass --overwrite (overwrite=True) to replace it"
+        )
+    return store, old
+
+
+def _other_job(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
+    """How a stored job differs from this one, in words."""
     was, now = old["options"], new["options"]
     if old["version"] != __version__:
-        reason = f"by gpdgrid {old['version']}, not {__version__}"
-    elif was != now:
+        return f"by gpdgrid {old['version']}, not {__version__}"
+    if was != now:
         changed = [name for name in {**was, **now} if was.get(name) != now.get(name)]
         details = "; ".join(f"{name} was {was.get(name)}, not {now.get(name)}" for name in changed)
-        reason = f"with other options ({details})"
-    elif how := difference(old["input"], new["input"]):
-        reason = f"from other input ({how})"
-    else:
-        return
-    raise InputError(
-        f"{store.name} was written {reason}; choose another output path, "
-        "or pass --overwrite (overwrite=True) to replace it"
-    )
+        return f"with other options ({details})"
+    how = difference(old["input"], new["input"])
+    return how and f"from other input ({how})"
 
 
-def _start_afresh(claim: Claim, members: set[str], record: Mapping[str, Any]) -> None:
+def _start_afresh(claim: Claim, members: set[str], job: Mapping[str, Any]) -> None:
     # Claiming first stops an earlier run's stragglers. The job is named only once the store is
     # empty, so that a crash in between cannot pass old tiles off as new ones.
-    claim.record(kind="result", members=sorted(members))
-    remove_arrays(claim.store, members)
+    earlier = {*(claim.store.read_record() or {}).get("members", []), *members}
+    claim.record(kind="result", members=sorted(earlier), whole=False)
+    remove_arrays(claim.store, earlier)
     claim.work.remove()
-    claim.record(kind="result", members=sorted(members), **record)
+    (claim.store / SUCCESSOR).remove()
+    claim.record(kind="result", members=sorted(members), whole=False, **job)
+
+
+def _reopen(claim: Claim, old: Mapping[str, Any]) -> bool:
+    """Take over an earlier run, less whatever is damaged; False if nothing is left to do."""
+    damage = set(claim.store.inventory().find_damage(decode=True))
+    if not any(key.startswith(("status", METADATA)) for key in damage):
+        damage = damage | set(uncomputed_chunks(claim.store))
+    if old.get("whole") and not damage:
+        return False
+    claim.amend(whole=False)
+    remove_damaged(claim.store, damage, old["tiled"])
+    first_pass = claim.work / "summaries"
+    if first_pass.exists():
+        damage = set(first_pass.inventory().find_damage(decode=True))
+        remove_damaged(first_pass, damage, ("summary", "replicates"))
+    return True
 
 
 def _stored(
@@ -182,7 +217,7 @@ def _stored(
     return xr.open_zarr(store.zarr_store())
 
 
-def _finish(
+def _write_tiles(
     result: xr.Dataset,
     tiling: Tiling,
     tiles: Mapping[str, int],
@@ -196,9 +231,6 @@ def _finish(
         print(f"Resuming: {total - len(missing):,} of {total:,} tiles are done", file=sys.stderr)
     tiling.stage(missing, workers, progress)
     write_missing(result, claim.store, tiles, claim, workers, label="fit", progress=progress)
-    _flag_outliers(result, claim)
-    claim.record(**(claim.store.read_record() or {}) | {"whole": True})
-    claim.clear_work()
 
 
 def _flag_outliers(result: xr.Dataset, claim: Claim) -> None:

@@ -14,11 +14,13 @@ from dask.core import toposort
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import GraphNode, Task, TaskRef
 from dask.utils import key_split
-from distributed import Client, KilledWorker, as_completed
+from distributed import Client, KilledWorker
+from distributed.comm import CommClosedError
 from tqdm import tqdm
 
 from gpdgrid.errors import InputError
 from gpdgrid.jobs.cluster import Workers
+from gpdgrid.jobs.watchdog import completed
 
 Index = tuple[int, ...]
 Chunks = tuple[tuple[int, ...], ...]
@@ -110,7 +112,7 @@ def _run_on_cluster(graph: Any, keys: list[Any], client: Client, tick: Callable[
         warnings.filterwarnings("ignore", "Sending large graph")
         futures = client.get(graph, keys, sync=False)
     try:
-        for future in as_completed(futures, loop=client.loop):
+        for future in completed(futures, client):
             if future.status != "finished":
                 future.result()
             tick()
@@ -119,7 +121,12 @@ def _run_on_cluster(graph: Any, keys: list[Any], client: Client, tick: Callable[
             "workers died again and again on the same tile, most likely for lack of memory; "
             "give each worker more (--memory-limit), or fewer threads, and run again"
         ) from error
-    except CancelledError as error:
+    except MemoryError as error:
+        raise InputError(
+            "a worker ran out of memory; give each more, or fewer threads, or pass a smaller "
+            "--tile-size, and run again"
+        ) from error
+    except (CancelledError, CommClosedError) as error:
         raise OSError("the Dask scheduler went away, or cancelled the job") from error
     finally:
         if client.status == "running":

@@ -18,7 +18,8 @@ from gpdgrid.errors import InputError
 from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.cluster import Workers
 from gpdgrid.jobs.tasks import Index, block_of, regroup, run_calls
-from gpdgrid.store.location import METADATA, Location, chunk_key
+from gpdgrid.readers.inventory import METADATA, chunk_key
+from gpdgrid.store.location import Location
 
 _KEPT_ENCODING = ("units", "calendar", "grid_mapping")
 _ZSTD: dict[str, Any] = {"level": 1, "checksum": True}
@@ -39,8 +40,6 @@ def tiled_names(dataset: xr.Dataset, tiles: Mapping[str, int]) -> list[str]:
 def missing_tiles(dataset: xr.Dataset, store: Location, tiles: Mapping[str, int]) -> list[Index]:
     """Tiles that lack a chunk of any variable. Chunks appear whole or not at all."""
     every = list(np.ndindex(*_counts(dataset, tiles)))
-    if not (store / METADATA).exists():
-        return every
     dims = {name: dataset.variables[name].dims for name in tiled_names(dataset, tiles)}
     keys = store.keys()
     return [
@@ -50,16 +49,11 @@ def missing_tiles(dataset: xr.Dataset, store: Location, tiles: Mapping[str, int]
     ]
 
 
-def reopen_uncomputed(store: Location) -> None:
-    """Make a tile count as missing if any of its sites has the status `not_computed`."""
-    if not (store / METADATA).exists():
-        return
-    keys = store.keys()
+def uncomputed_chunks(store: Location) -> list[str]:
+    """The chunks of `status` in which some site is `not_computed`."""
     status = zarr.open_array(store.zarr_store(), path="status", mode="r")
-    for block in np.ndindex(*status.cdata_shape):
-        key = chunk_key("status", block)
-        if key in keys and not np.all(status.get_block_selection(block)):
-            (store / key).remove()
+    blocks = np.ndindex(*status.cdata_shape[: status.ndim])
+    return [chunk_key("status", b) for b in blocks if not np.all(status.get_block_selection(b))]
 
 
 def count_tiles(dataset: xr.Dataset, tiles: Mapping[str, int]) -> int:
@@ -132,10 +126,12 @@ def _create(dataset: xr.Dataset, arrays: Mapping[str, da.Array], store: Location
         if name in arrays:
             array = arrays[str(name)]
             variable.data = da.empty(array.shape, dtype=array.dtype, chunks=array.chunks)
-            codecs = {"serializer": BytesCodec(endian="little"), "compressors": ZstdCodec(**_ZSTD)}
-            variable.encoding |= codecs
         else:
             variable.load()
+        # With a checksum, and with no chunk left out, each loss or change can be told.
+        variable.encoding["compressors"] = ZstdCodec(**_ZSTD)
+        if name in arrays:
+            variable.encoding["serializer"] = BytesCodec(endian="little")
     files: dict[str, Any] = {}
     with warnings.catch_warnings():
         # Consolidated metadata and fixed-width strings are extensions that xarray reads.
@@ -143,7 +139,7 @@ def _create(dataset: xr.Dataset, arrays: Mapping[str, da.Array], store: Location
         warnings.filterwarnings("ignore", "The data type .* does not have a Zarr V3 spec")
         memory: Any = MemoryStore(files)
         _with_plain_strings(template).to_zarr(
-            memory, compute=False, zarr_format=3, consolidated=True
+            memory, compute=False, zarr_format=3, consolidated=True, write_empty_chunks=True
         )
     root = files.pop(METADATA)
     store.write_files({key: content.to_bytes() for key, content in files.items()})
@@ -153,7 +149,10 @@ def _create(dataset: xr.Dataset, arrays: Mapping[str, da.Array], store: Location
 def _with_plain_strings(dataset: xr.Dataset) -> xr.Dataset:
     """Variable-length strings are the only ones in Zarr 3's specification."""
     fixed = {name: c.variable for name, c in dataset.coords.items() if c.dtype.kind == "U"}
-    return dataset.assign_coords({name: c.astype(object) for name, c in fixed.items()})
+    plain = dataset.assign_coords({name: c.astype(object) for name, c in fixed.items()})
+    for name, coordinate in fixed.items():
+        plain.variables[name].encoding = coordinate.encoding
+    return plain
 
 
 class _Chunk(NamedTuple):

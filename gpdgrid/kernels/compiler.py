@@ -13,25 +13,26 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import locket
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.compiler import Compiler
 from numba.extending import intrinsic
+
+try:
+    from gpdgrid.kernels import numba_hooks
+except (ImportError, AttributeError):  # they moved; numba's public cache and compiler will do
+    numba_hooks = None  # type: ignore[assignment]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # With NUMBA_DISABLE_JIT=1 the kernels run as plain Python, slowly, and a debugger can step in.
 AS_PYTHON = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
-# Division by zero gives inf or NaN, as in NumPy. Kernels never allocate, which saves reference
-# counting at run time and much compile time.
+# Division by zero gives inf or NaN, as in NumPy.
 _COMMON: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
-    "_nrt": False,
+    **(numba_hooks.OPTIONS if numba_hooks else {}),
 }
 _INNER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True}
 
@@ -40,14 +41,17 @@ def kernel(function: Function) -> Function:
     """An entry point that Python calls, cached on disk where that is possible."""
     if AS_PYTHON:  # compiled code passes over division by zero and overflow in silence
         return np.errstate(all="ignore")(function)
-    dispatcher = numba.njit(**_COMMON, fastmath=False, pipeline_class=_SelfContained)(function)
+    pipeline: Any = {"pipeline_class": numba_hooks.SelfContained} if numba_hooks else {}
+    dispatcher = numba.njit(**_COMMON, fastmath=False, **pipeline)(function)
     folder = _cache_folder()
     if folder is not None:
         usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
         numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
         try:
             with suppress(RuntimeError, OSError):
-                dispatcher._cache = _SharedCache(function)
+                dispatcher.enable_caching()
+                if numba_hooks:
+                    dispatcher._cache = numba_hooks.SharedCache(function)
         finally:
             numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
     return cast(Function, dispatcher)
@@ -75,44 +79,6 @@ def in_llvm(generator: Callable[..., Any]) -> Callable[[Function], Function]:
         return function if AS_PYTHON else cast(Function, intrinsic(generator))
 
     return decorate
-
-
-class _SelfContained(Compiler):
-    """Gives a kernel private copies of its routines.
-
-    Otherwise a freshly compiled kernel and one from the cache can call differently optimised
-    copies, and two workers disagree in the last bits.
-    """
-
-    def compile_extra(self, function: Any) -> Any:
-        library = self.state.targetctx.codegen().create_library(function.__name__)
-        library.enable_object_caching()
-        optimize = getattr(library, "_optimize_final_module", None)
-
-        def optimize_privately() -> None:
-            for callee in library._final_module.functions:
-                if callee.linkage.name == "linkonce_odr":
-                    callee.linkage = "internal"
-            optimize()  # type: ignore[misc]
-
-        if optimize:
-            library._optimize_final_module, self.state.library = optimize_privately, library
-        return super().compile_extra(function)
-
-
-class _SharedCache(FunctionCache):
-    """numba's disk cache, made safe for workers that start together and for full disks."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # a damaged entry only costs a compile
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        # Unlocked, two writers can give one file name to two signatures.
-        with suppress(Exception), locket.lock_file(Path(self.cache_path) / "lock", timeout=10):
-            super().save_overload(sig, data)
 
 
 @cache

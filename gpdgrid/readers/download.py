@@ -14,8 +14,8 @@ from pathlib import Path
 from gpdgrid import __version__
 
 MAX_AGE_DAYS = 30
-_PASSING_FAULTS = (408, 425, 429, 500, 502, 503, 504)
-_LONGEST_PAUSE = 60.0
+PASSING_FAULTS = (408, 425, 429, 500, 502, 503, 504)
+LONGEST_PAUSE = 60.0
 _FAILURES_BEFORE_GIVING_UP = 20
 
 
@@ -68,7 +68,7 @@ class Downloader:
         request = urllib.request.Request(f"{self.base_url}/{path}", headers=headers)
         fault, pause = "not tried, as the server keeps failing", 0.0
         for attempt in range(self.retries + 1):
-            if self.stopped.wait(min(pause, _LONGEST_PAUSE)):
+            if self.stopped.wait(min(pause, LONGEST_PAUSE)):
                 break
             pause = self.pause * 2**attempt
             try:
@@ -79,7 +79,7 @@ class Downloader:
                 fault = f"HTTP {error.code}"
                 if error.code in (404, 410):
                     raise NotOnServer(fault) from None
-                if error.code not in _PASSING_FAULTS:
+                if error.code not in PASSING_FAULTS:
                     break
                 if (asked := error.headers.get("Retry-After", "")).isdecimal():
                     pause = max(pause, int(asked))

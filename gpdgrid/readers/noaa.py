@@ -8,6 +8,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -158,10 +159,11 @@ def _fetch_station(archive: Downloader, station: str) -> Path:
     """The compressed CSV, which is smaller and has a checksum; failing that, the .dly file."""
     dly = f"all/{station}.dly"
     if not archive.is_fresh(dly):
-        try:
-            return archive.fetch(f"by_station/{station}.csv.gz", _is_whole_gzip)
-        except NotOnServer:
-            pass
+        # NOAA's own server has the first folder, and its copy on AWS the second.
+        paths = [f"{folder}/{station}.csv.gz" for folder in ("by_station", "csv.gz/by_station")]
+        for path in sorted(paths, key=archive.is_fresh, reverse=True):
+            with suppress(NotOnServer):
+                return archive.fetch(path, _is_whole_gzip)
     return archive.fetch(dly, _is_whole_dly)
 
 

@@ -1,6 +1,7 @@
 """Daily precipitation in millimetres, from files as people have them."""
 
 import os
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,8 +9,9 @@ from typing import Any
 import xarray as xr
 
 from gpdgrid.errors import InputError
+from gpdgrid.readers import names
 from gpdgrid.readers.gridded.cf_record import SCREENED, records_of_object
-from gpdgrid.readers.gridded.variables import NoPrecipitation
+from gpdgrid.readers.gridded.variables import NoPrecipitation, OwnResult
 from gpdgrid.readers.grids import read_grids
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Station
@@ -126,15 +128,18 @@ def read_precipitation(
     if isinstance(paths, xr.DataArray | xr.Dataset):
         opened, tables = records_of_object(paths, options), []
     else:
-        sources = find_sources(paths, options.storage_options)
+        sources = report.sources = _without_our_outputs(
+            find_sources(paths, options.storage_options), report
+        )
         grids = [source for source in sources if source.format.is_gridded]
         tables = [source for source in sources if not source.format.is_gridded]
-        if grids and tables:
+        opened = _open_grids(grids, options, report, beside_tables=bool(tables))
+        if opened and tables:
+            kind = next(grid for grid in grids if grid.name == opened[0].name).format.name
             raise InputError(
-                f"{grids[0]} is {grids[0].format.name} and {tables[0]} is a table. "
+                f"{opened[0].name} is {kind} and {tables[0]} is a table. "
                 "Ingest the tables first, then give their store beside the other files."
             )
-        opened = _open_grids(grids, options, report)
     stations = [record for record in opened if isinstance(record.sites, Station)]
     if stations and len(stations) < len(opened):
         raise InputError(
@@ -143,7 +148,13 @@ def read_precipitation(
     if tables or stations:
         from gpdgrid.readers.network import read_network  # spares grids the import of Arrow
 
-        data = read_network(tables, stations, options, report, DAY)
+        try:
+            data = read_network(tables, stations, options, report, DAY)
+        except MemoryError:
+            raise InputError(
+                f"Reading {names.listing(tables, 3)} takes more memory than there is, as tables "
+                "are read whole. Ingest them in parts, then give all the stores to `fit`."
+            ) from None
     else:
         data = read_grids(opened, options, report, DAY)
     if unused := sorted(options.given - report.applied - _ALWAYS_APPLIED):
@@ -155,17 +166,38 @@ def read_precipitation(
     return data, report
 
 
-def _open_grids(grids: list[Source], options: ReadOptions, report: Report) -> list[Record]:
+def _open_grids(
+    grids: list[Source], options: ReadOptions, report: Report, *, beside_tables: bool
+) -> list[Record]:
     """An archive may hold other variables in files of their own, as the Copernicus store's do."""
     records, others = [], []
     for grid in grids:
         try:
             records += grid.format.load().read(grid, options, report)
-        except NoPrecipitation as error:
-            if not grid.in_archive:
+        except (NoPrecipitation, OwnResult) as error:
+            if not (grid.was_found if isinstance(error, OwnResult) else grid.in_archive):
                 raise
             report.note(f"skipped {grid}, which has no precipitation")
             others.append(error)
-    if others and not records:
+    if others and not (records or beside_tables):
         raise others[0]
     return records
+
+
+def _without_our_outputs(sources: list[Source], report: Report) -> list[Source]:
+    """A folder of input may hold what gpdgrid made of it. `_open_grids` skips gridded results."""
+
+    def is_ours(source: Source) -> bool:
+        if source.is_store:
+            return bool(source.inventory and source.inventory.record.get("among_its_input"))
+        return (
+            re.match(rb'[^\n]*[,"]return_level\w*yr|\{"type": "FeatureCollection"', source.head)
+            is not None
+        )
+
+    ours = [source for source in sources if source.was_found and is_ours(source)]
+    if len(ours) == len(sources):
+        return sources
+    for source in ours:
+        report.note(f"skipped {source}, which gpdgrid wrote")
+    return [source for source in sources if source not in ours]

@@ -80,6 +80,7 @@ class Report:
     # A lazy array drops values only when it is computed; `conversion.tally` counts them by key.
     pending: list[str] = field(default_factory=list)
     applied: set[str] = field(default_factory=set)  # the options that some file had a use for
+    sources: list[Any] = field(default_factory=list)  # the files that were read
 
     @property
     def losses(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import os
 import posixpath
@@ -10,7 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -19,14 +20,23 @@ from fsspec.implementations.local import LocalFileSystem
 
 from gpdgrid.errors import InputError
 from gpdgrid.readers import names
+from gpdgrid.readers.filesystems import (
+    is_on_the_web,
+    open_filesystem,
+    read_if_there,
+    without_secrets,
+)
 from gpdgrid.readers.formats import DATA_EXTENSIONS, FORMATS, Format
+from gpdgrid.readers.inventory import RECORD, Inventory
+from gpdgrid.readers.limits import check_table_size
 from gpdgrid.readers.unpacking import unpacked
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
-_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata", ".zarray")
+_ZARR_MARKERS = (RECORD, "zarr.json", ".zgroup", ".zmetadata", ".zarray")
 _HEAD_BYTES = 512
 _SIDECARS = (".hdr", ".prj", ".stx", ".xml", ".tfw", ".ovr", ".idx", ".info.txt", ".stn.csv")
+_TABLES = tuple(e for format in FORMATS if not format.is_gridded for e in format.extensions)
 _COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
     ".gz": (rb"\x1f\x8b", gzip),
     ".bz2": (rb"BZh[1-9](?:1AY&SY|\x17rE8P)", bz2),
@@ -43,6 +53,7 @@ class Source:
     name: str
     is_store: bool = False
     in_archive: bool = False
+    was_found: bool = False  # in a folder or by a glob, and not named by the user
 
     def __str__(self) -> str:
         return self.name
@@ -54,6 +65,11 @@ class Source:
     @property
     def stem(self) -> str:
         return os.path.splitext(_uncompressed_name(self.path))[0]
+
+    @cached_property
+    def inventory(self) -> "Inventory | None":
+        """None unless this is a store that gpdgrid wrote."""
+        return Inventory.of(self.filesystem, self.path, self.name) if self.is_store else None
 
     @cached_property
     def _stored_head(self) -> bytes:
@@ -70,7 +86,10 @@ class Source:
     @cached_property
     def head(self) -> bytes:
         """The first bytes, decompressed."""
-        return self.read(_HEAD_BYTES) if self.compression else self._stored_head
+        if self.compression is None:
+            return self._stored_head
+        with self._open() as file:
+            return file.read(_HEAD_BYTES)
 
     @cached_property
     def format(self) -> Format:
@@ -99,12 +118,17 @@ class Source:
                     f"{self} is cut off or damaged ({error}); fetch it again."
                 ) from None
 
-    def read(self, size: int = -1) -> bytes:
-        """The content, decompressed."""
+    def read(self) -> bytes:
+        """The content of a table, decompressed."""
+        stored = self.filesystem.size(self.path) or 0
+        check_table_size(stored, stored, self.name)
         if self.compression is None:
             return self.filesystem.cat_file(self.path)
-        with self._open() as file:
-            return file.read(size)
+        with self._open() as file, io.BytesIO() as content:
+            while piece := file.read(2**22):
+                content.write(piece)
+                check_table_size(content.tell(), stored, self.name)
+            return content.getvalue()
 
 
 def _uncompressed_name(path: str) -> str:
@@ -123,60 +147,64 @@ def find_sources(paths: Paths, storage_options: Mapping[str, Any] | None = None)
         raise InputError("No input was given; name at least one file, folder, glob or URL.")
     found: dict[tuple[Any, str], Source] = {}
     for name in given:
-        for source in _expand(os.fspath(name), dict(storage_options or {})):
+        for source in _expand(os.fspath(name), storage_options):
             found.setdefault((source.filesystem.protocol, source.path), source)
     return list(found.values())
 
 
-def _expand(url: str, storage_options: dict[str, Any]) -> list[Source]:
-    name = _without_secrets(url)
+def _expand(url: str, storage_options: Mapping[str, Any] | None) -> list[Source]:
+    name, (filesystem, path) = without_secrets(url), open_filesystem(url, storage_options)
     try:
-        filesystem, path = fsspec.url_to_fs(url, **(storage_options if "://" in url else {}))
-    except (ImportError, ValueError, TypeError) as error:
-        raise InputError(f"Cannot open {name}: {error}") from None
-    try:
-        if filesystem.exists(path) or _is_zarr(filesystem, path):
+        if is_zarr(filesystem, path) or filesystem.exists(path):
             return _describe(filesystem, path, name)
         matches = sorted(filesystem.glob(path)) if any(sign in path for sign in "*?[") else []
-        matches = [m for m in matches if not m.lower().endswith(_SIDECARS)]
-        sources = [s for m in matches for s in _describe(filesystem, m, _shown(filesystem, m))]
-    except (InputError, OSError):
+        sources = _found(filesystem, [m for m in matches if not m.lower().endswith(_SIDECARS)])
+    except InputError:
         raise
     except Exception as error:  # each remote file system has errors of its own
-        raise InputError(f"Cannot reach {name}: {error}. Check --storage-options.") from error
+        if isinstance(error, OSError) and isinstance(filesystem, LocalFileSystem):
+            raise
+        cure = "" if is_on_the_web(filesystem) else " Check --storage-options."
+        raise InputError(f"Cannot reach {name}: {error}.{cure}") from error
     if not sources:
         raise InputError(f"No file matches {name}; check the path.")
     return sources
 
 
-def _shown(filesystem: fsspec.AbstractFileSystem, path: str) -> str:
-    if isinstance(filesystem, LocalFileSystem):
-        return path
-    return _without_secrets(filesystem.unstrip_protocol(path))
+def _found(filesystem: fsspec.AbstractFileSystem, paths: list[str]) -> list[Source]:
+    is_local = isinstance(filesystem, LocalFileSystem)
+    shown = [
+        path if is_local else without_secrets(filesystem.unstrip_protocol(path)) for path in paths
+    ]
+    return [
+        replace(source, was_found=True)
+        for path, name in zip(paths, shown, strict=True)
+        for source in _describe(filesystem, path, name)
+    ]
 
 
-def _without_secrets(url: str) -> str:
-    return re.sub(r"(?<=://)[^/]*@|\?\w[^/]*=.*", "", url) if "://" in url else url
-
-
-def _is_zarr(filesystem: fsspec.AbstractFileSystem, path: str) -> bool:
-    return any(filesystem.exists(f"{path.rstrip('/')}/{marker}") for marker in _ZARR_MARKERS)
+def is_zarr(filesystem: fsspec.AbstractFileSystem, path: str) -> bool:
+    markers = [f"{path.rstrip('/')}/{marker}" for marker in _ZARR_MARKERS]
+    if is_on_the_web(filesystem):  # a file with a query would be fetched for each marker
+        return "?" not in path and any(read_if_there(filesystem, marker) for marker in markers)
+    return not filesystem.isfile(path) and any(map(filesystem.exists, markers))
 
 
 def _describe(filesystem: fsspec.AbstractFileSystem, path: str, name: str) -> list[Source]:
-    over_http = "http" in filesystem.protocol  # where every URL passes for a folder
-    if (over_http or not filesystem.isfile(path)) and _is_zarr(filesystem, path):
-        return [Source(filesystem, path, name, is_store=True)]
-    if over_http or filesystem.isfile(path):
+    if is_zarr(filesystem, path):
+        return [Source(filesystem, path.rstrip("/"), name, is_store=True)]
+    if is_on_the_web(filesystem) or filesystem.isfile(path):
         source = Source(filesystem, path, name)
         return _members(source) if source.head.startswith(b"PK\x03\x04") else [source]
     inside = [p for p in sorted(filesystem.ls(path, detail=False)) if _looks_like_data(p)]
+    # A job that was stopped at its very start leaves a folder with no file in it.
+    inside = [p for p in inside if not p.endswith(".zarr") or filesystem.find(p, maxdepth=2)]
     if not inside:
         raise InputError(
             f"{name} is neither a Zarr store nor a folder with data files in it, ending in "
             f"{', '.join(DATA_EXTENSIONS)}."
         )
-    return [s for p in inside for s in _describe(filesystem, p, _shown(filesystem, p))]
+    return _found(filesystem, inside)
 
 
 def _members(source: Source) -> list[Source]:
@@ -197,6 +225,11 @@ def _members(source: Source) -> list[Source]:
                 for member in sorted(members, key=lambda member: member.filename)
                 if _looks_like_data(member.filename) or member.filename.endswith(_SIDECARS)
             }
+            for member in members:
+                if member.filename in wanted and member.filename.lower().endswith(_TABLES):
+                    check_table_size(
+                        member.file_size, member.compress_size, f"{source}/{member.filename}"
+                    )
             version = [(member.filename, member.CRC, member.file_size) for member in members]
             copies = unpacked(version, wanted, source.name)
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError) as error:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import re
 import uuid
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -18,11 +17,8 @@ from zarr.abc.store import Store
 from zarr.storage import FsspecStore, LocalStore
 
 from gpdgrid.errors import InputError
-
-METADATA = "zarr.json"
-# A child group, which xarray neither shows nor copies: only stores that gpdgrid wrote have one.
-RUN_GROUP = "gpdgrid_run"
-_RECORD = f"{RUN_GROUP}/{METADATA}"
+from gpdgrid.readers.filesystems import list_files, open_filesystem, without_secrets
+from gpdgrid.readers.inventory import RECORD, Inventory, read_record
 
 
 @dataclass(frozen=True)
@@ -40,13 +36,8 @@ class Location:
         url = os.fspath(path)
         if not url.strip():
             raise InputError("the path is empty; name a store, such as fit.zarr")
-        name = re.sub(r"(?<=://)[^/]*@|\?.*", "", url) if "://" in url else url
-        try:
-            options = (storage_options or {}) if "://" in url else {}
-            fs, root = fsspec.url_to_fs(url, **options)
-        except (ImportError, ValueError) as error:
-            raise InputError(f"cannot reach {name}: {error}") from None
-        return cls(name, root.rstrip("/") or "/", fs)
+        fs, root = open_filesystem(url, storage_options)
+        return cls(without_secrets(url), root.rstrip("/") or "/", fs)
 
     def __truediv__(self, key: str) -> Location:
         return replace(self, name=f"{self.name}/{key}", root=f"{self.root}/{key}")
@@ -76,9 +67,7 @@ class Location:
 
     def keys(self) -> set[str]:
         """Every file below the folder, but for the empty ones that a power cut leaves."""
-        self.fs.invalidate_cache()
-        found = self.fs.find(self.root, detail=True)
-        return {path[len(self.root) + 1 :] for path, info in found.items() if info["size"]}
+        return {key for key, size in (list_files(self.fs, self.root) or {}).items() if size}
 
     def write(self, parts: Iterable[bytes]) -> None:
         """Write one file, which appears whole or not at all."""
@@ -105,15 +94,18 @@ class Location:
             for key, content in files.items():
                 (self / key).write([content])
 
-    def move(self, target: Location) -> None:
-        """Move a file or folder to a free path on the same file system."""
-        if self.is_local:
-            os.rename(self.root, target.root)
+    def copy_files(self, keys: list[str], target: Location) -> None:
+        """Copy files to free paths on the same file system; on a disk, as links if it has them."""
+        if not self.is_local:
+            self.fs.copy(*([f"{place.root}/{key}" for key in keys] for place in (self, target)))
             return
-        self.fs.invalidate_cache()
-        files = self.fs.find(self.root)
-        self.fs.copy(files, [target.root + file.removeprefix(self.root) for file in files])
-        self.remove()
+        for key in keys:
+            source, copy = f"{self.root}/{key}", target / key
+            os.makedirs(os.path.dirname(copy.root), exist_ok=True)
+            try:
+                os.link(source, copy.root)
+            except OSError:
+                copy.write([self.fs.cat_file(source)])
 
     def remove(self) -> None:
         if self.exists():
@@ -122,17 +114,14 @@ class Location:
     def read_record(self) -> dict[str, Any] | None:
         """What gpdgrid noted about the run that wrote this store; None if it wrote none."""
         try:
-            return json.loads(self.fs.cat_file(f"{self.root}/{_RECORD}"))["attributes"]
-        except (FileNotFoundError, NotADirectoryError, json.JSONDecodeError, KeyError):
-            return None
+            return read_record(self.fs, self.root)
         except Exception as error:  # the first contact with a service, in its own library's terms
             raise OSError(f"cannot read {self.name}: {error}") from error
 
     def write_record(self, record: Mapping[str, Any]) -> None:
         group = {"zarr_format": 3, "node_type": "group", "attributes": record}
-        (self / _RECORD).write([json.dumps(group, indent=2).encode()])
+        (self / RECORD).write([json.dumps(group, indent=2).encode()])
 
-
-def chunk_key(name: str, index: Iterable[int]) -> str:
-    """Where Zarr 3 keeps one chunk of an array."""
-    return "/".join([name, "c", *map(str, index)])
+    def inventory(self) -> Inventory:
+        """Of this very store, whatever its successor."""
+        return Inventory(self.fs, self.root, self.name, self.read_record() or {})

@@ -1,18 +1,26 @@
 """Opening a stored result, once it is known to be whole and of a format that can be read."""
 
+import io
 import os
+import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from gpdgrid.analysis.labels import retype_flags
 from gpdgrid.analysis.result import FORMAT_VERSION
 from gpdgrid.errors import InputError
 from gpdgrid.geo.coordinates import is_grid_mapping
-from gpdgrid.store.location import METADATA, Location, chunk_key
+from gpdgrid.readers.formats.zarr_store import open_store, zarr_format
+from gpdgrid.readers.gridded.lazy_values import Explaining
+from gpdgrid.readers.inventory import Inventory
+from gpdgrid.readers.sources import is_zarr
+from gpdgrid.store.location import Location
+
+_UNREAD: dict[str, Any] = {"chunks": None, "decode_timedelta": False}
+_CHECKED_BYTES = 2**26  # of a remote store; a larger one is checked as it is read
 
 
 def open_result(
@@ -31,7 +39,7 @@ def open_result(
     Raises
     ------
     InputError
-        If the path holds no result, an unfinished one, or one in another format version.
+        If the path holds no result, an unfinished or damaged one, or one in another format version.
 
     Examples
     --------
@@ -42,45 +50,88 @@ def open_result(
     'cvm'
     """
     location = Location.of(path, storage_options)
-    record = location.read_record() or {}
-    tiled = record.get("tiled", []) if record.get("kind") == "result" else None
-    if tiled is not None and not (location / METADATA).exists():
-        raise _unfinished(location, "no site is computed yet")
-    result = _open(location)
+    location.read_record()  # says so if the service cannot be reached
+    inventory = Inventory.of(location.fs, location.root, location.name)
+    is_ours = inventory is not None and inventory.record.get("kind", "result") == "result"
+    result = _open_ours(inventory) if inventory and is_ours else _open_any(location)
     try:
         _check_format(result, location)
-        status = result["status"].compute(scheduler="threads")  # not worth a trip to a cluster
-        if missing := int((status == 0).sum()):
-            raise _unfinished(location, f"{missing:,} of {status.size:,} sites are not computed")
-        if tiled is not None:
-            _check_chunks(result, tiled, location)
-        if record.get("whole") is False:
-            raise _unfinished(location, "its sites have not been compared with their neighbours")
+        result = _explaining(result, location, inventory)
+        _check_status(result, location.name)
     except InputError:
         result.close()
         raise
-    return _restore(result)
+    if inventory and inventory.record.get("whole") is False:
+        raise _unfinished(location.name, "its run did not come to an end")
+    result = _restore(result)
+    result.encoding["source"] = location.root if location.is_local else location.name
+    return result
 
 
-def _open(location: Location) -> xr.Dataset:
-    if not location.exists():
-        raise InputError(f"{location.name} does not exist; `gpdgrid fit` writes a result")
-    options: dict[str, Any] = {"chunks": {}, "decode_timedelta": False}
+def _open_ours(inventory: Inventory) -> xr.Dataset:
+    if not inventory.arrays and not inventory.record.get("whole", True):
+        raise _unfinished(inventory.name, "no site is computed yet")
+    store = open_store(inventory.filesystem, inventory.root)
+    is_quick = (
+        "file" in inventory.filesystem.protocol
+        or sum((inventory.sizes or {}).values()) < _CHECKED_BYTES
+    )
+    damage = inventory.find_damage(decode=is_quick)
+    if any(key.startswith("status/c") and how == "missing" for key, how in damage.items()):
+        with suppress(RuntimeError, OSError, KeyError):  # a count of sites says more than files
+            _check_status(_open_store(store, 3), inventory.name)
+    if damage:
+        raise inventory.fault(damage)
     try:
-        if location.fs.isdir(location.root):
-            store: Any = location.zarr_store()
-            with suppress(ValueError):
-                return xr.open_zarr(store, consolidated=True, **options)
-            return xr.open_zarr(store, consolidated=False, **options)
+        return _open_store(inventory.strict(store), 3)
+    except (OSError, RuntimeError, ValueError) as error:
+        raise inventory.fault({"a coordinate": f"unreadable ({error})"}) from error
+
+
+def _open_store(store: Any, version: Any) -> xr.Dataset:
+    with suppress(ValueError):
+        return xr.open_zarr(store, consolidated=True, zarr_format=version, **_UNREAD)
+    return xr.open_zarr(store, consolidated=False, zarr_format=version, **_UNREAD)
+
+
+def _open_any(location: Location) -> xr.Dataset:
+    """A result that someone saved with xarray."""
+    fs, root = location.fs, location.root
+    is_store = is_zarr(fs, root)
+    if not is_store and not location.exists():
+        raise InputError(f"{location.name} does not exist; `gpdgrid fit` writes a result")
+    try:
+        if is_store:
+            return _open_store(open_store(fs, root), zarr_format(fs, root))
         if location.is_local:
-            return xr.open_dataset(location.root, **options)
-        with location.fs.open(location.root) as file:
-            return xr.load_dataset(file, decode_timedelta=False)
-    except (ValueError, FileNotFoundError) as error:
+            return xr.open_dataset(root, **_UNREAD)
+        return xr.load_dataset(io.BytesIO(fs.cat_file(root)), decode_timedelta=False)
+    except (ValueError, RuntimeError, FileNotFoundError, IsADirectoryError) as error:
         raise InputError(
-            f"{location.name} is neither a Zarr store nor a NetCDF file; "
+            f"{location.name} is neither a Zarr store nor a NetCDF file, or is damaged; "
             "name the output of `gpdgrid fit`"
         ) from error
+
+
+def _explaining(result: xr.Dataset, location: Location, inventory: Inventory | None) -> xr.Dataset:
+    """The same in Dask chunks, each of which says what it is if it cannot be read."""
+    cure, lazy = inventory.cure if inventory else "Copy it again, or fit again", result.copy()
+    for name, variable in result.variables.items():
+        if name not in result.xindexes and variable.ndim:
+            read = Explaining(location.name, str(name), variable.dims, cure)
+            lazy[name] = variable.chunk(
+                variable.encoding.get("preferred_chunks", {}),
+                name=f"{name}-{uuid.uuid4().hex}",
+                from_array_kwargs={"getitem": read},
+            )
+    lazy.set_close(result.close)
+    return lazy
+
+
+def _check_status(result: xr.Dataset, name: str) -> None:
+    status = result["status"].compute(scheduler="threads")  # not worth a trip to a cluster
+    if missing := int((status == 0).sum()):
+        raise _unfinished(name, f"{missing:,} of {status.size:,} sites are not computed")
 
 
 def _check_format(result: xr.Dataset, location: Location) -> None:
@@ -98,22 +149,9 @@ def _check_format(result: xr.Dataset, location: Location) -> None:
         )
 
 
-def _check_chunks(result: xr.Dataset, names: list[str], location: Location) -> None:
-    """Zarr reads a lost chunk as NaN without a word, so look that each is there."""
-    keys = location.keys()
-    for name in names:
-        if name not in result:
-            raise InputError(f"{location.name} has lost `{name}`; fit again with --overwrite")
-        variable = result[name]
-        counts = np.ceil(np.divide(variable.shape, variable.encoding["chunks"])).astype(int)
-        missing = sum(chunk_key(name, index) not in keys for index in np.ndindex(*counts))
-        if missing:
-            raise _unfinished(location, f"`{name}` lacks {missing:,} of its tiles")
-
-
-def _unfinished(location: Location, detail: str) -> InputError:
+def _unfinished(name: str, detail: str) -> InputError:
     return InputError(
-        f"{location.name} is unfinished: {detail}. Run the same `gpdgrid fit` command "
+        f"{name} is unfinished: {detail}. Run the same `gpdgrid fit` command "
         "(or `fit_to_zarr` call) again; it computes only what is missing"
     )
 

@@ -3,11 +3,12 @@
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from gpdgrid.errors import InputError
+from gpdgrid.readers.filesystems import without_secrets
 from gpdgrid.store.location import Location
 
 PathLike = str | os.PathLike[str]
@@ -25,6 +26,20 @@ def check_destination(path: PathLike, overwrite: bool, storage_options: StorageO
                 f"{location.name} exists. Choose a new name, or pass --overwrite (overwrite=True)."
             )
     return location
+
+
+def refuse_own_input(path: PathLike, *inputs: Any) -> None:
+    """Refuse to write over a file that one of `inputs`, a path or an xarray object, comes from."""
+    for given in inputs:
+        parts = [given, *getattr(given, "variables", {}).values()]
+        sources = [getattr(part, "encoding", {}).get("source", given) for part in parts]
+        for source in (source for source in sources if isinstance(source, str | os.PathLike)):
+            is_same = os.fspath(source) == os.fspath(path)
+            with suppress(OSError):
+                is_same = is_same or os.path.samefile(source, path)
+            if is_same:
+                name = without_secrets(os.fspath(path))
+                raise InputError(f"{name} is an input of this export. Choose a new name.")
 
 
 @contextmanager

@@ -12,7 +12,13 @@ from gpdgrid.analysis.periods import select_periods, with_period_axis
 from gpdgrid.errors import InputError
 from gpdgrid.geo.georeference import with_coordinates
 from gpdgrid.store.stored_result import open_result
-from gpdgrid.store.whole_file import PathLike, StorageOptions, check_destination, whole_file
+from gpdgrid.store.whole_file import (
+    PathLike,
+    StorageOptions,
+    check_destination,
+    refuse_own_input,
+    whole_file,
+)
 from gpdgrid.writers import EXTENSIONS, WRITERS, Content, Writer
 from gpdgrid.writers.depths import convert_depths
 from gpdgrid.writers.site_table import site_dims
@@ -91,6 +97,7 @@ def export(
         )
     if variable and writer.takes == "all":
         raise InputError("A report shows the whole result. Leave the variable out.")
+    refuse_own_input(path, result, like, drift)
     check_destination(path, overwrite, storage_options)
     if isinstance(result, str | os.PathLike):
         result = open_result(result, storage_options=storage_options)

@@ -20,7 +20,7 @@ from gpdgrid.analysis.labels import (
 from gpdgrid.errors import InputError
 from gpdgrid.geo.georeference import with_coordinates
 from gpdgrid.geo.placement import place
-from gpdgrid.store.whole_file import PathLike, StorageOptions, whole_file
+from gpdgrid.store.whole_file import PathLike, StorageOptions, refuse_own_input, whole_file
 from gpdgrid.writers import Content
 
 
@@ -61,6 +61,7 @@ def to_geotiff(
     ('10-year return level (mm)', '100-year return level (mm)')
     """
     array = pick_variable(with_coordinates(levels) if isinstance(levels, xr.Dataset) else levels)
+    refuse_own_input(path, levels)
     with whole_file(path, overwrite, storage_options) as file:
         _write_bands(array, levels.attrs, file)
 

@@ -16,7 +16,7 @@ from moto.server import ThreadedMotoServer
 import gpdgrid
 from gpdgrid import InputError, fit_to_zarr
 from gpdgrid.jobs.identity import difference, identify
-from gpdgrid.jobs.rechunk import write_tiled
+from gpdgrid.jobs.rain_store import write_tiled
 
 WINTER = {"months": [11, 12, 1, 2, 3], "tile_size": "80kB"}
 FIT = [sys.executable, "-m", "gpdgrid", "fit", "--months", "11-3", "--tile-size", "40kB"]

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 from gpdgrid.errors import InputError
 from gpdgrid.jobs.cluster import Workers
-from gpdgrid.jobs.rechunk import keep_steps, plan_layout, write_tiled
+from gpdgrid.jobs.rain_store import write_tiled
+from gpdgrid.jobs.rechunk import keep_steps, plan_layout
 
 
 @st.composite

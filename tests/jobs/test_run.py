@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 import gpdgrid
 from gpdgrid import InputError, fit_to_zarr
 from gpdgrid.jobs.claim import Claim
-from gpdgrid.jobs.rechunk import write_tiled
+from gpdgrid.jobs.rain_store import write_tiled
 from gpdgrid.jobs.staging import Staging
 from gpdgrid.store.location import Location
 

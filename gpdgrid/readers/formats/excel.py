@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from gpdgrid.errors import InputError
 from gpdgrid.readers import names
+from gpdgrid.readers.limits import MOST_WORKBOOK_BYTES, MOST_WORKBOOK_CELLS, check_limit
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.sources import Source
 from gpdgrid.readers.tabular.cells import Table
@@ -59,8 +60,11 @@ def _load_sheets(source: Source, wanted: str | None) -> dict[str, Rows]:
     if not content.startswith(b"PK"):
         raise InputError(f"{source} is in Excel's old format, or locked; save it as .xlsx or CSV.")
     try:
-        if "xl/workbook.xml" not in zipfile.ZipFile(io.BytesIO(content)).namelist():
+        sizes = {m.filename: m.file_size for m in zipfile.ZipFile(io.BytesIO(content)).infolist()}
+        if "xl/workbook.xml" not in sizes:
             raise InputError(f"{source} is no .xlsx workbook; save it as one, or as CSV.")
+        unpacked = sum(size for name, size in sizes.items() if name.endswith(".xml"))
+        check_limit(source.name, unpacked, MOST_WORKBOOK_BYTES, "bytes when unpacked")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it skips
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
@@ -69,18 +73,24 @@ def _load_sheets(source: Source, wanted: str | None) -> dict[str, Rows]:
                 raise InputError(
                     f"{source} has no sheet {wanted!r}; it has: {names.listing(book.sheetnames)}."
                 )
-            sheets = {sheet.title: _rows(sheet) for sheet in chosen}
-    except InputError:
+            sheets = {sheet.title: _rows(sheet, source.name) for sheet in chosen}
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever the ZIP and XML parsers raise
         raise InputError(f"Cannot read {source}; is it cut off or damaged? ({error})") from None
     return {title: rows for title, rows in sheets.items() if rows}
 
 
-def _rows(sheet: Any) -> Rows:
+def _rows(sheet: Any, name: str) -> Rows:
     sheet.reset_dimensions()  # some writers state a wrong size, which would drop rows
-    rows = ((n, [_text(cell) for cell in row]) for n, row in enumerate(sheet.iter_rows(), 1))
-    return [(number, row) for number, row in rows if any(cell.strip() for cell in row)]
+    rows, cells = [], 0
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        cells += len(row) + 1  # a stray cell far out makes all before it count
+        check_limit(name, cells, MOST_WORKBOOK_CELLS, "cells in a sheet")
+        texts = [_text(cell) for cell in row]
+        if "".join(texts).strip():
+            rows.append((number, texts))
+    return rows
 
 
 def _text(cell: Any) -> str:

@@ -8,8 +8,8 @@ from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 from fsspec.implementations.reference import LazyReferenceMapper
 
 from gpdgrid.errors import InputError
-from gpdgrid.readers.formats.zarr_store import read_store
-from gpdgrid.readers.gridded.cf_record import opening
+from gpdgrid.readers.formats.zarr_store import open_group
+from gpdgrid.readers.gridded.cf_record import opening, to_records
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record
 from gpdgrid.readers.sources import Source
@@ -36,8 +36,9 @@ def read(source: Source, options: ReadOptions, report: Report) -> list[Record]:
         store = zarr.storage.FsspecStore(
             AsyncFileSystemWrapper(references, asynchronous=True), read_only=True, path=""
         )
-    _check_targets(references, source)
-    return read_store(store, source, options)
+        _check_targets(references, source)
+        dataset = open_group(store, source, options)
+    return to_records(dataset, source, options)
 
 
 def _check_targets(references: fsspec.AbstractFileSystem, source: Source) -> None:

@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 from gpdgrid.errors import InputError
+from gpdgrid.readers.limits import MOST_PARQUET_CELLS, check_limit
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.sources import Source
 from gpdgrid.readers.tabular.cells import Table
@@ -16,7 +17,12 @@ def read_table(source: Source, options: ReadOptions) -> Table:
     import pyarrow.parquet
 
     try:
-        table = pyarrow.parquet.ParquetFile(pa.BufferReader(source.read())).read()
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(source.read()))
+        cells = file.metadata.num_rows * file.metadata.num_columns
+        check_limit(source.name, cells, MOST_PARQUET_CELLS, "cells")
+        table = file.read()
+    except MemoryError:
+        raise
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"Cannot read {source}; is it cut off or damaged? ({error})") from None
     if table.num_rows == 0:

@@ -9,6 +9,7 @@ import xarray as xr
 from gpdgrid.errors import InputError
 from gpdgrid.readers.gridded.cf_record import opening, to_records
 from gpdgrid.readers.gridded.stamps import date_in
+from gpdgrid.readers.gridded.variables import OwnResult
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record
 from gpdgrid.readers.sources import Source
@@ -28,6 +29,8 @@ def read(source: Source, options: ReadOptions, report: Report) -> list[Record]:
         raise InputError(f"{source} needs its .hdr and .prj files beside it, on a local disk.")
     with opening(source):
         raster = open_raster(source.on_disk(), source.name)
+    if str(raster.attrs.get("TIFFTAG_SOFTWARE")).startswith("gpdgrid"):
+        raise OwnResult(source.name)
     stored = np.dtype(raster.encoding.get("rasterio_dtype", raster.dtype)).itemsize * raster.size
     if is_bil and os.path.getsize(source.path) < stored:  # GDAL reads the lost part as zeros
         raise InputError(f"{source} is cut off: it is smaller than its data. Fetch it again.")

@@ -1,6 +1,8 @@
 """Zarr stores, of either version, in a folder or a ZIP archive."""
 
+import math
 import posixpath
+import warnings
 import zipfile
 from typing import Any
 
@@ -9,50 +11,112 @@ import xarray as xr
 import zarr
 from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 
+from gpdgrid.errors import InputError
+from gpdgrid.readers.filesystems import is_on_the_web, list_files, read_if_there
 from gpdgrid.readers.gridded.cf_record import UNDECODED, choose_group, opening, to_records
+from gpdgrid.readers.gridded.variables import OwnResult, find_variable
+from gpdgrid.readers.inventory import METADATA, Inventory
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record
 from gpdgrid.readers.sources import Source
+
+_MOST_LISTED = 50_000  # chunks in a bucket, whose listing comes a thousand at a time
 
 
 def recognises(source: Source) -> bool:
     if not source.is_store:
         return False
     # References in Parquet look like a store whose chunks are all absent.
-    marker = f"{source.path.rstrip('/')}/.zmetadata"
-    return not (
-        source.filesystem.exists(marker) and b'"record_size"' in source.filesystem.cat_file(marker)
+    return b'"record_size"' not in (
+        read_if_there(source.filesystem, f"{source.path}/.zmetadata") or b""
     )
 
 
 def read(source: Source, options: ReadOptions, report: Report) -> list[Record]:
-    store: Any = source.path
+    if source.inventory:
+        return _read_our_own(source, source.inventory, options)
     with opening(source):
-        if not source.is_local:
-            mapper = source.filesystem.get_mapper(source.path)
-            store = zarr.storage.FsspecStore.from_mapper(mapper, read_only=True)
-        elif source.filesystem.isfile(source.path):
-            store = _zipped(source.path)
-    return read_store(store, source, options)
-
-
-def read_store(store: Any, source: Source, options: ReadOptions) -> list[Record]:
-    with opening(source):
-        consolidated = zarr.open_group(store, mode="r").metadata.consolidated_metadata is not None
-        settings = {"engine": "zarr", "consolidated": consolidated, **UNDECODED}
-        root = xr.open_dataset(store, **settings)
-        dataset = choose_group(
-            root, lambda: xr.open_groups(store, **settings), options, source.name
+        is_zipped = source.is_local and source.filesystem.isfile(source.path)
+        filesystem, root = (
+            _in_archive(source.path) if is_zipped else (source.filesystem, source.path)
         )
+        store = open_store(filesystem, root)
+        dataset = open_group(store, source, options, zarr_format(filesystem, root))
+        variable = find_variable(dataset, options, source.name)
+        _report_absent_chunks(filesystem, root, dataset, variable, source)
     return to_records(dataset, source, options)
 
 
-def _zipped(path: str) -> Any:
+def open_store(filesystem: fsspec.AbstractFileSystem, root: str) -> Any:
+    if "file" in filesystem.protocol:
+        return zarr.storage.LocalStore(root, read_only=True)
+    if filesystem.async_impl:
+        return zarr.storage.FsspecStore.from_mapper(filesystem.get_mapper(root), read_only=True)
+    wrapped = AsyncFileSystemWrapper(filesystem, asynchronous=True)
+    return zarr.storage.FsspecStore(wrapped, read_only=True, path=root)
+
+
+def zarr_format(filesystem: fsspec.AbstractFileSystem, root: str) -> Any:
+    """On the web, where asking for the other version's files may be refused; otherwise None."""
+    if not is_on_the_web(filesystem):
+        return None
+    return 3 if read_if_there(filesystem, f"{root}/{METADATA}") else 2
+
+
+def open_group(store: Any, source: Source, options: ReadOptions, version: Any = None) -> xr.Dataset:
+    """The group that holds the precipitation."""
+    group = zarr.open_group(store, mode="r", zarr_format=version)
+    consolidated = group.metadata.consolidated_metadata is not None
+    if not consolidated and source.is_store and is_on_the_web(source.filesystem):
+        raise InputError(
+            f"{source} has no consolidated metadata, without which a web server cannot say what it "
+            "holds. Give its s3:// or gs:// address, or a copy."
+        )
+    settings = {"engine": "zarr", "consolidated": consolidated, "zarr_format": version, **UNDECODED}
+    root = xr.open_dataset(store, **settings)
+    return choose_group(root, lambda: xr.open_groups(store, **settings), options, source.name)
+
+
+def _read_our_own(source: Source, inventory: Inventory, options: ReadOptions) -> list[Record]:
+    if inventory.record.get("kind") == "result":
+        raise OwnResult(source.name)
+    if damage := inventory.find_damage(decode=False):
+        raise inventory.fault(damage)
+    try:
+        with opening(source):
+            store = inventory.strict(open_store(source.filesystem, inventory.root))
+            return to_records(open_group(store, source, options, 3), source, options)
+    except InputError:
+        if damage := inventory.find_damage(decode=True):
+            raise inventory.fault(damage) from None
+        raise
+
+
+def _in_archive(path: str) -> tuple[fsspec.AbstractFileSystem, str]:
     """The store in a ZIP archive, at its top or in one folder."""
     with zipfile.ZipFile(path) as archive:
-        groups = [
-            n for n in archive.namelist() if posixpath.basename(n) in ("zarr.json", ".zgroup")
-        ]
+        groups = [n for n in archive.namelist() if posixpath.basename(n) in (METADATA, ".zgroup")]
     folder = posixpath.dirname(min(groups, key=lambda name: name.count("/"), default=""))
-    archive_fs = AsyncFileSystemWrapper(fsspec.filesystem("zip", fo=path), asynchronous=True)
-    return zarr.storage.FsspecStore(archive_fs, read_only=True, path=folder)
+    return fsspec.filesystem("zip", fo=path), folder
+
+
+def _report_absent_chunks(
+    filesystem: fsspec.AbstractFileSystem, root: str, dataset: xr.Dataset, name: Any, source: Source
+) -> None:
+    """Writers may leave out a chunk that is all fill, so a lost one cannot be told from it."""
+    data = dataset[name]
+    lengths = data.encoding.get("shards") or data.encoding.get("chunks") or data.shape
+    count = math.prod(-(-size // n) for size, n in zip(data.shape, lengths, strict=True))
+    if count > _MOST_LISTED and not source.is_local:
+        return
+    folder = posixpath.join(root, dataset.encoding.get("group", ""), name)
+    if not (files := list_files(filesystem, folder)):
+        return
+    present = sum(not key.endswith((METADATA, ".zarray", ".zattrs")) for key in files)
+    if present < count:
+        warnings.warn(
+            f"{source} lacks {count - present:,} of the {count:,} chunks of {name!r} "
+            f"({1 - present / count:.1%}), which read as its fill value. That is usual for sea "
+            "cells; otherwise the copy is incomplete.",
+            stacklevel=2,
+        )

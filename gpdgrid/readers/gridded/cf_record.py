@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.array.core import normalize_chunks
-from dask.base import tokenize
 
 from gpdgrid.errors import InputError
 from gpdgrid.readers import names
+from gpdgrid.readers.gridded.lazy_values import in_chunks
 from gpdgrid.readers.gridded.ragged import station_samples
 from gpdgrid.readers.gridded.site_labels import name_stations, with_site_labels
 from gpdgrid.readers.gridded.stamps import find_stamps, find_time
@@ -21,9 +20,6 @@ from gpdgrid.readers.record import Record
 from gpdgrid.readers.sources import Source
 from gpdgrid.readers.time_axis import decode_time
 from gpdgrid.units import without_pint
-
-_SMALL_CHUNK_BYTES = 2**20
-_CHUNK_BYTES = 32 * 2**20
 
 SCREENED = "gpdgrid_screened"  # marks values known to be sound mm, which reopen at no cost
 UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
@@ -37,6 +33,8 @@ def opening(source: Source) -> Iterator[None]:
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, IndexError, RuntimeError) as error:
+        if isinstance(error, OSError) and not source.is_local and not error.errno:
+            raise InputError(f"Cannot open {source}: {error}") from error
         raise InputError(f"Cannot open {source}; is it cut off or damaged? ({error})") from error
 
 
@@ -69,6 +67,7 @@ def choose_group(
             if name not in chosen.variables and set(values.dims) <= set(chosen.dims)
         }
         chosen = chosen.assign(inherited).assign_attrs({**above.attrs, **chosen.attrs})
+    chosen.encoding["group"] = found[0]
     return chosen
 
 
@@ -114,7 +113,7 @@ def to_records(dataset: xr.Dataset, source: Source | None, options: ReadOptions)
         dataset = _stack_forecasts(dataset, variable, time, source)
     stamps = find_stamps(dataset, variable, where)
     data = with_site_labels(dataset, variable, stamps.dim)
-    data = _chunk(data, source).drop_vars([stamps.name], errors="ignore")
+    data = in_chunks(data, source).drop_vars([stamps.name], errors="ignore")
     data = data.expand_dims("time") if stamps.dim is None else data.rename({stamps.dim: "time"})
     data = name_stations(_merge_versions(data))
     record.sites, record.values, record.axis = data, data.data, data.get_axis_num("time")
@@ -146,7 +145,7 @@ def _stack_forecasts(
             f"{source or 'The data'} holds forecasts that overlap, along "
             f"{names.listing(stamps.dims)}. Choose one lead time for each moment first."
         )
-    data = _chunk(dataset[variable], source).variable
+    data = in_chunks(dataset[variable], source).variable
     stacked = {
         variable: data.transpose(*stamps.dims, ...)
         .stack(moment=stamps.dims)
@@ -154,31 +153,6 @@ def _stack_forecasts(
         time: stamps.to_base_variable().stack(moment=stamps.dims),
     }
     return dataset.drop_dims(stamps.dims).assign(stacked)
-
-
-def _chunk(data: xr.DataArray, source: Source | None) -> xr.DataArray:
-    """Dask chunks that never split a stored chunk, and that gather small ones."""
-    if data.chunks is not None:
-        return data
-    preferred = data.encoding.get("preferred_chunks") or dict.fromkeys(data.dims[:1], 1)
-    stored = tuple(min(preferred.get(dim, size), size) or 1 for dim, size in data.sizes.items())
-    chunks: Any = stored
-    if np.prod(stored) * data.dtype.itemsize < _SMALL_CHUNK_BYTES and data.size:
-        chunks = normalize_chunks("auto", data.shape, _CHUNK_BYTES, data.dtype, stored)
-    return data.chunk(
-        dict(zip(data.dims, chunks, strict=True)), token=_version(data, source) if source else None
-    )
-
-
-def _version(data: xr.DataArray, source: Source) -> str:
-    """A token that changes when the file does, so that Dask never serves stale values."""
-    try:
-        path = f"{source.path}/{data.name}" if source.is_store else source.path
-        info = source.filesystem.info(path)
-    except OSError:
-        info = {}
-    marks = [str(info.get(key)) for key in ("size", "mtime", "ETag", "LastModified", "created")]
-    return tokenize(source.filesystem.unstrip_protocol(source.path), data.name, data.shape, marks)
 
 
 def _merge_versions(data: xr.DataArray) -> xr.DataArray:

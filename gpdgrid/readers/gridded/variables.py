@@ -25,6 +25,13 @@ class NoPrecipitation(InputError):
     """A file holds other variables only."""
 
 
+class OwnResult(InputError):
+    """A file holds return levels that gpdgrid wrote."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} is a result of gpdgrid, not precipitation; give it to `export`."
+
+
 def _fields(dataset: xr.Dataset) -> list[str]:
     return [str(name) for name, v in dataset.data_vars.items() if v.ndim and v.dtype.kind in "fiu"]
 
@@ -65,6 +72,8 @@ def _is_liquid(words: str) -> bool:
 
 
 def find_variable(dataset: xr.Dataset, options: ReadOptions, where: str) -> Hashable:
+    if "gpdgrid_options" in dataset.attrs or "gpdgrid_interpolation" in dataset.attrs:
+        raise OwnResult(where)
     found, fields = candidates(dataset, options), _fields(dataset)
     fault = InputError if found else NoPrecipitation
     if options.variables and (len(options.variables) > 1 or len(found) != 1):

@@ -1,0 +1,88 @@
+"""A stored variable as a Dask array, in chunks that suit its file, with failures explained."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.array.core import getter, normalize_chunks
+from dask.base import tokenize
+
+from gpdgrid.errors import InputError
+from gpdgrid.readers.sources import Source
+
+_SMALL_CHUNK_BYTES = 2**20
+_CHUNK_BYTES = 32 * 2**20
+_FILTERS = ("zlib", "szip", "zstd", "bzip2", "blosc", "compression", "shuffle", "fletcher32")
+_FETCH_AGAIN = "If it is cut off or damaged, fetch it again"
+
+
+@dataclass(frozen=True)
+class Explaining:
+    """Reads one block, and names it if its library fails."""
+
+    where: str
+    variable: str
+    dims: tuple[Any, ...]
+    cure: str = _FETCH_AGAIN
+
+    def __call__(self, array: Any, index: Any, asarray: bool = True, lock: Any = None) -> Any:
+        try:
+            return getter(array, index, asarray, lock)
+        except MemoryError:
+            raise
+        except Exception as error:  # each format and codec has errors of its own
+            spans = (f"{d} {i.start}:{i.stop}" for d, i in zip(self.dims, index, strict=True))
+            raise InputError(
+                f"{self.where}: cannot read {self.variable!r} at {', '.join(spans)} ({error}). "
+                f"{self.cure}."
+            ) from error
+
+
+def in_chunks(data: xr.DataArray, source: Source | None) -> xr.DataArray:
+    """Dask chunks that gather small stored ones, and split large ones where that is possible."""
+    if data.chunks is not None:
+        return data
+    preferred = data.encoding.get("preferred_chunks") or dict.fromkeys(data.dims[:1], 1)
+    stored = tuple(min(preferred.get(dim, size), size) or 1 for dim, size in data.sizes.items())
+    chunks: Any = stored
+    size = np.prod(stored) * data.dtype.itemsize
+    if size < _SMALL_CHUNK_BYTES and data.size:
+        chunks = normalize_chunks("auto", data.shape, _CHUNK_BYTES, data.dtype, stored)
+    elif size > _CHUNK_BYTES and _can_be_read_in_part(data):
+        chunks = _split(stored, _CHUNK_BYTES // data.dtype.itemsize)
+    lengths = dict(zip(data.dims, chunks, strict=True))
+    if source is None:
+        return data.chunk(lengths)
+    cure = source.inventory.cure if source.inventory else _FETCH_AGAIN
+    read = Explaining(source.name, str(data.name), data.dims, cure)
+    lazy = data.variable.chunk(
+        lengths, name=f"read-{_version(data, source)}", from_array_kwargs={"getitem": read}
+    )
+    return data.copy(deep=False, data=lazy.data)
+
+
+def _can_be_read_in_part(data: xr.DataArray) -> bool:
+    """NetCDF can, unless it is compressed. Zarr, GRIB and rasters decode a chunk whole."""
+    is_netcdf = "original_shape" in data.encoding and "filter_by_keys" not in data.encoding
+    return is_netcdf and not any(data.encoding.get(key) for key in _FILTERS)
+
+
+def _split(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
+    """Shorten the first axes, since the last are contiguous in the file."""
+    lengths: list[int] = []
+    for size in reversed(shape):
+        lengths.insert(0, -(-size // -(-size // max(most, 1))))
+        most //= lengths[0]
+    return tuple(lengths)
+
+
+def _version(data: xr.DataArray, source: Source) -> str:
+    """A token that changes when the file does, so that Dask never serves stale values."""
+    try:
+        path = f"{source.path}/{data.name}" if source.is_store else source.path
+        info = source.filesystem.info(path)
+    except OSError:
+        info = {}
+    marks = [str(info.get(key)) for key in ("size", "mtime", "ETag", "LastModified", "created")]
+    return tokenize(source.filesystem.unstrip_protocol(source.path), data.name, data.shape, marks)
