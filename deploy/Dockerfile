@@ -8,7 +8,9 @@ RUN apt-get update && apt-get install -y --no-install-recommends libexpat1 \
 
 COPY pyproject.toml README.md /source/
 COPY gpdgrid /source/gpdgrid
-RUN pip install --no-cache-dir "/source[s3,dashboard]" dask-gateway && rm -r /source
+COPY deploy/dask-commands /dask-commands
+RUN pip install --no-cache-dir "/source[s3,gcs,dashboard]" /dask-commands dask-gateway \
+    && rm -r /source /dask-commands
 
 RUN useradd --create-home --uid 1000 gpdgrid
 USER 1000

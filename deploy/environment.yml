@@ -7,13 +7,15 @@ dependencies:
   - bokeh
   - dask
   - dask-gateway
+  - gcsfs>=2026
   - ipykernel
   - netcdf4
-  - numba
+  - numba>=0.61,<0.70
   - rioxarray
   - s3fs>=2026
-  - xarray
+  - xarray>=2025.6.1
   - zarr>=3.1
   - pip
   - pip:
       - ..  # this checkout; conda runs pip in this file's folder
+      - ./dask-commands

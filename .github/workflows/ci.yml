@@ -19,3 +19,20 @@ jobs:
           python-version: "3.11"
           cache: pip
       - run: bash .ci/run
+
+  versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { python: "3.11", target: test-lowest }
+          - { python: "3.13", target: test }
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+          cache: pip
+      - run: make ${{ matrix.target }}

@@ -1,6 +1,7 @@
 """Run deploy/gateway.py through a Dask Gateway on loopback.
 
-Needs `pip install dask-gateway "dask-gateway-server[local]"`.
+Needs `pip install dask-gateway "dask-gateway-server[local]" deploy/dask-commands`. It runs twice:
+with the commands that hubs call by default, and with those of deploy/gateway_config.py.
 """
 
 import os
@@ -17,7 +18,10 @@ c.DaskGateway.backend_class = "dask_gateway_server.backends.local.UnsafeLocalBac
 c.DaskGateway.log_level = "WARN"
 c.Proxy.address = "127.0.0.1:{port}"  # the default is every interface
 c.SimpleAuthenticator.password = "{password}"
-c.ClusterConfig.worker_cmd = ["dask", "worker", "--host", "127.0.0.1"]
+c.ClusterConfig.worker_cmd = [*c.ClusterConfig.worker_cmd, "--host", "127.0.0.1"]
+"""
+AS_ON_A_HUB = """c = get_config()
+c.ClusterConfig.worker_cmd = ["dask-worker"]
 """
 env = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
@@ -25,8 +29,9 @@ env = os.environ | {
     "DASK_GATEWAY__AUTH__KWARGS__PASSWORD": repr(password),
 }
 
-with tempfile.TemporaryDirectory() as name:
-    config = Path(name) / "config.py"
-    config.write_text((DEPLOY / "gateway_config.py").read_text() + LOCAL)
-    with daemon(["dask-gateway-server", "--config", str(config)], ("127.0.0.1", port), env):
-        run_job("gateway.py", ["--workers", "2"], Path(name), env)
+for settings in (AS_ON_A_HUB, (DEPLOY / "gateway_config.py").read_text()):
+    with tempfile.TemporaryDirectory() as name:
+        config = Path(name) / "config.py"
+        config.write_text(settings + LOCAL)
+        with daemon(["dask-gateway-server", "--config", str(config)], ("127.0.0.1", port), env):
+            run_job("gateway.py", ["--workers", "2"], Path(name), env)

@@ -95,8 +95,9 @@ def fit(
     -------
     xarray.Dataset
         `return_level` and its bounds along `return_period`, the fit, and a `status` for every
-        site; lazy if `data` is. A site whose status is not 1 (ok) has NaN levels, and one whose
-        `caution` is not 0 has levels that deserve a second look.
+        site. A site whose status is not 1 (ok) has NaN levels, and one whose `caution` is not 0
+        has levels that deserve a second look. The result is lazy if `data` is, and each use then
+        fits again: call ``.compute()`` once, or `fit_to_zarr` for a large grid.
 
     Examples
     --------

@@ -8,6 +8,7 @@ from pathlib import PurePath
 import xarray as xr
 
 from gpdgrid.analysis.labels import pick_variable
+from gpdgrid.analysis.notices import warn_of_refit
 from gpdgrid.analysis.periods import select_periods, with_period_axis
 from gpdgrid.errors import InputError
 from gpdgrid.geo.georeference import with_coordinates
@@ -107,6 +108,7 @@ def export(
     if not isinstance(result, xr.Dataset):
         raise InputError(f"Expected a result of gpdgrid.fit, not a {type(result).__name__}.")
     sites = select_periods(with_period_axis(with_coordinates(result)), periods)
+    warn_of_refit(sites)
     if interpolating:
         sites = sites.compute()  # once, for the surface and for the sites drawn on it
     if units is not None:

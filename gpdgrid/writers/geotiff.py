@@ -17,6 +17,7 @@ from gpdgrid.analysis.labels import (
     pick_variable,
     units_of,
 )
+from gpdgrid.analysis.notices import warn_of_refit
 from gpdgrid.errors import InputError
 from gpdgrid.geo.georeference import with_coordinates
 from gpdgrid.geo.placement import place
@@ -62,6 +63,7 @@ def to_geotiff(
     """
     array = pick_variable(with_coordinates(levels) if isinstance(levels, xr.Dataset) else levels)
     refuse_own_input(path, levels)
+    warn_of_refit(array)
     with whole_file(path, overwrite, storage_options) as file:
         _write_bands(array, levels.attrs, file)
 

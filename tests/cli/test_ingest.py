@@ -200,6 +200,16 @@ def test_bad_choices(serve, archive, capsys, words, cause):
     assert cause in capsys.readouterr().err
 
 
+def test_the_layout_of_noaas_copy_on_aws(serve, archive):
+    (archive / "csv.gz").mkdir()
+    (archive / "by_station").rename(archive / "csv.gz/by_station")
+    server = serve(archive)
+    for _ in range(2):
+        assert server.ingest("--ghcn-states", "CA") == 0
+        assert server.stations() == ["USC00000000"]
+        assert server.requests["USC00000000.csv.gz"] == 2  # one for each folder, and then cached
+
+
 def test_failures_are_named_and_only_they_are_fetched_again(serve, archive, capsys):
     faults = {"USC00000000.csv.gz": ["silence", "page"], "USC00000001.csv.gz": [503, 503]}
     server = serve(archive, **faults, **{"ghcnd-stations.txt": ["unannounced cut"]})

@@ -258,3 +258,16 @@ def test_real_networks(shared_data, name, months):
     assert (surface.leave_one_out_rmse < surface.leave_one_out_idw_rmse).all()
     assert 0.88 <= surface.leave_one_out_coverage.mean() <= 0.99
     assert 0.88 <= surface.leave_one_out_coverage.sel(return_period=100) <= 0.99
+
+
+def test_ids_in_a_file_of_places_keep_their_zeros(tmp_path):
+    (tmp_path / "places.csv").write_text("station,lat,lon\n007,40,-100\n12,41,-99\n")
+    surface = interpolate(network(30)[0], like=tmp_path / "places.csv")
+    assert surface.station.values.tolist() == ["007", "12"]
+
+
+def test_kriging_does_without_the_private_step_of_gstools(monkeypatch):
+    sites, places = network(30)[0], {"lat": [40, 41], "lon": [-100, -99]}
+    expected = interpolate(sites, like=places)
+    monkeypatch.delattr("gpdgrid.interpolation.kriging._Krige._summate")
+    xr.testing.assert_allclose(interpolate(sites, like=places), expected, rtol=1e-8)

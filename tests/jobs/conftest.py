@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client
+from moto.server import ThreadedMotoServer
 
 import gpdgrid
 
@@ -105,3 +106,13 @@ def client(scheduler):
     with Client(scheduler, set_as_default=False, timeout=120) as client:
         client.wait_for_workers(2, timeout=300)
         yield client
+
+
+@pytest.fixture
+def s3_options(monkeypatch):
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
+    server.start()
+    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    yield {"key": "dummy-key", "secret": "dummy-secret", "endpoint_url": endpoint}
+    server.stop()

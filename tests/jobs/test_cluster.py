@@ -11,7 +11,6 @@ import fsspec
 import pytest
 import xarray as xr
 from distributed import Client, get_task_stream
-from moto.server import ThreadedMotoServer
 
 import gpdgrid
 from gpdgrid import InputError, fit_to_zarr
@@ -150,16 +149,6 @@ def test_an_output_that_the_workers_cannot_see_is_reported(rain, scheduler, tmp_
     with Client(scheduler), pytest.raises(InputError, match="a worker cannot see"):
         fit_to_zarr(rain, path)
     fsspec.filesystem("memory").rm(path, recursive=True)
-
-
-@pytest.fixture
-def s3_options(monkeypatch):
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
-    server.start()
-    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    yield {"key": "dummy-key", "secret": "dummy-secret", "endpoint_url": endpoint}
-    server.stop()
 
 
 def test_s3_to_s3_resumes_with_new_keys_and_leaks_none(

@@ -201,3 +201,12 @@ def test_url(tif):
     fsspec.filesystem("memory").get_file("/maps/levels.tif", str(tif))
     fsspec.filesystem("memory").rm("/maps", recursive=True)
     assert read_at(tif, [1], [0]) == 3
+
+
+def test_exporting_a_lazy_fit_again_leads_to_the_cheap_way(tmp_path, monkeypatch):
+    monkeypatch.setattr("gpdgrid.analysis.notices._CHEAP_SITES", 10)
+    result = gpdgrid.fit(gpdgrid.simulate(n_lat=4, n_lon=5, years=12, seed=71).pr)
+    gpdgrid.export(result, tmp_path / "first.tif")
+    with pytest.warns(UserWarning, match="fits all the data again.*fit_to_zarr"):
+        gpdgrid.to_geotiff(gpdgrid.return_levels(result, [50]), tmp_path / "second.tif")
+    gpdgrid.export(result.compute(), tmp_path / "third.tif")
