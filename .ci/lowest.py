@@ -9,3 +9,4 @@ extras = [line for lines in project["optional-dependencies"].values() for line i
 for line in project["dependencies"] + extras:
     if bound := re.match(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", line):
         print(f"{bound[1]}=={bound[2]}")
+print("pyparsing<3.3")  # not ours; later ones warn inside the lowest matplotlib

@@ -38,6 +38,7 @@ GAUGES = ("florida", "westcoast", "westcoast_dense", "rockies", "trentino")
 NETWORKS = {
     **{name: f"networks/{name}.nc" for name in (*GAUGES, "tropics")},
     "eobs_iberia": "grids/eobs_iberia.nc",
+    "mid_atlantic": "hourly/mid_atlantic.nc",  # no constant was set on this one
 }
 
 

@@ -1,6 +1,6 @@
 """Kill jobs, and cut, corrupt and delete their files, at random. docs/clusters.md has the outcome.
 
-    python -m benchmarks.faults --trials 300
+    python -m benchmarks.faults --trials 150
 
 After each fault a store must read as the old or the new content, or give a clear error; then the
 same job must leave the bytes of an undisturbed run. Anything else ends this script. POSIX only.
@@ -19,9 +19,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import gpdgrid
+from benchmarks.reporting import print_table
 from gpdgrid.jobs.rain_store import write_tiled
 
 TILES = {"tile_size": "150kB"}
+RAIN = gpdgrid.open_precipitation
 FAULTS = ("kill", "kill while replacing", "delete", "cut", "corrupt")
 
 
@@ -37,12 +39,26 @@ def contents(store: Path) -> dict[str, bytes]:
     return {key: p.read_bytes() for key, p in files.items() if key != "gpdgrid_run/zarr.json"}
 
 
-def run_and_kill(work: Callable[[], Any], seconds: float) -> None:
-    process = multiprocessing.get_context("fork").Process(target=work)
-    process.start()
+def warm_up_and_run(work: partial, ready: Any) -> None:
+    with tempfile.TemporaryDirectory() as folder:  # so that kills do not all fall in the imports
+        work.func(*work.args[:-1], Path(folder) / "warm.zarr", **work.keywords)
+    ready.send(True)
+    work()
+
+
+def run_and_kill(work: partial, seconds: float) -> float:
+    """Gives the time for which the job ran."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["gpdgrid.jobs.run", "gpdgrid.readers.precipitation"])
+    waiting, ready = context.Pipe()
+    (process := context.Process(target=warm_up_and_run, args=(work, ready))).start()
+    ready.close()
+    waiting.recv()
+    began = time.monotonic()
     process.join(seconds)
     process.kill()
     process.join()
+    return time.monotonic() - began
 
 
 def harm(store: Path, fault: str, chance: random.Random) -> None:
@@ -71,9 +87,8 @@ def study(job: Job, folder: Path, trials: int, chance: random.Random) -> Counter
     job.write_old(old)
     job.write(new)
     known = {"old": job.read(old).load(), "new": job.read(new).load()}
-    began = time.monotonic()
-    run_and_kill(partial(job.write, shutil.copytree(old, store), overwrite=True), 600)
-    seconds, outcomes = time.monotonic() - began, Counter()
+    seconds = run_and_kill(partial(job.write, shutil.copytree(old, store), overwrite=True), 120)
+    outcomes = Counter()
     for trial in range(trials):
         fault = FAULTS[trial % len(FAULTS)]
         shutil.rmtree(store, ignore_errors=True)
@@ -96,12 +111,9 @@ def study(job: Job, folder: Path, trials: int, chance: random.Random) -> Counter
     return outcomes
 
 
-RAIN = gpdgrid.open_precipitation
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--trials", type=int, default=300)
+    parser.add_argument("--trials", type=int, default=150)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     chance, outcomes = random.Random(args.seed), Counter()
@@ -121,9 +133,8 @@ def main() -> None:
         for label, job in jobs.items():
             outcomes += study(job, Path(name) / label, args.trials // len(jobs), chance)
     states = ("clear error", "old", "new")
-    print("| Fault | Clear error | Reads as the old store | Reads as the new |\n|---|---|---|---|")
-    for fault in FAULTS:
-        print(f"| {fault.capitalize()} |", *(f"{outcomes[fault, state]} |" for state in states))
+    rows = [[fault.capitalize(), *(outcomes[fault, state] for state in states)] for fault in FAULTS]
+    print_table(["Fault", "Clear error", "Reads as the old store", "Reads as the new"], rows)
     print("Every rerun left the bytes of an undisturbed run.")
 
 

@@ -49,7 +49,7 @@ FAMILIES = {
     "GPD": lambda chance, east: gpd(chance, 0.05 + 0.1 * east),
     "GPD, shape jumps from 0 to 0.3": lambda chance, east: gpd(chance, 0.3 * (east > 0.5)),
 }
-# No constant was set on these.
+# These served as a check of the method's form; its constants were set on the others.
 OTHER_FAMILIES = {
     "Gamma": lambda chance, east: tabulated(chance, stats.gamma(0.7).isf),
     "Two exponentials": lambda chance, east: tabulated(chance, two_exponentials),

@@ -72,3 +72,17 @@ def test_stores_of_format_1_open_whole(tmp_path):
         np.testing.assert_array_equal(found[name], expected[name])
     xr.testing.assert_allclose(gpdgrid.return_levels(result), result.return_level)
     assert main(["export", str(tmp_path / "fit.zarr"), "-o", str(tmp_path / "levels.tif")]) == 0
+
+
+LATER_KEYWORDS = {
+    "export": "return_periods",
+    "fit": "method shape_prior",
+    "open_precipitation": "header_row layout flag_column bad_flags dry_values",
+}
+
+
+@pytest.mark.parametrize("name", LATER_KEYWORDS)
+def test_public_functions_keep_their_later_keywords(name):
+    assert set(LATER_KEYWORDS[name].split()) <= set(
+        inspect.signature(getattr(gpdgrid, name)).parameters
+    )
