@@ -76,7 +76,11 @@ def describe_error(error):
 
 
 def load_network(folder, name):
-    return as_sites(xr.load_dataset(folder / NETWORKS[name]).pr)
+    path = folder / NETWORKS[name]
+    is_hourly = path.parent.name == "hourly"
+    return as_sites(
+        gpdgrid.open_precipitation(path).load() if is_hourly else xr.load_dataset(path).pr
+    )
 
 
 def our_methods(data, min_years=10):
