@@ -14,7 +14,7 @@ dependencies:
   - rioxarray
   - s3fs>=2026
   - xarray>=2025.6.1
-  - zarr>=3.1
+  - zarr>=3.1.1
   - pip
   - pip:
       - ..  # this checkout; conda runs pip in this file's folder

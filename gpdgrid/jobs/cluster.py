@@ -87,7 +87,8 @@ def local_cluster(workers: int | None = None, memory_limit: str | None = None) -
     limit = None if memory_limit is None else _parse_memory(memory_limit)
     if workers is None:
         workers = max(1, min(CPU_COUNT, MEMORY_LIMIT // (limit or 1_000_000_000)))
-    if not 1 <= workers <= (most := max(4 * CPU_COUNT, 32)):
+    most = max(4 * CPU_COUNT, 32)
+    if not 1 <= workers <= most:
         raise InputError(f"--workers must be 1 or more, and {most} at most here, not {workers}")
     with (
         # The profiler's sampling would take processor time from the workers beside it.

@@ -152,6 +152,8 @@ class _Walker(cloudpickle.Pickler):
     def _describe_text(self, text: str) -> str:
         if _DATA_FILE.search(text) and os.path.isfile(text):
             return self._note_files(fsspec.filesystem("file"), os.path.realpath(text))
+        if text.rstrip("/").endswith(".zarr") and os.path.isdir(text):
+            return os.path.realpath(text)
         if "/" in text:
             return text
         return _TOKEN.sub(lambda m: f"<{self.tokens.setdefault(m[0], len(self.tokens))}>", text)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+import dask.threaded
 import xarray as xr
 
 from gpdgrid.analysis.labels import retype_flags
@@ -129,7 +130,7 @@ def _explaining(result: xr.Dataset, location: Location, inventory: Inventory | N
 
 
 def _check_status(result: xr.Dataset, name: str) -> None:
-    status = result["status"].compute(scheduler="threads")  # not worth a trip to a cluster
+    status = result["status"].compute(scheduler=dask.threaded.get)  # not worth a trip to a cluster
     if missing := int((status == 0).sum()):
         raise _unfinished(name, f"{missing:,} of {status.size:,} sites are not computed")
 

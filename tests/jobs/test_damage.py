@@ -97,7 +97,8 @@ def test_losses_from_the_first_releases_stores(tmp_path, key):
 @pytest.mark.parametrize(("version", "key"), [(2, "pr/0.{}.0"), (3, "pr/c/0/{}/0")])
 def test_other_peoples_stores(rain, tmp_path, version, key):
     store = tmp_path / "theirs.zarr"
-    rain.chunk(lat=1).to_zarr(store, zarr_format=version, consolidated=False)
+    encoding = {"pr": {"fill_value": float("nan")}} if version == 3 else {}
+    rain.chunk(lat=1).to_zarr(store, zarr_format=version, consolidated=False, encoding=encoding)
     harm(store / key.format(4), "cut")
     with pytest.raises(InputError, match=r"theirs\.zarr: cannot read 'pr' at .*fetch it again"):
         open_precipitation(store).load()

@@ -61,11 +61,11 @@ def test_a_result_is_whole_at_every_moment_of_its_replacement(rain, tmp_path, mo
 
 
 def test_ingested_rain_is_whole_at_every_moment_of_its_replacement(rain, tmp_path, monkeypatch):
-    store = tmp_path / "pr.zarr"
+    store, doubled = tmp_path / "pr.zarr", rain.copy(data=rain.values * 2)
     write_tiled(rain, store)
     old = open_precipitation(store).load()
     states = states_during(
-        lambda: write_tiled(rain * 2, store, overwrite=True), store, tmp_path, monkeypatch
+        lambda: write_tiled(doubled, store, overwrite=True), store, tmp_path, monkeypatch
     )
     seen = [which(open_precipitation(state), old, old * 2) for state in states]
     assert [name for name, _ in itertools.groupby(seen)] == ["old", "new"]
