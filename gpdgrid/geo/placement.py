@@ -184,7 +184,9 @@ def _locator(axes: Axes | None, lat: Floats, lon: Floats) -> Locator:
     columns = unwrap(axes.x) if axes.crs.is_geographic else axes.x
 
     def by_axes(lat: Floats, lon: Floats) -> Indices:
-        x, y = project.transform(lon, lat)
+        # Older NumPy lets pyproj take an array of one for a number, with a warning.
+        places = (lon.tolist(), lat.tolist()) if lon.size == 1 else (lon, lat)
+        x, y = map(np.asarray, project.transform(*places))
         if axes.crs.is_geographic:
             x = wrap(x, (columns.min() + columns.max()) / 2 - 180)
         return _flat(_cell_along(axes.y, y), _cell_along(columns, x), columns.size)

@@ -115,7 +115,7 @@ def test_ambiguity_names_the_option_that_settles_it(read, data, cause, options):
         ([grid().assign_coords(time=np.arange(20))], "give no dates"),
         ([grid().isel(time=0, drop=True)], "no time axis"),
         ([in_metres(grid(40, freq="6h"))], "each ERA5 value covers one hour"),
-        ([grid(120, freq="h").cumsum("time")], "start of the run"),
+        ([grid(120, freq="h").cumsum("time", keep_attrs=True)], "start of the run"),
     ],
 )
 def test_refusals(read, parts, cause):
@@ -182,7 +182,7 @@ def test_networks_join(read):
 
 
 def test_each_file_keeps_its_own_packing_and_dry_days_stay_dry(read):
-    parts = [grid(), grid(start="2001-01-21", seed=1) * 30]
+    parts = [grid(), (grid(start="2001-01-21", seed=1) * 30).assign_attrs(units="mm")]
     for part in parts:
         scale = float(part.max()) / 65_000
         part.encoding = {

@@ -53,7 +53,8 @@ def open_store(filesystem: fsspec.AbstractFileSystem, root: str) -> Any:
     if filesystem.async_impl:
         return zarr.storage.FsspecStore.from_mapper(filesystem.get_mapper(root), read_only=True)
     wrapped = AsyncFileSystemWrapper(filesystem, asynchronous=True)
-    return zarr.storage.FsspecStore(wrapped, read_only=True, path=root)
+    absent = (FileNotFoundError, IsADirectoryError, NotADirectoryError, KeyError)  # last: ZIP's
+    return zarr.storage.FsspecStore(wrapped, read_only=True, path=root, allowed_exceptions=absent)
 
 
 def zarr_format(filesystem: fsspec.AbstractFileSystem, root: str) -> Any:
