@@ -14,7 +14,7 @@ from gpdgrid.analysis.labels import retype_flags
 from gpdgrid.analysis.result import FORMAT_VERSION
 from gpdgrid.errors import InputError
 from gpdgrid.geo.coordinates import is_grid_mapping
-from gpdgrid.readers.formats.zarr_store import open_store, zarr_format
+from gpdgrid.readers.formats.zarr_store import open_store, refuse_lost_axes, zarr_format
 from gpdgrid.readers.gridded.lazy_values import Explaining
 from gpdgrid.readers.inventory import Inventory
 from gpdgrid.readers.sources import is_zarr
@@ -103,10 +103,14 @@ def _open_any(location: Location) -> xr.Dataset:
         raise InputError(f"{location.name} does not exist; `gpdgrid fit` writes a result")
     try:
         if is_store:
-            return _open_store(open_store(fs, root), zarr_format(fs, root))
+            result = _open_store(open_store(fs, root), zarr_format(fs, root))
+            refuse_lost_axes(fs, root, result, location.name)
+            return result
         if location.is_local:
             return xr.open_dataset(root, **_UNREAD)
         return xr.load_dataset(io.BytesIO(fs.cat_file(root)), decode_timedelta=False)
+    except InputError:
+        raise
     except (ValueError, RuntimeError, FileNotFoundError, IsADirectoryError) as error:
         raise InputError(
             f"{location.name} is neither a Zarr store nor a NetCDF file, or is damaged; "

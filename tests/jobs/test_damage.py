@@ -107,3 +107,18 @@ def test_other_peoples_stores(rain, tmp_path, version, key):
     with pytest.warns(UserWarning, match=r"lacks 2 of the 6 chunks of 'pr' \(33.3%\)"):
         found = open_precipitation(store)
     assert found.isel(lat=[2, 4]).isnull().all()
+
+
+@pytest.mark.parametrize("axis", ["lon", "time"])
+def test_an_axis_lost_from_other_peoples_stores(rain, tmp_path, axis):
+    rain.to_zarr(tmp_path / "theirs.zarr", zarr_format=2)
+    (tmp_path / "theirs.zarr" / axis / "0").unlink()
+    with pytest.raises(InputError, match=f"lacks a chunk of its coordinate '{axis}'"):
+        open_precipitation(tmp_path / "theirs.zarr")
+
+
+def test_an_axis_lost_from_a_result_that_xarray_saved(sound, tmp_path):
+    open_result(sound).drop_encoding().to_zarr(tmp_path / "copy.zarr", zarr_format=2)
+    (tmp_path / "copy.zarr/return_period/0").unlink()
+    with pytest.raises(InputError, match="lacks a chunk of its coordinate 'return_period'"):
+        open_result(tmp_path / "copy.zarr")

@@ -105,19 +105,37 @@ def _report_absent_chunks(
     filesystem: fsspec.AbstractFileSystem, root: str, dataset: xr.Dataset, name: Any, source: Source
 ) -> None:
     """Writers may leave out a chunk that is all fill, so a lost one cannot be told from it."""
-    data = dataset[name]
-    lengths = data.encoding.get("shards") or data.encoding.get("chunks") or data.shape
-    count = math.prod(-(-size // n) for size, n in zip(data.shape, lengths, strict=True))
-    if count > _MOST_LISTED and not source.is_local:
-        return
-    folder = posixpath.join(root, dataset.encoding.get("group", ""), name)
-    if not (files := list_files(filesystem, folder)):
-        return
-    present = sum(not key.endswith((METADATA, ".zarray", ".zattrs")) for key in files)
-    if present < count:
+    group = posixpath.join(root, dataset.encoding.get("group", ""))
+    refuse_lost_axes(filesystem, group, dataset[name], source.name)
+    absent, count = _count_absent(filesystem, posixpath.join(group, name), dataset[name])
+    if absent:
         warnings.warn(
-            f"{source} lacks {count - present:,} of the {count:,} chunks of {name!r} "
-            f"({1 - present / count:.1%}), which read as its fill value. That is usual for sea "
+            f"{source} lacks {absent:,} of the {count:,} chunks of {name!r} "
+            f"({absent / count:.1%}), which read as its fill value. That is usual for sea "
             "cells; otherwise the copy is incomplete.",
             stacklevel=2,
         )
+
+
+def refuse_lost_axes(
+    filesystem: fsspec.AbstractFileSystem, root: str, data: xr.DataArray | xr.Dataset, where: str
+) -> None:
+    """An axis with an absent chunk is sound only if that held one value, which was the fill."""
+    for name in set(map(str, data.dims)) & set(data.coords):
+        labels = data[name].to_index()
+        is_odd = labels.has_duplicates or labels.hasnans
+        if is_odd and _count_absent(filesystem, posixpath.join(root, name), data[name])[0]:
+            raise InputError(f"{where} lacks a chunk of its coordinate {name!r}; copy it again.")
+
+
+def _count_absent(
+    filesystem: fsspec.AbstractFileSystem, folder: str, data: xr.DataArray
+) -> tuple[int, int]:
+    """An array's absent chunks, or 0 where that cannot be told; and all its chunks."""
+    lengths = data.encoding.get("shards") or data.encoding.get("chunks") or data.shape
+    count = math.prod(-(-size // n) for size, n in zip(data.shape, lengths, strict=True))
+    is_slow = count > _MOST_LISTED and "file" not in filesystem.protocol
+    if is_slow or not (files := list_files(filesystem, folder)):
+        return 0, count
+    present = sum(not key.endswith((METADATA, ".zarray", ".zattrs")) for key in files)
+    return max(count - present, 0), count
