@@ -4,6 +4,7 @@ import importlib.util
 import json
 import os
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -68,7 +69,9 @@ def test_counters_give_their_true_totals(file, total):
 
 @pytest.mark.parametrize("write", GRIDS, ids=lambda write: write.__name__)
 def test_grids(write, tmp_path):
-    case = write(tmp_path / "rain.nc")
+    with warnings.catch_warnings():  # the case's own writer adds a bare number to a date
+        warnings.filterwarnings("ignore", "The 'generic' unit")
+        case = write(tmp_path / "rain.nc")
     if write.__name__ in CAUSES:
         assert case.get("may_refuse") or case.get("must_refuse")
         with pytest.raises(InputError, match=re.compile(CAUSES[write.__name__])):

@@ -37,6 +37,7 @@ SIX_HOUR_BUCKETS = AT_ENDS.copy(
 @pytest.fixture
 def read(tmp_path):
     def read(data, encoding=None, **options):
+        (tmp_path / "rain.nc").unlink(missing_ok=True)  # an earlier read may still hold it open
         data.to_netcdf(tmp_path / "rain.nc", encoding=encoding and {"pr": encoding})
         return open_precipitation(tmp_path / "rain.nc", **options).compute()
 
