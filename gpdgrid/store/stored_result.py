@@ -14,6 +14,7 @@ from gpdgrid.analysis.labels import retype_flags
 from gpdgrid.analysis.result import FORMAT_VERSION
 from gpdgrid.errors import InputError
 from gpdgrid.geo.coordinates import is_grid_mapping
+from gpdgrid.readers.formats.netcdf_file import as_it_is_now
 from gpdgrid.readers.formats.zarr_store import open_store, refuse_lost_axes, zarr_format
 from gpdgrid.readers.gridded.lazy_values import Explaining
 from gpdgrid.readers.inventory import Inventory
@@ -107,11 +108,14 @@ def _open_any(location: Location) -> xr.Dataset:
             refuse_lost_axes(fs, root, result, location.name)
             return result
         if location.is_local:
-            return xr.open_dataset(root, **_UNREAD)
+            return xr.open_dataset(root, **as_it_is_now(root), **_UNREAD)
         return xr.load_dataset(io.BytesIO(fs.cat_file(root)), decode_timedelta=False)
-    except InputError:
+    except (InputError, PermissionError):
         raise
-    except (ValueError, RuntimeError, FileNotFoundError, IsADirectoryError) as error:
+    except (ValueError, RuntimeError, OSError) as error:
+        is_no_file = isinstance(error, FileNotFoundError | IsADirectoryError)
+        if isinstance(error, OSError) and not (location.is_local or is_no_file):
+            raise  # the service failed, not the file
         raise InputError(
             f"{location.name} is neither a Zarr store nor a NetCDF file, or is damaged; "
             "name the output of `gpdgrid fit`"

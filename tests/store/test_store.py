@@ -85,3 +85,16 @@ def test_a_location_prints_no_credentials():
     location = Location.of("memory://me:hunter2@host/fit.zarr?token=hunter2", {"key": "hunter2"})
     assert location.name == "memory://host/fit.zarr"
     assert "hunter2" not in repr(location / "status")
+
+
+def test_a_netcdf_file_that_is_replaced_while_open_is_read_anew(rain, tmp_path):
+    held = []
+    for factor in (1, 2):
+        data = rain.copy(data=rain.values * factor).assign_attrs(units="mm").rename("pr")
+        data.to_netcdf(tmp_path / "new.nc")
+        (tmp_path / "new.nc").replace(tmp_path / "pr.nc")
+        held.append(gpdgrid.open_precipitation(tmp_path / "pr.nc"))
+        np.testing.assert_allclose(held[-1], data, rtol=1e-6)
+        gpdgrid.export(result := gpdgrid.fit(data), tmp_path / "fit.nc", overwrite=True)
+        held.append(open_result(tmp_path / "fit.nc"))
+        np.testing.assert_allclose(held[-1].threshold, result.threshold)

@@ -24,19 +24,30 @@ def read(source: Source, options: ReadOptions, report: Report) -> list[Record]:
     classic = source.head.startswith(_CLASSIC)
     with opening(source):
         if source.is_local or source.compression:
-            file, engine = source.on_disk(), "netcdf4"
+            settings = as_it_is_now(file := source.on_disk())
             # The NetCDF library reads what is missing from a classic file as zeros: dry days.
             if classic and os.path.getsize(file) < _classic_size(file):
                 raise InputError(
                     f"{source} is cut off: it is smaller than its data. Fetch it again."
                 )
         else:
-            file, engine = source.filesystem.open(source.path), "scipy" if classic else "h5netcdf"
-        dataset = xr.open_dataset(file, engine=engine, **UNDECODED)
+            file = source.filesystem.open(source.path)
+            settings = {"engine": "scipy" if classic else "h5netcdf"}
+        dataset = xr.open_dataset(file, **settings, **UNDECODED)
         if not classic:
-            groups = partial(xr.open_groups, file, engine=engine, **UNDECODED)
+            groups = partial(xr.open_groups, file, **settings, **UNDECODED)
             dataset = choose_group(dataset, groups, options, source.name)
     return to_records(dataset, source, options)
+
+
+def as_it_is_now(path: str) -> dict[str, Any]:
+    """Settings for xarray that never give the handle of a file that has since been replaced.
+
+    It shares open files by path and settings. `clobber` means nothing to a reader, so it can
+    carry the file's version.
+    """
+    status = os.stat(path)
+    return {"engine": "netcdf4", "clobber": status.st_ino + status.st_mtime_ns + 1}
 
 
 def _classic_size(path: str) -> int:
