@@ -16,7 +16,7 @@ import gpdgrid
 
 ROOT = Path(gpdgrid.__file__).parent
 LAYERS = [
-    *("errors", "units", "kernels", "geo", "analysis", "readers", "store", "jobs"),
+    *("errors", "units", "lengths", "kernels", "geo", "analysis", "readers", "store", "jobs"),
     *("interpolation", "plot", "writers", "cli", "__main__"),
 ]
 MODULES = {

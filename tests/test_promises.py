@@ -86,3 +86,19 @@ def test_public_functions_keep_their_later_keywords(name):
     assert set(LATER_KEYWORDS[name].split()) <= set(
         inspect.signature(getattr(gpdgrid, name)).parameters
     )
+
+
+DURATION_KEYWORDS = {
+    "export": "durations",
+    "fit": "durations window_correction",
+    "idf": "result periods kind ax",
+    "level_map": "durations",
+    "open_precipitation": "step",
+    "simulate": "step",
+}
+
+
+@pytest.mark.parametrize("name", DURATION_KEYWORDS)
+def test_public_functions_keep_their_keywords_for_durations(name):
+    function = getattr(gpdgrid, name, None) or getattr(gpdgrid.plot, name)
+    assert set(DURATION_KEYWORDS[name].split()) <= set(inspect.signature(function).parameters)

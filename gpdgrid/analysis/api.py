@@ -1,6 +1,9 @@
 """`fit`, `ladder` and `return_levels`."""
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from gpdgrid.analysis.estimators import estimator_for
+from gpdgrid.analysis.labels import has_durations
 from gpdgrid.analysis.options import RETURN_PERIODS, Options, check_periods
 from gpdgrid.analysis.outliers import with_outliers
 from gpdgrid.analysis.pipeline import fit_batch, ladder_batch
@@ -21,9 +25,11 @@ from gpdgrid.analysis.result import (
     check_names,
     period_coordinate,
 )
-from gpdgrid.analysis.sitewise import Task, apply, prepare
+from gpdgrid.analysis.sharing import in_order
+from gpdgrid.analysis.sitewise import apply, prepare
 from gpdgrid.errors import InputError
 from gpdgrid.kernels.levels import period_hazard, return_level
+from gpdgrid.lengths import HOUR, spell_length
 
 
 def fit(
@@ -31,6 +37,8 @@ def fit(
     *,
     method: Literal["paper", "design"] = "paper",
     shape_prior: tuple[float, float] | None = None,
+    durations: Sequence[str | timedelta] | str | None = None,
+    window_correction: bool = True,
     return_periods: ArrayLike = RETURN_PERIODS,
     months: ArrayLike | None = None,
     percentiles: ArrayLike | None = None,
@@ -61,6 +69,13 @@ def fit(
         it has no use for `percentiles`, `thresholds`, `rule` and `alpha`.
     shape_prior
         The design method's mean and spread of the shape. The default suits rain.
+    durations
+        Lengths of sliding totals, such as ``["1h", "6h", "24h", "4D"]``, each a whole number of
+        time steps. The result gains the dimension `duration`, in hours. Levels are then depths: in
+        the data's units, or in mm if those are a rate. Each storm counts once.
+    window_correction
+        With `durations`, scale totals of whole steps up to those of a window that slides freely,
+        by the result's `window_factor`: 1.13 for one step, 1.04 for two.
     return_periods
         Years between exceedances, on average.
     months
@@ -110,31 +125,51 @@ def fit(
     """
     options = Options(**{name: value for name, value in locals().items() if name != "data"})
     options.warn_of_unused()
-    return with_outliers(fit_with(data, options))
+    result = with_outliers(fit_with(data, options))
+    hint_at_durations(result)
+    return result
 
 
 def fit_with(
     data: xr.DataArray, options: Options, summaries: xr.Dataset | None = None
 ) -> xr.Dataset:
     """`fit` before `with_outliers`, for a job that may have stored pooling's first pass."""
-    data, timeline = prepare(data, options)
-    check_names(data, options.dim)
     estimator = estimator_for(options)
+    data, task = prepare(data, options, estimator.ladder(options))
+    check_names(data, options)
+    series = _series_dims(options)
     layout: dict[str, dict[str, int]] = {
-        **{name: {"return_period": len(options.return_periods)} for name in LEVELS},
-        **{name: {} for name in (*PER_SITE, *estimator.variables)},
+        **{name: series | {"return_period": len(options.return_periods)} for name in LEVELS},
+        **dict.fromkeys((*PER_SITE, *estimator.variables), series),
+        "mean_precipitation": {},
     }
-    task = Task(fit_batch, layout, timeline, options, estimator.ladder(options))
+    task = task.doing(fit_batch, layout)
     outputs = second_pass(task, data, summaries) if options.pool else apply(task, data)
-    result = assemble(outputs, data, options)
-    if timeline.step_days:
-        result.attrs["time_step_hours"] = round(24 * timeline.step_days, 6)
+    result = assemble(outputs, data, task)
+    if task.timeline.step_days:
+        result.attrs["time_step_hours"] = round(24 * task.timeline.step_days, 6)
     return result.assign_coords(return_period=period_coordinate(options.return_periods))
+
+
+def _series_dims(options: Options) -> dict[str, int]:
+    return {"duration": options.n_series} if options.durations else {}
+
+
+def hint_at_durations(result: xr.Dataset) -> None:
+    """Raw hours are mostly zeros, and the rest come in runs, so few fits of them succeed."""
+    hours = result.attrs.get("time_step_hours", 24)
+    if hours < 23 and "duration" not in result.dims:
+        step = spell_length(hours * HOUR)
+        warnings.warn(
+            f"The data have steps of {step}, and each counts as an event of its own. For rain, "
+            f"give durations (--durations), such as [{step!r}, '24h'], to count each storm once.",
+            stacklevel=3,
+        )
 
 
 def pooling_summaries(data: xr.DataArray, options: Options) -> xr.Dataset:
     """Pooling's first pass, for a job to store and hand to `fit_with`."""
-    return first_pass(*prepare(data, options), options, estimator_for(options).ladder(options))
+    return first_pass(*prepare(data, options, estimator_for(options).ladder(options)))
 
 
 def ladder(
@@ -154,7 +189,7 @@ def ladder(
 
     The options are those of `fit`. The ones that only shape its choice or its levels are checked
     and otherwise unused, so that one dictionary serves both functions. ``method="design"`` gives
-    that method's own candidates.
+    that method's own candidates, and `durations` those of each duration's storms.
 
     Returns
     -------
@@ -177,14 +212,15 @@ def ladder(
     rungs = estimator_for(replace(options, pool=None)).ladder(options)
     # Unless it is set by rates, a ladder counts no years, and so needs no dates.
     undated = replace(options, observations_per_year=1)
-    data, timeline = prepare(data, options if rungs.rates else undated)
-    check_names(data, dim)
-    layout = {name: {"candidate": rungs.size} for name in PER_CANDIDATE}
-    task = Task(ladder_batch, layout, timeline, options, rungs)
-    result = assemble(apply(task, data), data, options)
+    is_dated = rungs.rates or options.durations
+    data, task = prepare(data, options if is_dated else undated, rungs)
+    check_names(data, options)
+    layout = dict.fromkeys(PER_CANDIDATE, _series_dims(options) | {"candidate": rungs.size})
+    task = replace(task.doing(ladder_batch, layout), options=options)
+    result = assemble(apply(task, data), data, task)
     result.attrs["title"] = "Candidate thresholds"
     result.coords["candidate"] = np.arange(rungs.size)
-    if rungs.percentiles:
+    if rungs.percentiles and (rungs.is_given or not options.durations):
         long_name, units, _ = VARIABLES["percentile"]
         attrs = {"long_name": long_name, "units": units}
         result.coords["percentile"] = ("candidate", list(options.percentiles), attrs)
@@ -220,6 +256,16 @@ def return_levels(result: xr.Dataset, periods: ArrayLike = RETURN_PERIODS) -> xr
         output_dtypes=[float],
         keep_attrs="drop_conflicts",
     )
+    if has_durations(result) and "duration" in levels.dims:
+        levels = xr.apply_ufunc(
+            in_order,
+            levels.chunk(duration=-1) if levels.chunks else levels,
+            input_core_dims=[["duration"]],
+            output_core_dims=[["duration"]],
+            kwargs={"hours": result["duration"].values},
+            dask="parallelized",
+            keep_attrs="drop_conflicts",
+        ).transpose("duration", ...)
     levels.attrs = {**result["threshold"].attrs, "long_name": VARIABLES["return_level"].long_name}
     if mapping := result["threshold"].encoding.get("grid_mapping"):
         levels.attrs["grid_mapping"] = mapping

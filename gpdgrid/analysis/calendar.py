@@ -56,6 +56,7 @@ class Timeline:
     years: Integers  # 0, 1, …; a season across New Year is one year
     slot_steps: Floats  # steps that each slot holds in a mean year
     step_days: float | None = None  # the usual step, where there are dates
+    seconds: Integers | None = None  # likewise: the stamps, since 1970 in their calendar
 
     def coverage(self, valid: Floats) -> Coverage:
         """From rows of the valid values in each slot. Slots never observed are out of season."""
@@ -74,7 +75,9 @@ class Timeline:
         picks, years = np.concatenate(drawn), np.repeat(np.arange(n_years), list(map(len, drawn)))
         after_gap = self.after_gap[picks] | (np.diff(years, prepend=0) > 0)
         steps, slots = self.steps[picks], self.slots[picks]
-        return replace(self, steps=steps, slots=slots, after_gap=after_gap, years=years)
+        return replace(
+            self, steps=steps, slots=slots, after_gap=after_gap, years=years, seconds=None
+        )
 
     def after_cut(self) -> "Timeline":
         """The same, for data from which the other steps have been dropped."""
@@ -147,7 +150,7 @@ def _dated_timeline(index: Any, options: Options) -> Timeline:
     is_even = 0 < step <= 31 and lengths[0] >= step / 2
     is_monthly = step >= 29 and np.diff(12 * np.asarray(index.year) + month).all()
     slot_steps = np.ones(12) if is_monthly else slot_days / (step or 1)
-    timeline = Timeline(steps, slots, after_gap, years, slot_steps, float(step))
+    timeline = Timeline(steps, slots, after_gap, years, slot_steps, float(step), seconds)
     if (per_year := options.observations_per_year) is None:
         if is_even:
             return timeline

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gpdgrid.analysis.options import Options
+from gpdgrid.analysis.options import PAPER_PERCENTILES, Options
 
 LOWEST_PERCENTILE = 75.0  # of a ladder that is set by rates
 
@@ -18,11 +18,23 @@ class Ladder(NamedTuple):
     drizzle: float = 0.0
     # A highest value that is far too high even for a tail of this shape is taken for a spike.
     usual_shape: float | None = None
+    # The user chose these candidates, so they hold as they are for every duration.
+    is_given: bool = False
+    # For storms: the exceedances of each candidate, as a share of those that days would have.
+    pace: float = 1.0
+    is_of_storms: bool = False
 
     @classmethod
     def of(cls, options: Options) -> "Ladder":
         """The candidates that the user gave, or else the paper's."""
-        return cls(options.percentiles or (), options.thresholds or ())
+        is_given = options.percentiles != PAPER_PERCENTILES
+        return cls(options.percentiles or (), options.thresholds or (), is_given=is_given)
+
+    def for_storms(self, separation: int) -> "Ladder":
+        """Storms that lie this many days apart are fewer, so their tail begins at a lower rate."""
+        if self.is_given or not separation:
+            return self
+        return self._replace(pace=(3 / (2 * separation + 1)) ** 0.5, is_of_storms=True)
 
     @property
     def size(self) -> int:

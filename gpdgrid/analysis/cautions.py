@@ -3,10 +3,12 @@
 import numpy as np
 
 from gpdgrid.analysis.estimators.interface import Choice, Fit
-from gpdgrid.analysis.options import RAIN_SHAPE_PRIOR
+from gpdgrid.analysis.options import RAIN_SHAPE_PRIOR, Options
+from gpdgrid.analysis.sitewise import Columns
 from gpdgrid.analysis.status import Caution
 from gpdgrid.analysis.tails import Tails
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
+from gpdgrid.kernels.levels import period_hazard, return_level
 from gpdgrid.kernels.spikes import ISOLATED, gap_hazard, wide_gaps
 
 _LONG_RECORD = 20  # years
@@ -14,19 +16,26 @@ _FARTHEST_SHAPE = 0.35  # from the prior's mean
 _SOME_CLUSTERS, _STRONG_CLUSTERS = 0.8, 0.6  # extremal indices
 
 
-def own_cautions(tails: Tails, choice: Choice, fit: Fit, extremal_index: Floats) -> Integers:
-    """Each site's `Caution` flags, but for the one that needs its neighbours."""
-    options = tails.options
-    mean, _ = options.shape_prior if options.method == "design" else RAIN_SHAPE_PRIOR
-    most = np.where(tails.n_years >= _LONG_RECORD, 2.0, 2.5) * tails.highest
-    found = {
-        # A ratio means nothing for values that can be negative.
-        Caution.BEYOND_RECORD: (fit.levels((100,))[:, 0] > most) & (fit.threshold >= 0),
-        Caution.IMPLAUSIBLE_SHAPE: np.abs(fit.shape - mean) > _FARTHEST_SHAPE,
-        Caution.ISOLATED_VALUE: _has_isolated_value(tails, choice, fit, max(mean, 0.01)),
-        Caution.CLUSTERED: _has_strong_clusters(tails, extremal_index),
-    }
-    return np.sum([flag * sites for flag, sites in found.items()], axis=0) * fit.ok
+def cautions_of_record(tails: Tails, choice: Choice, fit: Fit, extremal_index: Floats) -> Integers:
+    """The `Caution` flags that need a site's values."""
+    usual_shape = max(_usual_shape(tails.options), 0.01)
+    isolated = Caution.ISOLATED_VALUE * _has_isolated_value(tails, choice, fit, usual_shape)
+    return (isolated + Caution.CLUSTERED * _has_strong_clusters(tails, extremal_index)) * fit.ok
+
+
+def cautions_of_fit(result: Columns, options: Options) -> Integers:
+    """The flags that its result gives away, but for the one that needs its neighbours."""
+    threshold, shape = result["threshold"], result["shape"]
+    hazard = period_hazard(result["rate"], np.array(100.0))
+    most = np.where(result["n_years"] >= _LONG_RECORD, 2.0, 2.5) * result["highest"]
+    # A ratio means nothing for values that can be negative.
+    beyond = (return_level(threshold, result["scale"], shape, hazard) > most) & (threshold >= 0)
+    implausible = np.abs(shape - _usual_shape(options)) > _FARTHEST_SHAPE
+    return Caution.BEYOND_RECORD * beyond + Caution.IMPLAUSIBLE_SHAPE * implausible
+
+
+def _usual_shape(options: Options) -> float:
+    return (options.shape_prior if options.method == "design" else RAIN_SHAPE_PRIOR)[0]
 
 
 def _has_isolated_value(tails: Tails, choice: Choice, fit: Fit, usual_shape: float) -> Flags:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid.errors import InputError
+from gpdgrid.lengths import HOUR, describe_length
 
 
 def pick_variable(result: xr.Dataset | xr.DataArray, name: str | None = None) -> xr.DataArray:
@@ -63,10 +64,38 @@ def layers(array: xr.DataArray, site_dims: Sequence[Hashable]) -> Iterator[xr.Da
 def layer_label(layer: xr.DataArray, dims: Sequence[Hashable]) -> str:
     """Such as '100-year, member=3', for a layer cut from an array that had `dims`."""
     parts = [f"{float(layer.return_period):g}-year"] if "return_period" in layer.coords else []
+    parts += [duration_label(layer)] if has_durations(layer) else []
     for dim in dims:
-        if dim not in layer.dims and dim != "return_period":
+        if dim not in layer.dims and dim not in level_dims(layer):
             parts.append(f"{dim}={layer[dim].values}")
     return ", ".join(parts)
+
+
+def has_durations(data: xr.Dataset | xr.DataArray) -> bool:
+    """Whether `duration` is ours, and not a dimension of that name in the user's data."""
+    return "duration" in data.coords and "window_factor" in data.coords
+
+
+def level_dims(data: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
+    """The dimensions along which one site may have several levels."""
+    return ("duration", "return_period") if has_durations(data) else ("return_period",)
+
+
+def any_level(flags: xr.DataArray) -> xr.DataArray:
+    """By site: whether any of its levels has the flag."""
+    return flags.any([dim for dim in level_dims(flags) if dim in flags.dims])
+
+
+def describe_durations(data: xr.Dataset | xr.DataArray) -> str:
+    """Such as '1-hour (window ×1.13), 6-hour'."""
+    hours = data["duration"]
+    return ", ".join(map(duration_label, hours if hours.ndim else [hours]))
+
+
+def duration_label(layer: xr.Dataset | xr.DataArray) -> str:
+    """Such as '24-hour (window ×1.13)', which names any correction."""
+    length, factor = describe_length(layer["duration"].item() * HOUR), layer["window_factor"].item()
+    return length + f" (window ×{factor:.4g})" * (factor != 1)
 
 
 def units_of(array: xr.DataArray) -> str:

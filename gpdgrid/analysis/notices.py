@@ -7,6 +7,8 @@ import warnings
 
 import xarray as xr
 
+from gpdgrid.analysis.labels import level_dims
+
 _told: dict[str, set[str]] = {}  # by run, the topics that this process has warned of
 _lock = threading.Lock()
 _MOST_RUNS = 1000
@@ -46,7 +48,7 @@ def warn_of_refit(data: xr.Dataset | xr.DataArray) -> None:
     """Called before an export computes `data`, which may hold a lazy fit that it has run before."""
     layers = getattr(data.__dask_graph__(), "layers", {})
     fits = {name for name in layers if name.startswith("fit-")}
-    sites = math.prod(size for dim, size in data.sizes.items() if dim != "return_period")
+    sites = math.prod(size for dim, size in data.sizes.items() if dim not in level_dims(data))
     if fits & _computed and sites > _CHEAP_SITES:
         warnings.warn(
             "This result is lazy, so each export reads and fits all the data again. Call "

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import asdict, dataclass
 from numbers import Integral, Real
 from typing import Any, NoReturn
@@ -12,12 +12,16 @@ import numpy as np
 from gpdgrid.errors import InputError
 from gpdgrid.kernels.goodness import TESTS
 from gpdgrid.kernels.rules import RULES
+from gpdgrid.lengths import parse_length, spell_length
+from gpdgrid.units import DAY
 
 RETURN_PERIODS = (2, 5, 10, 25, 50, 100, 250)
 PAPER_PERCENTILES = (*range(75, 97, 2), *(tenths / 10 for tenths in range(970, 996)))
 METHODS = ("paper", "design")
 RAIN_SHAPE_PRIOR = (0.095, 0.04)  # docs/method.md gives its grounds
 _MOST = 10_000  # replicates, periods or candidates
+_MOST_DURATIONS, _LONGEST_DAYS = 40, 60
+_OF_DURATIONS = ("durations", "window_correction")
 INTERVALS = ("profile", "delta", "bootstrap", None)
 
 
@@ -44,6 +48,8 @@ class Options:
     seed: int = 0
     dim: str = "time"
     observations_per_year: float | None = None
+    durations: Any = None
+    window_correction: bool = True
 
     def __post_init__(self) -> None:
         self.return_periods = check_periods(self.return_periods)
@@ -51,6 +57,7 @@ class Options:
         self._check_ladder()
         self._choice("method", METHODS)
         self._check_prior()
+        self._check_durations()
         self._choice("test", TESTS)
         self._choice("rule", RULES)
         self._choice("interval", INTERVALS)
@@ -67,8 +74,21 @@ class Options:
         self._whole("seed", "a whole number, 0 or more", 0)
 
     @property
+    def duration_seconds(self) -> list[int]:
+        return [parse_length(length, "durations") for length in self.durations or ()]
+
+    @property
+    def n_series(self) -> int:
+        """How many series each site gives to be fitted."""
+        return len(self.durations or [None])
+
+    @property
     def unused(self) -> tuple[str, ...]:
-        """The options that the chosen method has no use for."""
+        """The options that this fit has no use for."""
+        return *self._unused_by_method, *(() if self.durations else _OF_DURATIONS)
+
+    @property
+    def _unused_by_method(self) -> tuple[str, ...]:
         if self.method == "design":
             return "percentiles", "thresholds", "rule", "alpha"
         # Under pooling the region chooses, unless `rule=None` asks for the lowest candidate.
@@ -77,11 +97,12 @@ class Options:
 
     def warn_of_unused(self) -> None:
         defaults = Options()
-        if given := [n for n in self.unused if getattr(self, n) != getattr(defaults, n)]:
+        given = [n for n in self.unused if getattr(self, n) != getattr(defaults, n)]
+        if names := ", ".join(name for name in given if name not in _OF_DURATIONS):
             user = f"method={self.method!r}" + " with pool" * bool(self.pool)
-            warnings.warn(
-                f"Ignored, as {user} has no use for it: {', '.join(given)}.", stacklevel=3
-            )
+            warnings.warn(f"Ignored, as {user} has no use for it: {names}.", stacklevel=3)
+        if "window_correction" in given:
+            warnings.warn("Ignored, as there are no durations: window_correction.", stacklevel=3)
 
     def settings(self) -> dict[str, Any]:
         """The options that were used, as results and stores record them, in the types of JSON."""
@@ -97,6 +118,26 @@ class Options:
         if len(prior) != 2 or not (-0.5 <= prior[0] <= 1 and prior[1] > 0):
             _refuse("shape_prior", self.shape_prior, wanted)
         self.shape_prior = prior
+
+    def _check_durations(self) -> None:
+        if not isinstance(self.window_correction, bool | np.bool_):
+            _refuse("window_correction", self.window_correction, "True or False")
+        self.window_correction = bool(self.window_correction)
+        if self.durations is None:
+            return
+        given = self.durations
+        is_one = isinstance(given, str) or not isinstance(given, Iterable)
+        self.durations = [given] if is_one else list(given)
+        seconds = sorted(self.duration_seconds)
+        if not 0 < len(set(seconds)) == len(seconds) <= _MOST_DURATIONS:
+            _refuse("durations", given, f"1 to {_MOST_DURATIONS} different lengths")
+        if seconds[-1] > _LONGEST_DAYS * DAY:
+            _refuse("durations", given, f"of {_LONGEST_DAYS} days at most, as storms are")
+        self.durations = tuple(map(spell_length, seconds))
+        if self.thresholds and len(seconds) > 1 and self.method == "paper":
+            raise InputError(
+                "No thresholds suit several durations at once. Give percentiles, or one duration."
+            )
 
     def _check_months(self) -> None:
         if self.months is not None:

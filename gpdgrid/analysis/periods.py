@@ -1,13 +1,16 @@
-"""Choosing a result's return periods."""
+"""Choosing a result's return periods and durations."""
 
 import warnings
 from collections.abc import Sequence
-from typing import TypeVar
+from numbers import Real
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
+from gpdgrid.analysis.labels import has_durations
 from gpdgrid.errors import InputError
+from gpdgrid.lengths import HOUR, parse_length, spell_length
 
 Result = TypeVar("Result", bound=xr.Dataset | xr.DataArray)
 
@@ -44,3 +47,28 @@ def select_periods(result: Result, periods: float | Sequence[float] | None) -> R
             stacklevel=2,
         )
     return result.reindex(return_period=wanted).assign(return_level=levels)  # type: ignore[return-value]
+
+
+def select_durations(result: Result, durations: Any) -> Result:
+    """Keep these durations: lengths such as "24h", or hours, as the result counts them."""
+    if durations is None:
+        return result
+    if not has_durations(result):
+        raise InputError("This result has no durations to choose. Fit with --durations first.")
+    given = [durations] if np.ndim(durations) == 0 else list(durations)
+    wanted = [
+        round(float(d) * HOUR)
+        if isinstance(d, Real) and not isinstance(d, np.timedelta64)
+        else parse_length(d, "durations")
+        for d in given
+    ]
+    stored = np.rint(np.atleast_1d(result["duration"].values) * HOUR)
+    missing = ", ".join(spell_length(length) for length in wanted if length not in stored)
+    if missing or not wanted:
+        raise InputError(
+            f"The result has no duration {missing or 'chosen'}. Choose from "
+            f"{', '.join(map(spell_length, stored))}, or fit again."
+        )
+    if "duration" not in result.dims:
+        return result
+    return result.isel(duration=np.isin(stored, wanted))  # type: ignore[return-value]

@@ -1,26 +1,34 @@
 """The one path of a batch: series → exceedances → threshold → estimate → interval → variables."""
 
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from gpdgrid.analysis.cautions import own_cautions
+from gpdgrid.analysis.cautions import cautions_of_fit, cautions_of_record
 from gpdgrid.analysis.estimators import estimator_for
 from gpdgrid.analysis.estimators.interface import Choice, Fit
+from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.pooling.neighbourhood import Neighbours
-from gpdgrid.analysis.screening import warn_of_symptoms
+from gpdgrid.analysis.result import LEVELS
+from gpdgrid.analysis.series import Series, each_series
+from gpdgrid.analysis.sharing import in_order, share_shapes, untangle
 from gpdgrid.analysis.sitewise import Columns
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.tails import Tails
 from gpdgrid.analysis.workspace import Batch
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.kernels.goodness import TESTS
+from gpdgrid.kernels.levels import period_hazard, return_level
+from gpdgrid.lengths import HOUR
 
 
 def ladder_batch(batch: Batch) -> Columns:
     """The variables of `ladder`: every candidate's fit and test."""
-    tails = Tails(batch)
-    warn_of_symptoms(tails)
+    return _stacked([_ladder(series.tails) for series in each_series(batch, screen=True)])
+
+
+def _ladder(tails: Tails) -> Columns:
     names = ("n_exceedances", "scale", "shape", "statistic", "p_value")
     columns = []
     for candidate in range(tails.thresholds.shape[1]):
@@ -31,16 +39,26 @@ def ladder_batch(batch: Batch) -> Columns:
 
 
 def fit_batch(batch: Batch, *first_pass: Any) -> Columns:
-    """The variables of `fit`. When pooling, `first_pass` holds the fields of `Neighbours`."""
-    estimator, neighbours = (
-        estimator_for(batch.options),
-        Neighbours(*first_pass) if first_pass else None,
-    )
-    tails = Tails(batch)
-    warn_of_symptoms(tails)
+    """The variables of `fit`. When pooling, `first_pass` is for `Neighbours.by_series`."""
+    neighbours = Neighbours.by_series(*first_pass) if first_pass else repeat(None)
+    columns = _stacked(list(map(_fit, each_series(batch, screen=True), neighbours)))
+    if batch.options.n_series > 1:
+        columns |= _across_durations(columns, batch.options)
+    columns["caution"] |= cautions_of_fit(columns, batch.options)
+    return columns | {"mean_precipitation": columns["mean_precipitation"][:, 0]}
+
+
+def _stacked(parts: list[Columns]) -> Columns:
+    """By site, then series."""
+    return {name: np.stack([part[name] for part in parts], axis=1) for name in parts[0]}
+
+
+def _fit(series: Series, neighbours: Neighbours | None) -> Columns:
+    tails = series.tails
+    estimator = estimator_for(tails.options)
     choice = estimator.choose(tails, tails.screen(), neighbours, None)
     fit = estimator.estimate(tails, choice)
-    levels = fit.levels(batch.options.return_periods)
+    levels = fit.levels(tails.options.return_periods)
     lower, upper = np.where(np.isnan(levels), np.nan, _bounds(tails, neighbours, choice, fit))
     percentile = tails.percentiles()[tails.sites, choice.candidate]
     extremal_index = tails.extremal_index(choice.candidate, fit.ok)
@@ -49,16 +67,33 @@ def fit_batch(batch: Batch, *first_pass: Any) -> Columns:
         "return_level": levels,
         "return_level_lower": lower,
         "return_level_upper": upper,
+        "shape_variance": estimator.shape_variance(choice, fit),
         "percentile": np.where(fit.ok, percentile, np.nan),
         "p_value": np.where(fit.ok, choice.p_value, np.nan),
         "n_years": tails.n_years,
-        "mean_precipitation": tails.totals / np.where(tails.n_valid > 0, tails.n_valid, np.nan),
+        "mean_precipitation": series.mean,
         "highest": tails.highest,
         "resolution": np.where(tails.n_valid > 0, tails.step, np.nan),
         "extremal_index": extremal_index,
-        "caution": own_cautions(tails, choice, fit, extremal_index),
+        "caution": cautions_of_record(tails, choice, fit, extremal_index),
         **{name: describe(choice, fit) for name, describe in estimator.variables.items()},
     }
+
+
+def _across_durations(own: Columns, options: Options) -> Columns:
+    """The tails and levels once the durations have informed each other."""
+    hours, rate = np.array(options.duration_seconds) / HOUR, own["rate"]
+    scale, shape = share_shapes(own["scale"], own["shape"], own["shape_variance"], hours)
+    tail = untangle(own["threshold"], scale, shape, rate, own["n_exceedances"], hours)
+    hazards = period_hazard(rate[..., None], np.array(options.return_periods))
+    levels = return_level(tail[0, ..., None], tail[1, ..., None], tail[2, ..., None], hazards)
+    levels = in_order(levels.swapaxes(1, 2), hours).swapaxes(1, 2)
+    # An interval moves with its level, and widens until its bounds are in order too.
+    lower, upper = (own[name] * levels / own["return_level"] for name in LEVELS[1:])
+    widest = np.fmin.accumulate(lower[:, ::-1], axis=1)[:, ::-1], np.fmax.accumulate(upper, axis=1)
+    bounds = np.where(np.isnan([lower, upper]), np.nan, widest)
+    names = ("threshold", "scale", "shape", *LEVELS)
+    return dict(zip(names, (*tail, levels, *bounds), strict=True))
 
 
 def _bounds(tails: Tails, neighbours: Neighbours | None, choice: Choice, fit: Fit) -> Floats:

@@ -13,9 +13,10 @@ from gpdgrid.errors import InputError
 
 if TYPE_CHECKING:  # importing it loads numba, which readers of a result do not need
     from gpdgrid.analysis.options import Options
+    from gpdgrid.analysis.sitewise import Task
 
 FORMAT_VERSION = 1
-_DATA_UNITS = "as the data"
+_DATA_UNITS, _STEP_UNITS = "as the fitted series", "as the data"
 
 
 class Variable(NamedTuple):
@@ -38,7 +39,7 @@ VARIABLES = {
     "rate": Variable("exceedances per year", "year-1"),
     "n_years": Variable("years of valid data", "year"),
     # In single precision, since the last bits of a sum depend on where its gaps lie.
-    "mean_precipitation": Variable("mean of the values in season", _DATA_UNITS, "float32"),
+    "mean_precipitation": Variable("mean of the values in season", _STEP_UNITS, "float32"),
     "highest": Variable("highest value in season", _DATA_UNITS),
     "statistic": Variable("goodness-of-fit statistic"),
     "p_value": Variable("p-value of the goodness-of-fit test"),
@@ -62,10 +63,11 @@ _FLAGS: dict[str, tuple[str, list[Any]]] = {
 PER_CANDIDATE = ("threshold", "n_exceedances", "scale", "shape", "statistic", "p_value")
 
 
-def check_names(data: xr.DataArray, dim: str) -> None:
+def check_names(data: xr.DataArray, options: "Options") -> None:
     """Refuse site coordinates that would collide with the result's own names."""
+    dim, added = options.dim, ("duration", "window_factor") if options.durations else ()
     kept = {*data.dims, *(name for name, c in data.coords.items() if dim not in c.dims)} - {dim}
-    if taken := sorted(map(str, kept & {*VARIABLES, "return_period", "candidate"})):
+    if taken := sorted(map(str, kept & {*VARIABLES, "return_period", "candidate", *added})):
         raise InputError(f"The result needs the names {taken}; rename them in the data.")
 
 
@@ -76,17 +78,16 @@ def period_coordinate(periods: tuple[float, ...]) -> xr.Variable:
     )
 
 
-def assemble(
-    outputs: Mapping[str, xr.DataArray], data: xr.DataArray, options: "Options"
-) -> xr.Dataset:
+def assemble(outputs: Mapping[str, xr.DataArray], data: xr.DataArray, task: "Task") -> xr.Dataset:
     """Label the outputs, keeping the units, site coordinates and CRS of `data`."""
     mapping = data.attrs.get("grid_mapping") or data.encoding.get("grid_mapping")
-    variables = {}
+    variables, given = {}, data.attrs.get("units")
+    named = {_STEP_UNITS: given, _DATA_UNITS: task.durations.units if task.durations else given}
     for name, output in outputs.items():
         long_name, units, dtype = VARIABLES[name]
         attrs: dict[str, Any] = {
             "long_name": long_name,
-            "units": data.attrs.get("units") if units == _DATA_UNITS else units,
+            "units": named.get(str(units), units),
             "grid_mapping": mapping if mapping in data.coords else None,
         }
         if name in _FLAGS:
@@ -95,7 +96,9 @@ def assemble(
             attrs["flag_meanings"] = " ".join(str(flag.name).lower() for flag in flags)
         variables[name] = output.astype(dtype, copy=False)
         variables[name].attrs = {key: value for key, value in attrs.items() if value is not None}
-    result = xr.Dataset(variables, attrs=_attributes(options)).copy()
+    result = xr.Dataset(variables, attrs=_attributes(task.options)).copy()
+    if task.durations:
+        result = result.assign_coords(task.durations.coordinates())
     for coordinate in result.coords.values():
         # Both describe the input's file, and would break or spoil the result's.
         coordinate.encoding = {}
@@ -112,9 +115,15 @@ def _attributes(options: "Options") -> dict[str, Any]:
         "gpdgrid_version": __version__,
         "gpdgrid_format_version": FORMAT_VERSION,
         "gpdgrid_options": json.dumps(settings),
-        # Again one by one, for people; NetCDF cannot hold a None.
-        **{name: "none" if value is None else value for name, value in settings.items()},
+        # Again one by one, for people.
+        **{name: _for_netcdf(value) for name, value in settings.items()},
     }
+
+
+def _for_netcdf(value: Any) -> Any:
+    if isinstance(value, list) and isinstance(value[0], str):
+        return ",".join(value)
+    return "none" if value is None else int(value) if isinstance(value, bool) else value
 
 
 def recorded_options(result: xr.Dataset) -> dict[str, Any]:

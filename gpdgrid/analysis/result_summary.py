@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from gpdgrid.analysis.labels import count_flags
+from gpdgrid.analysis.labels import count_flags, describe_durations, has_durations
 from gpdgrid.analysis.result import recorded_options
 from gpdgrid.analysis.status import ADVICE, Status
 
@@ -16,8 +16,13 @@ def summarize(result: xr.Dataset) -> str:
     """Sites by status, and what the user should know about them."""
     status = result["status"].values
     counts = {s.name.lower(): int((status == s).sum()) for s in Status}
-    lines = [f"{status.size:,} site{'s' * (status.size != 1)}"]
+    n_durations = result.sizes.get("duration", 1) if has_durations(result) else 1
+    n_sites, fitted = status.size // n_durations, "fitted sites" if n_durations == 1 else "fits"
+    lines = [f"{n_sites:,} site{'s' * (n_sites != 1)}"]
+    lines[0] += f" × {n_durations} durations" * (n_durations > 1)
     lines += [f"  {name:<13}{n:>11,}  {n / status.size:6.1%}" for name, n in counts.items() if n]
+    if has_durations(result):
+        lines.append(f"Durations: {describe_durations(result)}.")
     if "highest" in result and np.isfinite(result["highest"].values).any():
         lines.append(_describe_amounts(result))
     if "pool_radius" in result and counts["ok"]:
@@ -29,19 +34,19 @@ def summarize(result: xr.Dataset) -> str:
         lines += [f"Shorter than --min-years (min_years={least:g}): {short:,}."] * bool(short)
     if "p_value" in result and (poor := int((result["p_value"].values < _POOR_FIT).sum())):
         lines.append(
-            f"The test rejects the fit (p < {_POOR_FIT}) at {poor:,} of {counts['ok']:,} fitted "
-            "sites; their thresholds are probably too low."
+            f"The test rejects the fit (p < {_POOR_FIT}) at {poor:,} of {counts['ok']:,} {fitted}; "
+            "their thresholds are probably too low."
         )
     if "extremal_index" in result and not options.get("decluster"):
         clustered = int((result["extremal_index"].values < _CLUSTERED_BELOW).sum())
         if clustered and clustered >= _MANY_SITES * counts["ok"]:
             lines.append(
-                f"Exceedances are clustered at {clustered:,} of {counts['ok']:,} fitted sites "
+                f"Exceedances are clustered at {clustered:,} of {counts['ok']:,} {fitted} "
                 f"(extremal index below {_CLUSTERED_BELOW}) and were not declustered, so intervals "
                 'may be too narrow. Consider --decluster auto (decluster="auto").'
             )
     if "caution" in result and (flagged := np.count_nonzero(result["caution"].values)):
-        lines.append(f"Cautions at {flagged:,} of {counts['ok']:,} fitted sites:")
+        lines.append(f"Cautions at {flagged:,} of {counts['ok']:,} {fitted}:")
         for name, count in count_flags(result["caution"]).items():
             lines.append(f"  {name:<18}{count:>6,}  {ADVICE[name]}")
     return "\n".join(lines)
@@ -49,8 +54,9 @@ def summarize(result: xr.Dataset) -> str:
 
 def _describe_amounts(result: xr.Dataset) -> str:
     """The mean and the highest value, in which wrong units show."""
-    means, years = result["mean_precipitation"].values, result["n_years"].values
-    known, units = np.isfinite(means) & (years > 0), result["highest"].attrs.get("units", "")
+    means, years = (a.values for a in xr.broadcast(result["mean_precipitation"], result["n_years"]))
+    known = np.isfinite(means) & (years > 0)
+    units = result["mean_precipitation"].attrs.get("units", "")
     mean = np.average(means[known], weights=years[known])
     text = f"Mean {mean:.3g} {units}".rstrip()
     if units == "mm" and (hours := result.attrs.get("time_step_hours")):

@@ -1,4 +1,4 @@
-"""Daily rain over a made-up coast, with known true return levels."""
+"""Daily or hourly rain over a made-up coast, with known true return levels."""
 
 from functools import lru_cache
 
@@ -12,10 +12,13 @@ from gpdgrid.analysis.options import RETURN_PERIODS, check_periods
 from gpdgrid.analysis.result import period_coordinate
 from gpdgrid.errors import InputError
 from gpdgrid.kernels.levels import period_hazard, return_level
+from gpdgrid.lengths import describe_length, parse_length
+from gpdgrid.units import DAY
 
 _SOUTH, _NORTH, _WEST, _EAST = 40.0, 48.0, -126.0, -118.0
 _STORM_CELLS = 3  # between the independent knots from which each day's weather is interpolated
-_TILE_CELLS = 24
+_TILE_CELLS = 24  # along a side, for daily rain
+_PROFILES = 1024  # ways in which a day's rain can be shared among its steps
 
 
 def simulate(
@@ -26,11 +29,13 @@ def simulate(
     seed: int = 0,
     resolution: float = 0.1,
     return_periods: ArrayLike = RETURN_PERIODS,
+    step: str = "1D",
 ) -> xr.Dataset:
-    """Seeded, lazy daily rain on a grid with a sea, two mountain ranges and their rain shadows.
+    """Seeded, lazy rain on a grid with a sea, two mountain ranges and their rain shadows.
 
     Wet-day totals are generalized Pareto, rounded to `resolution` mm (0 for none). Storms cover a
-    few cells; days are independent, and all seasons alike.
+    few cells; days are independent, and all seasons alike. A `step` such as "1h" shares each
+    day's total among the steps of one shower or long rain; the truth remains that of calendar days.
 
     Returns
     -------
@@ -51,22 +56,30 @@ def simulate(
     periods = period_coordinate(check_periods(return_periods))
     north, east = ((np.arange(n) + 0.5) / n for n in (n_lat, n_lon))
     elevation, wet, scale, shape = _climate(*np.meshgrid(north, east, indexing="ij"))
-    time = xr.date_range("1971-01-01", f"{1970 + years}-12-31", unit="s", use_cftime=False)
+    seconds = parse_length(step, "step")
+    if DAY % seconds:
+        raise InputError(f"step must divide a day, as '1h' does; got {step!r}.")
+    per_day, span = DAY // seconds, np.array([1971, 1971 + years]) - 1970
+    start, stop = span.astype("M8[Y]").astype("M8[s]")
+    time = np.arange(start, stop, np.timedelta64(seconds, "s"))
+    side = max(int(_TILE_CELLS / per_day**0.5), 1)
     cells = np.stack([*np.indices(wet.shape), wet, scale, shape])
-    tiles = dask.array.from_array(cells, chunks=(-1, _TILE_CELLS, _TILE_CELLS))
+    tiles = dask.array.from_array(cells, chunks=(-1, side, side))
     rain = tiles.map_blocks(
         _rain,
-        time.size,
+        time.size // per_day,
+        per_day,
         seed,
         resolution,
         chunks=(time.size, *tiles.chunks[1:]),
         meta=np.empty((0, 0, 0), np.float32),
     )
     hazards = period_hazard(365.25 * wet, periods.values[:, None, None])
+    kind = "daily" if per_day == 1 else describe_length(seconds)
     grid, mm = ("lat", "lon"), {"units": "mm"}
     return xr.Dataset(
         {
-            "pr": (("time", *grid), rain, {"long_name": "daily precipitation", **mm}),
+            "pr": (("time", *grid), rain, {"long_name": f"{kind} precipitation", **mm}),
             "true_return_level": (
                 ("return_period", *grid),
                 return_level(np.zeros(1), scale, shape, hazards),
@@ -110,13 +123,13 @@ def _climate(north: np.ndarray, east: np.ndarray) -> np.ndarray:
     return np.where(inland > 0, [elevation, wet, scale, shape], np.nan)
 
 
-def _rain(cells: np.ndarray, n_days: int, seed: int, resolution: float) -> np.ndarray:
+def _rain(cells: np.ndarray, n_days: int, per_day: int, seed: int, resolution: float) -> np.ndarray:
     @lru_cache(maxsize=4 * _TILE_CELLS // _STORM_CELLS)
     def knot(row: int, column: int) -> np.ndarray:
         # A seed for each knot makes the weather independent of the tiling.
         return np.random.default_rng([seed, row, column]).standard_normal(n_days, np.float32)
 
-    rain = np.full((*cells.shape[1:], n_days), np.nan, np.float32)
+    rain = np.full((*cells.shape[1:], n_days * per_day), np.nan, np.float32)
     for i, j in np.argwhere(np.isfinite(cells[2])):
         row, column, wet, scale, shape = cells[:, i, j].tolist()
         (top, down), (left, across) = (
@@ -127,5 +140,24 @@ def _rain(cells: np.ndarray, n_days: int, seed: int, resolution: float) -> np.nd
         weights /= np.linalg.norm(weights)
         normal = sum(w * knot(int(top) + a, int(left) + b) for (a, b), w in np.ndenumerate(weights))
         amount = scale / shape * (np.minimum(ndtr(normal) / wet, 1) ** -shape - 1)
-        rain[i, j] = np.round(amount / resolution) * resolution if resolution else amount
+        if per_day == 1:
+            rain[i, j] = np.round(amount / resolution) * resolution if resolution else amount
+            continue
+        # The late digits of the nearest knot's weather say nothing of the amount.
+        kinds = knot(round(top + down), round(left + across)).view(np.uint32) % _PROFILES
+        so_far = amount[amount > 0, None] * _profiles(per_day)[kinds[amount > 0]]
+        so_far = np.round(so_far / resolution) if resolution else so_far  # as a tipping bucket does
+        days = rain[i, j].reshape(n_days, per_day)
+        days[:], days[amount > 0] = 0, np.diff(so_far, prepend=0) * (resolution or 1)
     return np.ascontiguousarray(rain.transpose(2, 0, 1))
+
+
+@lru_cache(maxsize=1)
+def _profiles(per_day: int) -> np.ndarray:
+    """The share of a day's rain that has fallen by the end of each step, for many kinds of day."""
+    random, hours = np.random.default_rng(0), (np.arange(per_day) + 0.5) * 24 / per_day
+    peak = random.uniform(0, 24, (_PROFILES, 1))
+    width = np.exp(random.uniform(np.log(0.7), np.log(6), (_PROFILES, 1)))
+    bursts = random.gamma(2, size=(_PROFILES, per_day))
+    so_far = np.cumsum(np.exp(-np.abs(hours - peak) / width) * bursts, axis=1)
+    return (so_far / so_far[:, -1:]).astype(np.float32)

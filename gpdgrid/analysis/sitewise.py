@@ -11,19 +11,20 @@ import xarray as xr
 
 from gpdgrid.analysis.calendar import Timeline, read_timeline
 from gpdgrid.analysis.candidates import Ladder
+from gpdgrid.analysis.durations import Durations, plan_durations
 from gpdgrid.analysis.notices import begin_run
 from gpdgrid.analysis.options import Options
-from gpdgrid.analysis.workspace import Batch, Origin, batches, borrow_workspace
+from gpdgrid.analysis.workspace import Batch, Origin, Workspace, batches, borrow_workspace
 from gpdgrid.errors import InputError
 from gpdgrid.units import without_pint
 
-Layout = Mapping[str, Mapping[str, int]]  # each output's own dimension, if any, with its size
+Layout = Mapping[str, Mapping[str, int]]  # each output's own dimensions, with their sizes
 Columns = dict[str, np.ndarray]  # outputs by name, each by site
 _COLUMN = "gpdgrid_column"
 
 
-def prepare(data: xr.DataArray, options: Options) -> tuple[xr.DataArray, Timeline]:
-    """Check `data`, and give each of its chunks whole series."""
+def prepare(data: xr.DataArray, options: Options, ladder: Ladder) -> tuple[xr.DataArray, "Task"]:
+    """Check `data`, and give each of its chunks whole series. The task has yet to get its work."""
     data = without_pint(data) if isinstance(data, xr.DataArray) else data
     _check_values(data)
     timeline, dim = read_timeline(data, options), options.dim
@@ -36,7 +37,8 @@ def prepare(data: xr.DataArray, options: Options) -> tuple[xr.DataArray, Timelin
             data, timeline = data.isel({dim: timeline.steps}), timeline.after_cut()
         tiles = tuple(-1 if name == dim else "auto" for name in data.dims)
         data = data.copy(deep=False, data=data.data.rechunk(tiles))
-    return data, timeline
+    durations = plan_durations(data, timeline, options) if options.durations else None
+    return data, Task(timeline, options, ladder, durations)
 
 
 def _check_values(data: xr.DataArray) -> None:
@@ -58,12 +60,16 @@ def _check_values(data: xr.DataArray) -> None:
 class Task:
     """A function of a `Batch` and of any further arguments, and the layout of its outputs."""
 
-    function: Callable[..., Mapping[str, np.ndarray]]
-    layout: Layout
     timeline: Timeline
     options: Options
     ladder: Ladder
+    durations: Durations | None = None
+    function: Callable[..., Mapping[str, np.ndarray]] = dict
+    layout: Layout = field(default_factory=dict)
     origin: Origin = field(default_factory=Origin)
+
+    def doing(self, function: Callable[..., Mapping[str, np.ndarray]], layout: Layout) -> "Task":
+        return replace(self, function=function, layout=layout)
 
     def columns(self) -> dict[str, slice]:
         """Where each output lies in a site's packed row."""
@@ -75,6 +81,17 @@ class Task:
     def width(self) -> int:
         """The length of a site's packed row."""
         return max(column.stop for column in self.columns().values())
+
+    @property
+    def values_per_site(self) -> int:
+        """A measure of the memory that a batch needs for each site."""
+        if self.durations is None:
+            return self.timeline.steps.size
+        return self.durations.days.steps.size * max(self.options.n_series // 3, 1)
+
+    def batch(self, values: np.ndarray, workspace: Workspace) -> Batch:
+        parts = (self.timeline, self.options, workspace, self.origin, self.ladder, self.durations)
+        return Batch(values, *parts)
 
 
 def apply(
@@ -103,6 +120,7 @@ def apply(
     for name, column in task.columns().items():
         sizes = task.layout[name]
         values = packed.data[..., column if sizes else column.start]
+        values = values.reshape(*packed.shape[:-1], *sizes.values()) if len(sizes) > 1 else values
         output = xr.DataArray(values, packed.coords, (*packed.dims[:-1], *sizes))
         outputs[name] = output.transpose(*sizes, ...)
     return outputs
@@ -139,12 +157,11 @@ def _analyse_block(task: Task, shared: Any, block: np.ndarray, *by_site: np.ndar
     precision = np.float32 if block.dtype.kind == "f" and block.itemsize <= 4 else np.float64
     packed, columns = np.empty((n_sites, task.width)), task.columns()
     with borrow_workspace() as workspace:
-        for sites in batches(n_sites, task.timeline.steps.size):
+        for sites in batches(n_sites, task.values_per_site):
             values, *others = (array[sites] for array in rows)
             others += [] if shared is None else [shared]
             values = values.astype(precision, copy=False)
-            batch = Batch(values, task.timeline, task.options, workspace, task.origin, task.ladder)
-            outputs = task.function(batch, *others)
+            outputs = task.function(task.batch(values, workspace), *others)
             for name, column in columns.items():
                 packed[sites, column] = outputs[name].reshape(len(values), -1)
     return packed.reshape(*shape, task.width)

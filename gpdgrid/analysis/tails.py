@@ -19,6 +19,8 @@ from gpdgrid.kernels.spikes import tame_spikes
 FEWEST_EXCEEDANCES = 10
 _FEWEST_ABOVE_DRIZZLE = 25  # values that the ladder keeps, however small
 _QUARTILE, _HIGH_PERCENTILE = 75.0, 95.0
+_TOP_STORMS = 0.3  # no candidate keeps more of the storms; the lesser ones are no tail
+_RAREST_STORMS = 0.75  # a year; nor fewer, so that there is a 2-year level
 _YEAR_TOLERANCE = 0.01  # ten years with two leap days are ten years
 _PROBES = 100  # values of a series among which to look for a floor under its top
 
@@ -38,8 +40,8 @@ class Tails:
 
     def __init__(self, batch: Batch, original: "Tails | None" = None, replicate: int = 0) -> None:
         self.replicate = replicate  # counted from 1; 0 for the data themselves
-        block, timeline, options, self._workspace, _, ladder = self.batch = batch
-        self.ladder = ladder or Ladder.of(options)
+        self.batch, (block, timeline, options, self._workspace) = batch, batch[:4]
+        self.ladder = batch.ladder or Ladder.of(options)
         self.timeline, self.options, self._turn = timeline, options, batch.workspace.take_over()
         self.sites, shape = np.arange(len(block)), (len(block), timeline.steps.size)
         self.series = self._array("series", shape, block.dtype)
@@ -57,6 +59,7 @@ class Tails:
             original.steps_per_year if original else self._steps_per_year(ordered, stops)
         )
         self.n_years = self.n_valid / self.steps_per_year
+        self.ladder_years = np.fmax(self.n_years, 1e-9) * self.ladder.pace  # that its rates count
         self._asked = self._candidate_percentiles(ordered, stops)
         self._set_ladder(ordered, stops)
         self.rounding = original.rounding if original else self._find_rounding(ordered, stops)
@@ -171,7 +174,7 @@ class Tails:
             floors = self._percentiles(ordered, stops, (_HIGH_PERCENTILE,))[0][:, 0]
             years = coverage.years_of_highs(kinds[uneven], self._count_by_slot(uneven, floors))
             steps[uneven] = np.where(years > 0, self.n_valid[uneven] / years, steps[uneven])
-        return steps
+        return steps / self.batch.storms.exposure if self.batch.storms else steps
 
     def _count_by_slot(self, rows: Integers, floors: Floats) -> Floats:
         counts = np.zeros((rows.size, self.timeline.slot_steps.size))
@@ -201,6 +204,10 @@ class Tails:
         yearly = 100 * np.nan_to_num(self.n_years)[:, None] / n_valid  # per cent of the values
         if ladder.rates:
             asked = np.maximum(100 - yearly * ladder.rates, LOWEST_PERCENTILE)
+        if self.batch.storms and ladder.is_of_storms:
+            asked = np.minimum(100 - (100 - asked) * ladder.pace, 100 - yearly * _RAREST_STORMS)
+            asked = np.maximum(asked, 100 - 100 * _TOP_STORMS * self.batch.storms.share[:, None])
+            asked = np.maximum(asked, LOWEST_PERCENTILE)
         if not ladder.drizzle:
             return asked
         rare = np.maximum(

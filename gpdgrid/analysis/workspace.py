@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from gpdgrid.analysis.calendar import Timeline
 from gpdgrid.analysis.candidates import Ladder
+from gpdgrid.analysis.durations import Durations
 from gpdgrid.analysis.options import Options
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.kernels.simd.lanes import LANES
@@ -74,6 +75,13 @@ class Origin(NamedTuple):
     run: str = ""  # the same for all its batches, on any worker
 
 
+class Storms(NamedTuple):
+    """What a series of storms, with a value for each day, knows of the steps that it came from."""
+
+    share: Floats  # of each site's valid days that have a storm
+    exposure: Floats  # the time that was observed, over that which its valid days span
+
+
 class Batch(NamedTuple):
     """The series of a few hundred sites, and all that their analysis needs."""
 
@@ -83,3 +91,5 @@ class Batch(NamedTuple):
     workspace: Workspace
     origin: Origin = Origin()
     ladder: Ladder | None = None  # by default that of the options
+    durations: Durations | None = None  # whose storms are yet to be found
+    storms: Storms | None = None  # if the values are storms

@@ -3,6 +3,7 @@
 import argparse
 
 from gpdgrid.cli.inputs import json_object
+from gpdgrid.cli.options import words
 from gpdgrid.writers import EXTENSIONS
 
 
@@ -29,6 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_years,
         metavar="YEARS",
         help="such as 50,100,250 (default: those of the fit)",
+    )
+    parser.add_argument(
+        "--durations", type=words, metavar="1h,24h", help="default: all those of the fit"
     )
     parser.add_argument(
         "--units", metavar="{in,mm}", help="of levels, thresholds and scales (default: the data's)"
@@ -79,6 +83,7 @@ def run(args: argparse.Namespace) -> None:
         args.output,
         variable=args.variable,
         periods=args.periods and [period for word in args.periods for period in word],
+        durations=args.durations,
         units=args.units,
         spacing=args.spacing,
         like=args.like,

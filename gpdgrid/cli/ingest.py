@@ -23,7 +23,7 @@ _CLUSTER_BYTES = 2**29
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     # Lets `--ghcn-box -125,32,-114,49` through; argparse would take the box for an option.
     parser._negative_number_matcher = re.compile(r"^-\.?\d")
-    add_store_arguments(parser, "the daily totals")
+    add_store_arguments(parser, "the totals")
     add_input_arguments(parser, required=False)
     add = parser.add_argument_group("NOAA's GHCN-Daily archive, in place of INPUT").add_argument
     add("--ghcn-states", type=_words, default=(), metavar="CA,OR", help="states or provinces")
@@ -84,7 +84,8 @@ def run(args: argparse.Namespace) -> None:
         )
         report.dropped.update(tally(report.pending, client))
         # The store is quicker to read than the input, and is what `fit` will see.
-        written, _ = read_precipitation(args.output, ReadOptions(storage_options=storage_options))
+        as_stored = ReadOptions(storage_options=storage_options, step="native")
+        written, _ = read_precipitation(args.output, as_stored)
         print(summarize_input(written, report))
     print(f"Wrote {name}")
 

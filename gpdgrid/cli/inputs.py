@@ -20,6 +20,12 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
         metavar="INPUT",
         help=f"files, folders, globs or URLs: {FORMAT_NAMES}",
     )
+    parser.add_argument(
+        "--step",
+        metavar="LENGTH",
+        help="the time that each total covers, such as 10min or 1h, or native for the input's own "
+        "(default: 1D, or native with --durations)",
+    )
     group = parser.add_argument_group("input (needed only where a message asks for it)")
 
     def add(name: str, help: str, **settings: Any) -> None:
@@ -69,8 +75,9 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
-    fields = dataclasses.fields(ReadOptions)
-    return ReadOptions(**{field.name: getattr(args, field.name) for field in fields})
+    given = {field.name: getattr(args, field.name) for field in dataclasses.fields(ReadOptions)}
+    given["step"] = args.step or ("native" if getattr(args, "durations", None) else "1D")
+    return ReadOptions(**given)
 
 
 def open_input(args: argparse.Namespace) -> "xr.DataArray":

@@ -12,11 +12,17 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("method", argument_default=argparse.SUPPRESS)
     for name, (parse, metavar, text) in _FLAGS.items():
         group.add_argument(f"--{name.replace('_', '-')}", type=parse, metavar=metavar, help=text)
+    group.add_argument(
+        "--window-correction",
+        action=argparse.BooleanOptionalAction,
+        help="with --durations, scale totals of whole steps up to sliding totals (default: yes)",
+    )
 
 
 def fit_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `fit` that the flags gave."""
-    return {name: getattr(args, name) for name in _FLAGS if hasattr(args, name)}
+    names = (*_FLAGS, "window_correction")
+    return {name: getattr(args, name) for name in names if hasattr(args, name)}
 
 
 def _months(text: str) -> list[int]:
@@ -39,6 +45,10 @@ def _numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 10,50,100") from None
 
 
+def words(text: str) -> list[str]:
+    return [word.strip() for word in text.strip(",").split(",")]
+
+
 def _word(text: str) -> str | None:
     return None if text.lower() == "none" else text.lower()
 
@@ -53,6 +63,7 @@ def _number_or_word(text: str) -> float | str | None:
 _FLAGS: dict[str, tuple[Any, str, str]] = {
     "method": (_word, "NAME", "paper (default), or design for better design levels"),
     "shape_prior": (_numbers, "MEAN,SPREAD", "of the design method's shape (default: for rain)"),
+    "durations": (words, "1h,24h,4D", "lengths of sliding totals (default: each day's total)"),
     "months": (_months, "11-3", "the season, as a range or a list (default: all months)"),
     "return_periods": (_numbers, "YEARS,...", "default: 2,5,10,25,50,100,250"),
     "percentiles": (_numbers, "P,...", "the candidates (default: the paper's 37, 75 to 99.5)"),
@@ -64,7 +75,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "interval": (_word, "NAME", "profile (default), delta, bootstrap or none"),
     "confidence": (float, "LEVEL", "the interval's coverage (default: 0.95)"),
     "min_years": (float, "YEARS", "valid years that a site needs (default: 10)"),
-    "decluster": (_number_or_word, "RUN", "fit cluster peaks: a run length in days, or auto"),
+    "decluster": (_number_or_word, "RUN", "fit cluster peaks: a run length in time steps, or auto"),
     "pool": (_number_or_word, "KM", "share the tail between neighbours: a radius, or auto"),
     "replicates": (int, "N", "bootstrap replicates (default: 200)"),
     "seed": (int, "N", "for the bootstrap and eqd (default: 0)"),

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
+from gpdgrid.analysis.labels import any_level, level_dims
 from gpdgrid.analysis.result import recorded_options
 from gpdgrid.geo.georeference import grid_mapping
 from gpdgrid.interpolation.places import Places
@@ -38,7 +39,8 @@ def surface_dataset(
     coordinates = places.coordinates() | {
         name: coordinate.variable
         for name, coordinate in result.coords.items()
-        if coordinate.ndim and set(coordinate.dims) <= set(layers)
+        if (coordinate.ndim or name in (*level_dims(result), "window_factor"))
+        and set(coordinate.dims) <= set(layers)
     }
     shared = {key: value for key, value in result.return_level.attrs.items() if key == "units"}
     if mapping := grid_mapping(places.data):
@@ -60,7 +62,8 @@ def surface_dataset(
         values = statistics[..., index].reshape(*layers.values())
         variables[name] = (list(layers), values, {"long_name": label, "units": units})
     attributes = {**result.attrs, "gpdgrid_interpolation": json.dumps(settings)}
-    return xr.Dataset(variables, coordinates, attributes).transpose("return_period", ...)
+    surface = xr.Dataset(variables, coordinates, attributes)
+    return surface.transpose(*level_dims(result), ..., missing_dims="ignore")
 
 
 def filled_result(result: xr.Dataset, surface: xr.Dataset) -> xr.Dataset:
@@ -89,7 +92,7 @@ def filled_result(result: xr.Dataset, surface: xr.Dataset) -> xr.Dataset:
 
 
 def validation_rows(surface: xr.Dataset) -> list[list[str]]:
-    """A header, then each return period's leave-one-out errors, averaged over any members."""
+    """A header, then each return period's leave-one-out errors, averaged over the other layers."""
     rows = [["Return period (years)", "Kriging error", "Inverse-distance error", "Within 95% band"]]
     for index, period in enumerate(surface.return_period.values):
         layer = surface.isel(return_period=index)
@@ -102,9 +105,9 @@ def describe(surface: xr.Dataset) -> str:
     """What was interpolated, and how well."""
     settings = json.loads(surface.attrs["gpdgrid_interpolation"])
     if "filled" in surface:
-        done = f"Filled {int(surface.filled.sum()):,} cells"
+        done = f"Filled {int(any_level(surface.filled).sum()):,} cells"
     else:
-        reached = surface.return_level.notnull().any("return_period")
+        reached = any_level(surface.return_level.notnull())
         done = f"Interpolated {int(reached.sum()):,} of {reached.size:,} places"
     rows = validation_rows(surface)
     lines = [

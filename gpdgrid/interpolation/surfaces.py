@@ -9,8 +9,9 @@ import xarray as xr
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from gpdgrid.analysis.labels import flag_meanings, pick_variable
+from gpdgrid.analysis.labels import flag_meanings, has_durations, pick_variable
 from gpdgrid.analysis.periods import with_period_axis
+from gpdgrid.analysis.sharing import in_order
 from gpdgrid.errors import InputError
 from gpdgrid.geo.coordinates import to_cartesian
 from gpdgrid.geo.georeference import with_coordinates
@@ -43,7 +44,7 @@ def interpolate(
 ) -> xr.Dataset:
     """Krige return levels onto a grid or points, or fill a grid's `all_rejected` cells.
 
-    Log levels are kriged on the sphere, one return period at a time, with a fitted exponential
+    Log levels are kriged on the sphere, one return period and duration at a time, with a fitted exponential
     variogram. Each site counts according to its own uncertainty, so the surface need not pass
     through it. With neither `like` nor `spacing`, the result's own `all_rejected` sites are
     filled and marked in `filled`, and all other sites are left as they are.
@@ -127,6 +128,10 @@ def interpolate(
     _check_outcome(statistics, level, len(drift_names), filling)
     for member in level:
         _rearrange(member, result.return_period.values)
+    if has_durations(result) and "duration" in others:
+        by_layer = level.reshape(*(result.sizes[dim] for dim in others), *level.shape[1:])
+        by_duration = np.moveaxis(by_layer, others.index("duration"), -1)
+        by_duration[:] = in_order(by_duration, result["duration"].values)
     settings = {"max_distance": reach, "drift": drift_names, "n_sites": int(used.sum())}
     surface = surface_dataset(result, places, others, level, spread, statistics, settings)
     return filled_result(result, surface) if filling else surface

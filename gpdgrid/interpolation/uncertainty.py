@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
+from gpdgrid.analysis.labels import level_dims
 from gpdgrid.analysis.result import recorded_options
 from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.levels import delta_error, period_hazard
@@ -30,7 +31,7 @@ def log_variance(result: xr.Dataset) -> xr.DataArray:
         if {"scale", "shape", "rate", "n_exceedances"} <= set(result):
             variance = variance.fillna((_delta_error(result) / level) ** 2)
     variance = variance.where(np.isfinite(variance) & level.notnull())
-    sites = [dim for dim in level.dims if dim != "return_period"]
+    sites = [dim for dim in level.dims if dim not in level_dims(level)]
     return variance.fillna(variance.fillna(0).max(sites)).transpose(*level.dims)
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 from distributed import Client
 
 from gpdgrid import __version__
-from gpdgrid.analysis.api import fit_with, pooling_summaries
+from gpdgrid.analysis.api import fit_with, hint_at_durations, pooling_summaries
 from gpdgrid.analysis.calendar import in_season
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.outliers import with_outliers
@@ -106,6 +106,7 @@ def fit_to_zarr(
         # Both are lazy, and refuse bad data before anything is written.
         summaries = pooling_summaries(tiling.tiled, options) if options.pool else None
         result = fit_with(tiling.tiled, options, summaries)
+        hint_at_durations(result)
         if not old:
             job |= {"layout": layout, "tiled": tiled_names(result, tiles)}
             _start_afresh(claim, set(map(str, result.variables)), job)

@@ -1,15 +1,19 @@
 """What all figures share: axes, colours and lettering."""
 
 import re
+from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gpdgrid.analysis.labels import units_of
 
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.
 BLUE, ORANGE, VERMILION, PURPLE, GREY = "#0072b2", "#e69f00", "#d55e00", "#cc79a7", "#9a9a9a"
+BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.18, "linewidth": 0}
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -41,3 +45,19 @@ def pretty_units(array: xr.DataArray) -> str:
 def with_units(label: str, array: xr.DataArray) -> str:
     units = pretty_units(array)
     return literal(f"{label} ({units})" if units else label)
+
+
+def finish(ax: Axes, x_label: str, y_label: str) -> Axes:
+    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(fontsize="small", edgecolor="none", framealpha=0.8)
+    return ax
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """1, 2, 5, 10 … in place of powers of ten."""
+    low, high = axis.get_view_interval()
+    steps = (1,) if high > 4000 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 5, 7)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
+    axis.set_minor_formatter(NullFormatter())

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gpdgrid.analysis.labels import flag_meanings, layer_label, layers, pick_variable
-from gpdgrid.analysis.periods import select_periods
+from gpdgrid.analysis.periods import select_durations, select_periods
 from gpdgrid.errors import InputError
 from gpdgrid.geo import basemap
 from gpdgrid.geo.georeference import require_positions, unwrap, wrap
@@ -27,12 +27,13 @@ def level_map(
     result: xr.Dataset | xr.DataArray,
     periods: float | Sequence[float] | None = None,
     *,
+    durations: str | float | Sequence[str | float] | None = None,
     variable: str | None = None,
     stations: xr.Dataset | None = None,
     ax: Axes | Sequence[Axes] | None = None,
     **style: Any,
 ) -> Any:
-    """Map return levels, or another variable, with a panel for each return period.
+    """Map return levels, or another variable, with a panel for each period and duration.
 
     Parameters
     ----------
@@ -41,6 +42,8 @@ def level_map(
         as dots; a station with no value is a cross.
     periods
         Return periods in years; all of the result's by default.
+    durations
+        Some of the result's durations, such as `["1h", "24h"]`; all by default.
     variable
         What to map instead of `return_level`, such as `"shape"` or `"return_level_std"`.
     stations
@@ -62,7 +65,7 @@ def level_map(
     >>> gpdgrid.plot.level_map(gpdgrid.fit(pr), 100).get_title()
     '100-year'
     """
-    array = pick_variable(select_periods(result, periods), variable)
+    array = pick_variable(select_durations(select_periods(result, periods), durations), variable)
     drawn = draw_maps(array, ax=ax, stations=stations, **style)
     return drawn[0] if len(drawn) == 1 else np.array(drawn)
 
@@ -113,7 +116,10 @@ def draw_maps(
     canvas = _Canvas(array)
     count = array.size // math.prod(array.sizes[dim] for dim in canvas.dims)
     if not 0 < count <= _MOST_PANELS:
-        raise InputError(f"That makes {count} maps. Choose up to {_MOST_PANELS}, with `.sel`.")
+        raise InputError(
+            f"That makes {count} maps. Choose up to {_MOST_PANELS}, by periods and durations, "
+            "or with `.sel`."
+        )
     axes = _new_panels(count, canvas, managed) if ax is None else list(np.ravel(np.array(ax)))
     if len(axes) != count:
         raise InputError(f"{count} panels need {count} Axes, not {len(axes)}. Pass `periods=`.")
@@ -122,7 +128,8 @@ def draw_maps(
     style = flag_style(flags) if flags else value_style(array, style)
     for panel, layer in zip(axes, layers(array, canvas.dims), strict=True):
         artist = canvas.draw(panel, layer.values.astype(float), style)
-        panel.set_title(literal(layer_label(layer, array.dims)), fontsize="medium")
+        title = layer_label(layer, array.dims).replace(" (window", "\n(window")
+        panel.set_title(literal(title), fontsize="medium")
         if stations is not None:
             lat, lon = (c.values.ravel() for c in require_positions(stations))
             lon = wrap(lon, (canvas.west + canvas.east) / 2 - 180)

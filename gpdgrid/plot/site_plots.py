@@ -1,24 +1,28 @@
 """Diagnostics for one site: why its threshold was chosen, and how well the tail fits."""
 
-from typing import Any, TypeVar
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter
 from scipy import stats
 
 from gpdgrid.analysis import diagnostics
 from gpdgrid.analysis.api import return_levels
-from gpdgrid.analysis.labels import flag_meanings
 from gpdgrid.analysis.result import recorded_options
 from gpdgrid.errors import InputError
-from gpdgrid.plot.figures import BLUE, GREY, VERMILION, axes_or_new, with_units
-
-Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+from gpdgrid.plot.figures import (
+    BAND,
+    BLUE,
+    GREY,
+    VERMILION,
+    axes_or_new,
+    finish,
+    plain_log_ticks,
+    with_units,
+)
+from gpdgrid.plot.one_site import chosen_from, fitted_site, one_ladder, one_result, one_series
 
 _RULES = {"forward": "ForwardStop", "strong": "StrongStop"}
-_BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.18, "linewidth": 0}
 
 
 def p_values(ladder: xr.Dataset, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -36,8 +40,8 @@ def p_values(ladder: xr.Dataset, result: xr.Dataset, *, ax: Axes | None = None) 
     >>> ax.get_xlabel()
     'Threshold (mm)'
     """
-    ladder = _one_ladder(ladder)
-    result = _chosen_from(ladder, result)
+    ladder = one_ladder(ladder)
+    result = chosen_from(ladder, result)
     options = recorded_options(result)
     # A method that has no use for a rule records none.
     rule, alpha = options.get("rule", None if options else "forward"), options.get("alpha", 0.05)
@@ -55,7 +59,7 @@ def p_values(ladder: xr.Dataset, result: xr.Dataset, *, ax: Axes | None = None) 
     ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:g}"))
     ax.set_ylim(-0.0003, max(1.5, min(1.2 * ax.dataLim.y1, 10)))
     _mark_threshold(ax, result)
-    return _finish(ax, with_units("Threshold", ladder.threshold), "p-value and rule's statistic")
+    return finish(ax, with_units("Threshold", ladder.threshold), "p-value and rule's statistic")
 
 
 def shape_stability(
@@ -75,18 +79,18 @@ def shape_stability(
     >>> ax.get_ylabel()
     'Shape'
     """
-    ladder = _one_ladder(ladder)
-    result = None if result is None else _chosen_from(ladder, result)
+    ladder = one_ladder(ladder)
+    result = None if result is None else chosen_from(ladder, result)
     ladder = ladder.isel(candidate=ladder["shape"].notnull().values)
     shape = ladder["shape"]
     half = (1.96 * (1 + shape) / np.sqrt(ladder.n_exceedances)).where(shape > -0.5)
     ax = axes_or_new(ax)
     ax.plot(ladder.threshold, shape, "o-", color=BLUE, ms=3, linewidth=1, label="Estimate")
-    ax.fill_between(ladder.threshold, shape - half, shape + half, label="95% interval", **_BAND)
+    ax.fill_between(ladder.threshold, shape - half, shape + half, label="95% interval", **BAND)
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     if result is not None:
         _mark_threshold(ax, result)
-    return _finish(ax, with_units("Threshold", ladder.threshold), "Shape")
+    return finish(ax, with_units("Threshold", ladder.threshold), "Shape")
 
 
 def mean_residual_life(
@@ -94,7 +98,7 @@ def mean_residual_life(
 ) -> Axes:
     """The mean excess over each threshold, which is a straight line where the GPD holds.
 
-    `result` limits `series` to the fitted season, or to the fitted peaks if it was declustered,
+    `result` limits `series` to what was fitted (the season, its storms, or the peaks of clusters),
     and adds the fitted line. Returns the Axes.
 
     Examples
@@ -106,16 +110,15 @@ def mean_residual_life(
     >>> ax.get_ylabel()
     'Mean excess (mm)'
     """
-    series = _one_series(series)
-    result = None if result is None else _one_result(result)
+    series = one_series(series)
+    result = None if result is None else one_result(result)
     options = {} if result is None else recorded_options(result)
     fitted = np.empty(0) if result is None else diagnostics.exceedances(series, result)
-    if months := options.get("months"):
-        series = series[series[series.dims[0]].dt.month.isin(months).values]
     of_peaks = options.get("decluster") and fitted.size
-    values = (
-        fitted if of_peaks else np.sort(series.values[np.isfinite(series.values)]).astype(float)
-    )
+    values = fitted if of_peaks else series.values
+    if result is not None and not of_peaks:
+        values = diagnostics.site_tails(series, result).series[0]
+    values = np.sort(values[np.isfinite(values)]).astype(float)
     if values.size < 20 or values[-10] <= (lowest := values[0] if of_peaks else np.median(values)):
         raise InputError("The series has too few distinct values for this plot.")
     # Thresholds sit midway between recorded values, or rounding would draw a saw.
@@ -129,7 +132,7 @@ def mean_residual_life(
     half = 1.96 * np.array([stats.sem(excess) for excess in excesses])
     ax = axes_or_new(ax)
     ax.plot(thresholds, mean, color=BLUE, linewidth=1.2, label="Observed")
-    ax.fill_between(thresholds, mean - half, mean + half, label="95% interval", **_BAND)
+    ax.fill_between(thresholds, mean - half, mean + half, label="95% interval", **BAND)
     if result is not None:
         threshold, scale, shape = (float(result[n]) for n in ("threshold", "scale", "shape"))
         if shape < 1:
@@ -137,7 +140,8 @@ def mean_residual_life(
             line = (scale + shape * (ends - threshold)) / (1 - shape)
             ax.plot(ends, line, color="black", linewidth=1, label="Fitted GPD")
         _mark_threshold(ax, result)
-    return _finish(ax, with_units("Threshold", series), with_units("Mean excess", series))
+    like = series if result is None else result["threshold"]
+    return finish(ax, with_units("Threshold", like), with_units("Mean excess", like))
 
 
 def qq(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -154,8 +158,8 @@ def qq(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> A
     >>> ax.get_ylabel()
     'Observed quantile (mm)'
     """
-    result = _fitted(result)
-    observed = diagnostics.exceedances(_one_series(series), result)
+    result = fitted_site(result)
+    observed = diagnostics.exceedances(one_series(series), result)
     count = len(observed)
     ranks = np.arange(1, count + 1)
     tail = stats.genpareto(*(float(result[name]) for name in ("shape", "threshold", "scale")))
@@ -164,9 +168,9 @@ def qq(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> A
     ax = axes_or_new(ax)
     ax.plot(fitted, observed, "o", color="black", ms=2.5, label="Exceedances", zorder=3)
     ax.plot(fitted[[0, -1]], fitted[[0, -1]], color=BLUE, linewidth=1, label="Perfect fit")
-    ax.fill_between(fitted, low, high, label="95% band", **_BAND)
+    ax.fill_between(fitted, low, high, label="95% band", **BAND)
     labels = (with_units(f"{kind} quantile", result.threshold) for kind in ("Fitted", "Observed"))
-    return _finish(ax, *labels)
+    return finish(ax, *labels)
 
 
 def return_curve(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -184,8 +188,8 @@ def return_curve(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = 
     >>> ax.get_xlabel()
     'Return period (years)'
     """
-    result = _fitted(result).sortby("return_period")
-    observed = diagnostics.exceedances(_one_series(series), result)
+    result = fitted_site(result).sortby("return_period")
+    observed = diagnostics.exceedances(one_series(series), result)
     rate = float(result.rate)
     empirical = (len(observed) + 1) / (rate * np.arange(len(observed), 0, -1))
     stored = result.return_period.values
@@ -200,84 +204,13 @@ def return_curve(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = 
     if "return_level_upper" in result and np.isfinite(result.return_level_upper).any():
         label = f"{100 * recorded_options(result).get('confidence', 0.95):g}% interval"
         bounds = result.return_level_lower, result.return_level_upper
-        ax.fill_between(stored, *bounds, label=label, **_BAND)
+        ax.fill_between(stored, *bounds, label=label, **BAND)
     ax.set_xscale("log")
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if periods[-1] < 2000 else (1,)))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
-    return _finish(ax, "Return period (years)", with_units("Return level", result.return_level))
-
-
-def _one_site(data: Data, along: object, what: str) -> Data:
-    if many := [dim for dim, size in data.sizes.items() if dim != along and size != 1]:
-        raise InputError(f"The {what} has several sites. Choose one: .isel({many[0]}=0).")
-    return data.squeeze([dim for dim in data.dims if dim != along]).compute()
-
-
-def _one_ladder(ladder: xr.Dataset) -> xr.Dataset:
-    if not isinstance(ladder, xr.Dataset) or "candidate" not in ladder.dims:
-        raise InputError("The first argument must be a result of gpdgrid.ladder.")
-    ladder = _one_site(ladder, "candidate", "ladder")
-    if ladder["shape"].isnull().all():
-        raise InputError("No candidate could be fitted at this site. Choose another.")
-    return ladder
-
-
-def _one_result(result: xr.Dataset) -> xr.Dataset:
-    if not isinstance(result, xr.Dataset) or "status" not in result:
-        raise InputError("The second argument must be a result of gpdgrid.fit.")
-    return _one_site(result, "return_period", "result")
-
-
-def _chosen_from(ladder: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
-    result = _one_result(result)
-    ours, theirs = ({"method": "paper"} | recorded_options(one) for one in (ladder, result))
-    for name in (
-        "method",
-        "months",
-        "percentiles",
-        "thresholds",
-        "test",
-        "resolution",
-        "decluster",
-    ):
-        if ours.get(name) != theirs.get(name):
-            raise InputError(
-                f"The ladder has {name}={ours.get(name)} and the result {theirs.get(name)}. "
-                "Make both with the same options."
-            )
-    is_chosen = np.isclose(ladder.threshold, result.threshold.item(), rtol=1e-6, atol=0)
-    if (
-        result.threshold.notnull()
-        and int(result.n_exceedances) not in ladder.n_exceedances[is_chosen]
-    ):
-        raise InputError("The result was not chosen from this ladder. Pass the same site of both.")
-    return result
-
-
-def _one_series(series: xr.DataArray) -> xr.DataArray:
-    if not isinstance(series, xr.DataArray) or series.ndim == 0:
-        raise InputError("The first argument must be the DataArray that was fitted.")
-    return _one_site(series, series.dims[int(np.argmax(series.shape))], "series")
-
-
-def _fitted(result: xr.Dataset) -> xr.Dataset:
-    result = _one_result(result)
-    if result.scale.isnull() or result.return_level.isnull().all():
-        status = flag_meanings(result.status).get(int(result.status))
-        hint = "See plot.p_values for why." if status == "all_rejected" else "Choose another."
-        raise InputError(f"This site has no levels (status: {status}). {hint}")
-    return result
+    plain_log_ticks(ax.xaxis)
+    return finish(ax, "Return period (years)", with_units("Return level", result.return_level))
 
 
 def _mark_threshold(ax: Axes, result: xr.Dataset) -> None:
     if result.threshold.notnull():
         threshold = float(result.threshold)
         ax.axvline(threshold, color=VERMILION, linestyle="--", lw=1, label="Chosen threshold")
-
-
-def _finish(ax: Axes, x_label: str, y_label: str) -> Axes:
-    ax.set(xlabel=x_label, ylabel=y_label)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(fontsize="small", edgecolor="none", framealpha=0.8)
-    return ax

@@ -12,14 +12,13 @@ from gpdgrid.errors import InputError
 from gpdgrid.geo.coordinates import find_lat_lon
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Values
+from gpdgrid.readers.stage.steps import only_step
 from gpdgrid.readers.stage.totals import to_totals
 from gpdgrid.readers.time_axis import to_dates
 
 
-def read_grids(
-    records: Sequence[Record], options: ReadOptions, report: Report, step: int
-) -> xr.DataArray:
-    """Totals over `step` seconds at every site of these records, lazily."""
+def read_grids(records: Sequence[Record], options: ReadOptions, report: Report) -> xr.DataArray:
+    """Totals at every site of these records, lazily."""
     first, *others = records
     for record in others:
         if record.calendar != first.calendar:
@@ -30,9 +29,10 @@ def read_grids(
         if record.seconds is None or first.seconds is None:
             raise InputError("Files without dates cannot be joined; give one at a time.")
     groups, parts = _group_by_sites(records), []
-    for group in groups:
+    totals = [to_totals(group, options, report) for group in groups]
+    report.step = only_step(part.length for part in totals)
+    for group, (values, seconds, _) in zip(groups, totals, strict=True):
         labels = _labels(group[0])
-        values, seconds = to_totals(group, options, report, step)
         part = xr.DataArray(values, labels.coords, labels.dims, attrs=labels.attrs)
         if seconds is not None:
             part = part.assign_coords(time=to_dates(seconds, first.calendar))

@@ -5,7 +5,9 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid.geo.coordinates import find_lat_lon
+from gpdgrid.lengths import describe_length
 from gpdgrid.readers.read_options import Report
+from gpdgrid.units import DAY
 
 
 def summarize_input(data: xr.DataArray, report: Report) -> str:
@@ -24,7 +26,8 @@ def summarize_input(data: xr.DataArray, report: Report) -> str:
     if shape and find_lat_lon(data) is None and "grid_mapping" not in data.attrs:
         sites += "; no latitudes and longitudes" + " (see --stations)" * ("station" in data.dims)
 
-    period = f"{data.sizes['time']:,} days"
+    steps = "days" if report.step == DAY else f"{describe_length(report.step)} steps"
+    period = f"{data.sizes['time']:,} {steps}"
     if "time" in data.indexes:
         first, last = (str(data.indexes["time"][i])[:10] for i in (0, -1))
         calendar = getattr(data.indexes["time"], "calendar", "standard")
@@ -34,7 +37,7 @@ def summarize_input(data: xr.DataArray, report: Report) -> str:
 
     lines = [("Sites", sites), ("Period", period), *(("Read", note) for note in report.notes)]
     if valid:
-        mean = float(total) / valid
+        mean = float(total) / valid * DAY / report.step
         amounts = f"mean {mean:.2f} a day ({mean * 365.25:,.0f} a year), highest {highest:.1f}"
         missing = 1 - valid / (used * data.sizes["time"])
         lines += [("Units", f"mm: {amounts}"), ("Missing", f"{missing:.1%} at sites with data")]

@@ -23,6 +23,7 @@ from gpdgrid.readers.sources import Source, find_sources
 from gpdgrid.readers.stage.checks import MAX_YEARS, check_span
 from gpdgrid.readers.stage.conversion import LOSSES, describe_loss
 from gpdgrid.readers.stage.duplicates import join_times
+from gpdgrid.readers.stage.steps import only_step
 from gpdgrid.readers.stage.totals import to_totals
 from gpdgrid.readers.tabular.station_records import read_stations
 from gpdgrid.readers.time_axis import Seconds, show_time, to_dates
@@ -46,17 +47,18 @@ class _Run:
     source: str
     values: NDArray[np.float32]
     start: int | None  # in steps since 1970; None without dates
+    step: int
 
     @classmethod
     def of(
         cls, station: Station, source: str, values: Any, seconds: Seconds | None, step: int
     ) -> "_Run":
         if seconds is None:
-            return cls(station, source, values, None)
+            return cls(station, source, values, None, step)
         steps = seconds // step
         run = np.full(steps[-1] - steps[0] + 1, np.nan, np.float32)
         run[steps - steps[0]] = values
-        return cls(station, source, run, int(steps[0]))
+        return cls(station, source, run, int(steps[0]), step)
 
     @property
     def steps(self) -> range:
@@ -68,9 +70,8 @@ def read_network(
     opened: Sequence[Record],
     options: ReadOptions,
     report: Report,
-    step: int,
 ) -> xr.DataArray:
-    """Totals over `step` seconds at every station of these files, and of those records."""
+    """Totals at every station of these files, and of those records."""
     report.applied.add("stations")
     lists = find_sources(options.stations, options.storage_options) if options.stations else []
     # A glob over a folder also catches its list of stations.
@@ -82,12 +83,12 @@ def read_network(
     if not files and not opened:
         raise InputError(f"{sources[0]} describes stations; give their data files as well.")
 
-    found, empty = [_to_run(record, options, report, step) for record in opened], []
+    found, empty = [_to_run(record, options, report) for record in opened], []
     if opened:
         _warn_of_losses(opened[0].name, report)
     pool = ThreadPoolExecutor(min(8, os.cpu_count() or 1) if all(f.is_local for f in files) else 8)
     try:
-        results = pool.map(lambda source: _read_file(source, options, step), files)
+        results = pool.map(lambda source: _read_file(source, options), files)
         for source, (series, file_report) in zip(files, results, strict=True):
             found += series
             empty += [] if series else [source]
@@ -100,6 +101,7 @@ def read_network(
     if empty:
         warnings.warn(f"Skipped, having no PRCP: {names.listing(empty)}.", stacklevel=2)
 
+    step = report.step = only_step(run.step for run in found)
     _name_after_files(found, step)
     by_station: dict[str, list[_Run]] = {}
     for run in found:
@@ -112,20 +114,20 @@ def read_network(
     return _to_array(runs, step)
 
 
-def _read_file(source: Source, options: ReadOptions, step: int) -> tuple[list[_Run], Report]:
+def _read_file(source: Source, options: ReadOptions) -> tuple[list[_Run], Report]:
     report, module = Report(applied=set(source.format.options)), source.format.load()
     if hasattr(module, "read_table"):
         records = read_stations(module.read_table(source, options), options, report)
     else:
         records = module.read(source, options, report)
-    return [_to_run(record, options, report, step) for record in records], report
+    return [_to_run(record, options, report) for record in records], report
 
 
-def _to_run(record: Record, options: ReadOptions, report: Report, step: int) -> _Run:
+def _to_run(record: Record, options: ReadOptions, report: Report) -> _Run:
     assert isinstance(record.sites, Station)
     if record.seconds is not None:
         check_span(record.seconds, record.place)
-    return _Run.of(record.sites, record.name, *to_totals([record], options, report, step), step)
+    return _Run.of(record.sites, record.name, *to_totals([record], options, report))
 
 
 def _warn_of_losses(name: str, report: Report) -> None:

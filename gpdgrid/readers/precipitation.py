@@ -1,14 +1,18 @@
-"""Daily precipitation in millimetres, from files as people have them."""
+"""Precipitation in millimetres, from files as people have them."""
 
+import math
 import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import xarray as xr
 
 from gpdgrid.errors import InputError
+from gpdgrid.lengths import describe_length, spell_length
 from gpdgrid.readers import names
 from gpdgrid.readers.gridded.cf_record import SCREENED, records_of_object
 from gpdgrid.readers.gridded.variables import NoPrecipitation, OwnResult
@@ -16,15 +20,16 @@ from gpdgrid.readers.grids import read_grids
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Station
 from gpdgrid.readers.sources import Paths, Source, find_sources
+from gpdgrid.readers.stage.steps import MixedSteps
 from gpdgrid.units import DAY
 
 _ALWAYS_APPLIED = {
     *("variable", "units", "storage_options", "missing_values", "dry_values", "duplicates"),
+    "step",
 }
 _ATTRIBUTES = {
     "units": "mm",
     "standard_name": "lwe_thickness_of_precipitation_amount",
-    "long_name": "daily precipitation",
     "cell_methods": "time: sum",
 }
 
@@ -54,8 +59,9 @@ def open_precipitation(
     flag_column: str | None = None,
     bad_flags: Sequence[str | float] = (),
     dry_values: Sequence[str | float] = (),
+    step: str | timedelta = "1D",
 ) -> xr.DataArray:
-    """Read grids, tables or GHCN-Daily files as daily totals in mm.
+    """Read grids, tables or GHCN-Daily files as totals in mm, by default daily.
 
     Options are needed only where a file is ambiguous; the `InputError` then names the one to give
     (`--date-order` on the command line is `date_order` here). docs/input.md has the details.
@@ -100,6 +106,9 @@ def open_precipitation(
         "months", "years" or "hours".
     flag_column, bad_flags
         The column that says whether a value counts, and the flags that say it does not, or "none".
+    step
+        The time that each total covers, such as "10min", "1h" or "2D"; or "native" for the input's
+        own. Each total is stamped by its start, and is missing if any of its steps is.
 
     Returns
     -------
@@ -124,6 +133,21 @@ def read_precipitation(
     paths: Paths | xr.DataArray | xr.Dataset, options: ReadOptions
 ) -> tuple[xr.DataArray, Report]:
     """`open_precipitation`, and a report of what was understood and dropped."""
+    try:
+        return _read(paths, options)
+    except MixedSteps as mixed:
+        step = spell_length(math.lcm(*mixed.steps))
+        warnings.warn(
+            f"The sites have steps of {' and '.join(map(spell_length, mixed.steps))}, so all are "
+            f"summed to {step}. To keep the finer ones, read their files apart.",
+            stacklevel=3,
+        )
+    return _read(paths, replace(options, step=step))
+
+
+def _read(
+    paths: Paths | xr.DataArray | xr.Dataset, options: ReadOptions
+) -> tuple[xr.DataArray, Report]:
     report = Report()
     if isinstance(paths, xr.DataArray | xr.Dataset):
         opened, tables = records_of_object(paths, options), []
@@ -149,20 +173,21 @@ def read_precipitation(
         from gpdgrid.readers.network import read_network  # spares grids the import of Arrow
 
         try:
-            data = read_network(tables, stations, options, report, DAY)
+            data = read_network(tables, stations, options, report)
         except MemoryError:
             raise InputError(
                 f"Reading {names.listing(tables, 3)} takes more memory than there is, as tables "
                 "are read whole. Ingest them in parts, then give all the stores to `fit`."
             ) from None
     else:
-        data = read_grids(opened, options, report, DAY)
+        data = read_grids(opened, options, report)
     if unused := sorted(options.given - report.applied - _ALWAYS_APPLIED):
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
-        warnings.warn(f"Ignored, as this input has no use for it: {flags}.", stacklevel=3)
+        warnings.warn(f"Ignored, as this input has no use for it: {flags}.", stacklevel=4)
     mapping = {key: value for key, value in data.attrs.items() if key == "grid_mapping"}
     data = data.rename("pr").drop_encoding()
-    data.attrs = {**_ATTRIBUTES, **mapping, SCREENED: 1}
+    kind = "daily" if report.step == DAY else describe_length(report.step)
+    data.attrs = {**_ATTRIBUTES, "long_name": f"{kind} precipitation", **mapping, SCREENED: 1}
     return data, report
 
 

@@ -8,6 +8,8 @@ from numbers import Integral, Real
 from typing import Any
 
 from gpdgrid.errors import InputError
+from gpdgrid.lengths import parse_length
+from gpdgrid.units import DAY
 
 CHOICES = {
     "date_order": ("dmy", "mdy"),
@@ -47,6 +49,7 @@ class ReadOptions:
     flag_column: str | None = None
     bad_flags: Sequence[str | float] = ()
     dry_values: Sequence[str | float] = ()
+    step: Any = "1D"
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -60,6 +63,17 @@ class ReadOptions:
         row = self.header_row
         if row is not None and not (isinstance(row, Integral) and row >= 0):
             raise InputError(f"header_row is {row!r}; give a line number from 1, or 0 for none.")
+        if (length := self.length) and (DAY % length if length < DAY else length % DAY):
+            raise InputError(
+                f"step is {self.step!r}; give a length that divides a day, such as '10min' or "
+                "'6h', whole days, or 'native'."
+            )
+
+    @property
+    def length(self) -> int | None:
+        """The seconds that each total is to cover; None for the input's own step."""
+        is_native = isinstance(self.step, str) and self.step.lower() == "native"
+        return None if is_native else parse_length(self.step, "step")
 
     @property
     def given(self) -> set[str]:
@@ -81,6 +95,7 @@ class Report:
     pending: list[str] = field(default_factory=list)
     applied: set[str] = field(default_factory=set)  # the options that some file had a use for
     sources: list[Any] = field(default_factory=list)  # the files that were read
+    step: int = DAY  # the seconds that each total covers
 
     @property
     def losses(self) -> list[str]:

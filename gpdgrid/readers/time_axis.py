@@ -112,8 +112,10 @@ def show_time(seconds: int, calendar: str = STANDARD) -> str:
     return str(cftime.num2date(seconds, _EPOCH, calendar)).removesuffix(" 00:00:00")
 
 
-def find_step(seconds: Seconds, where: str, *, sparse: bool = False) -> int | None:
-    """The time step, of a day or less; None for a single stamp.
+def find_step(
+    seconds: Seconds, where: str, *, sparse: bool = False, is_ours: bool = False
+) -> int | None:
+    """The time step; None for a single stamp. Only totals that gpdgrid made may span several days.
 
     `sparse` says that dry days are left out, so that neighbouring days may be rare.
     """
@@ -131,6 +133,8 @@ def find_step(seconds: Seconds, where: str, *, sparse: bool = False) -> int | No
                 "--absent-days dry; otherwise sum it to days first."
             )
         return usual
+    if is_ours and usual < 28 * DAY and not (usual % DAY or (seconds % usual).any()):
+        return usual
     if np.mean(gaps < 1.5 * DAY) < 0.05 and (not sparse or lengths[0] >= 28 * DAY):
         kind = "monthly data" if 28 <= usual / DAY <= 31 else f"a value every {usual / DAY:g} days"
         raise InputError(f"{where} holds {kind}; daily or finer data are needed.")
@@ -147,7 +151,3 @@ def interval_starts(
         whole_days_if_end = seconds.min() % DAY == step and seconds.max() % DAY == 0
         stamps = "end" if usually_end or whole_days_if_end else "start"
     return seconds - step * (stamps == "end"), stamps
-
-
-def describe_step(step: int) -> str:
-    return f"{step // 3600}-hour" if step % 3600 == 0 else f"{step // 60}-minute"

@@ -9,7 +9,7 @@ import xarray as xr
 
 from gpdgrid.analysis.labels import pick_variable
 from gpdgrid.analysis.notices import warn_of_refit
-from gpdgrid.analysis.periods import select_periods, with_period_axis
+from gpdgrid.analysis.periods import select_durations, select_periods, with_period_axis
 from gpdgrid.errors import InputError
 from gpdgrid.geo.georeference import with_coordinates
 from gpdgrid.store.stored_result import open_result
@@ -32,6 +32,7 @@ def export(
     variable: str | None = None,
     periods: float | Sequence[float] | None = None,
     return_periods: float | Sequence[float] | None = None,
+    durations: str | float | Sequence[str | float] | None = None,
     units: str | None = None,
     spacing: float | None = None,
     like: xr.Dataset | xr.DataArray | PathLike | None = None,
@@ -55,6 +56,8 @@ def export(
         other formats hold everything.
     periods, return_periods
         Return periods in years, by either name; all of the result's by default.
+    durations
+        Some of the result's durations, such as `["1h", "24h"]`; all by default.
     units
         `"in"` or `"mm"`, for levels, thresholds and scales.
     spacing, like, drift, max_distance, land_only
@@ -108,6 +111,7 @@ def export(
     if not isinstance(result, xr.Dataset):
         raise InputError(f"Expected a result of gpdgrid.fit, not a {type(result).__name__}.")
     sites = select_periods(with_period_axis(with_coordinates(result)), periods)
+    sites = select_durations(sites, durations)
     warn_of_refit(sites)
     if interpolating:
         sites = sites.compute()  # once, for the surface and for the sites drawn on it

@@ -12,6 +12,7 @@ from gpdgrid import __version__
 from gpdgrid.analysis.labels import (
     flag_masks,
     flag_meanings,
+    has_durations,
     layer_label,
     layers,
     pick_variable,
@@ -43,7 +44,7 @@ def to_geotiff(
     ----------
     levels
         Any variable of a result, or a whole result to write its `return_level`. Every return
-        period (and member, scenario ...) becomes a described band.
+        period (and duration, member ...) becomes a described band.
     path
         A file name or an fsspec URL.
     overwrite
@@ -133,6 +134,9 @@ def _band_tags(band: xr.DataArray) -> dict[str, Any]:
     tags = {"units": units_of(band)} if units_of(band) else {}
     if "return_period" in band.coords:
         tags["return_period"] = f"{float(band.return_period):g}"
+    if has_durations(band):
+        tags["duration"] = f"{float(band['duration']):g}"  # in hours, as in the result
+        tags["window_factor"] = f"{float(band['window_factor']):.5g}"
     for kind, meanings in (("flag_values", flag_meanings(band)), ("flag_masks", flag_masks(band))):
         if meanings:
             tags[kind] = " ".join(map(str, meanings))

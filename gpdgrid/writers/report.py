@@ -14,7 +14,13 @@ import pandas as pd
 import xarray as xr
 
 from gpdgrid import __version__
-from gpdgrid.analysis.labels import count_flags, flag_meanings
+from gpdgrid.analysis.labels import (
+    any_level,
+    count_flags,
+    describe_durations,
+    flag_meanings,
+    has_durations,
+)
 from gpdgrid.analysis.result import recorded_options
 from gpdgrid.analysis.status import ADVICE
 from gpdgrid.geo.georeference import positions
@@ -91,9 +97,7 @@ def render_report(result: xr.Dataset, surface: xr.Dataset | None = None) -> str:
 
 
 def _headline(result: xr.Dataset) -> str:
-    has_levels = result.return_level.notnull()
-    if "return_period" in has_levels.dims:
-        has_levels = has_levels.any("return_period")
+    has_levels = any_level(result.return_level.notnull())
     parts = [f"Levels at {int(has_levels.sum()):,} of {has_levels.size:,} sites"]
     if "n_years" in result and has_levels.any():
         parts.append(f"typically from {float(result.n_years.where(has_levels).median()):.0f} years")
@@ -101,7 +105,8 @@ def _headline(result: xr.Dataset) -> str:
         parts.append(f"in {units}")
     months = recorded_options(result).get("months")
     season = f" Season: {_value('months', months)}." if months and len(months) < 12 else ""
-    return f"{', '.join(parts)}.{season}"
+    durations = f" Durations: {describe_durations(result)}." if has_durations(result) else ""
+    return f"{', '.join(parts)}.{season}{durations}"
 
 
 def _level_maps(result: xr.Dataset, surface: xr.Dataset | None, is_grid: bool) -> list[Any]:
@@ -222,6 +227,8 @@ def _table(result: xr.Dataset) -> dict[str, Any]:
         words = [word for word in words if word] or ["Series"]
         if pd.notna(site.get("lat")) and pd.notna(site.get("lon")):
             words.append(f"{site['lat']:.2f}°, {site['lon']:.2f}°")
+        if has_durations(result):
+            words.append(f"{site['duration']:g} hours")
         status = site.get("status", "ok")
         cells = [(f"{site[n]:.0f}" if n == "n_years" else number(site[n]), "") for n in extras]
         rows.append(

@@ -1,4 +1,4 @@
-"""A result as a table with one row per site: CSV and GeoJSON."""
+"""A result as a table of its sites: CSV and GeoJSON."""
 
 import csv
 import json
@@ -10,32 +10,57 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpdgrid.analysis.labels import flag_masks, flag_meanings, units_of
+from gpdgrid.analysis.labels import flag_masks, flag_meanings, layers, level_dims, units_of
 from gpdgrid.analysis.status import ADVICE
 from gpdgrid.geo.coordinates import find_lat_lon, is_grid_mapping
 from gpdgrid.geo.georeference import positions, require_positions, wrap
+from gpdgrid.lengths import HOUR, spell_length
 from gpdgrid.writers import Content
 
 _ROWS_AT_ONCE = 20_000
+_SUFFIXES = {
+    "duration": lambda hours: spell_length(hours * HOUR),
+    "return_period": lambda years: f"{years:g}yr",
+}
 
 
 def site_dims(result: xr.Dataset) -> list[Hashable]:
     """The dimensions that tell sites apart."""
     main = _main_variable(result)
-    return [dim for dim in main.dims if dim != "return_period"]
+    return [dim for dim in main.dims if dim not in level_dims(result)]
 
 
-def site_table(result: xr.Dataset) -> pd.DataFrame:
-    """Labels, `lat` and `lon`, then the variables, with a column for each return period."""
-    sizes = {dim: result.sizes[dim] for dim in site_dims(result)}
+def site_table(result: xr.Dataset, *, one_row_each: bool = False) -> pd.DataFrame:
+    """Labels, `lat` and `lon`, then the variables, with a column for each return period.
+
+    A site has a row for each duration, or else with `one_row_each` columns for each.
+    """
+    sites, main = site_dims(result), _main_variable(result)
+    across = level_dims(result) if one_row_each else ("return_period",)
+    down = [dim for dim in level_dims(result) if dim in main.dims and dim not in across]
+    sizes = {dim: result.sizes[dim] for dim in (*sites, *down)}
+
+    def values_of(array: xr.DataArray) -> Any:
+        return array.variable.to_base_variable().set_dims(sizes).values.ravel()
 
     def column(array: xr.DataArray) -> Any:
-        values = array.variable.to_base_variable().set_dims(sizes).values.ravel()
+        values = values_of(array)
         if meanings := flag_meanings(array):
             return pd.Series(values).map(meanings)
         if masks := flag_masks(array):
             return _spell_out(values, masks)
         return np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values
+
+    def spread(name: Hashable) -> dict[str, Any]:
+        array = result[name]
+        along = [dim for dim in across if dim in array.dims]
+        rest = [dim for dim in array.dims if dim not in along]
+        return {
+            "_".join([str(name), *(_SUFFIXES[dim](part[dim].item()) for dim in along)]): column(
+                part
+            )
+            for part in layers(array, rest)
+        }
 
     place = positions(result)
     skipped = {"return_period", *(find_lat_lon(result) or ())}
@@ -49,20 +74,18 @@ def site_table(result: xr.Dataset) -> pd.DataFrame:
         lon = column(place[1])
         columns |= {"lat": column(place[0]), "lon": np.where(lon == 180, lon, wrap(lon))}
     for name in sorted(result.data_vars, key=lambda name: (name != "status", name != "caution")):
-        array = result[name]
-        if set(array.dims) - {"return_period"} != set(sizes):
-            continue
-        if "return_period" not in array.dims:
-            columns[str(name)] = column(array)
-            continue
-        for index, period in enumerate(array.return_period.values):
-            columns[f"{name}_{period:g}yr"] = column(array.isel(return_period=index))
+        if set(sites) <= set(result[name].dims) <= {*sizes, *across}:
+            columns |= spread(name)
+    if "duration" in across and "duration" in main.dims:
+        columns |= spread("window_factor")
     table = pd.DataFrame(columns)
-    if units := units_of(_main_variable(result)):
+    if units := units_of(main):
         table["units"] = units
-    if "caution" in table and (masks := flag_masks(result["caution"])):
-        values = result["caution"].variable.set_dims(sizes).values.ravel()
-        table["advice"] = _spell_out(values, {bit: ADVICE[name] for bit, name in masks.items()})
+    if "caution" in result and (masks := flag_masks(caution := result["caution"])):
+        flags = caution.fillna(0).astype(int)
+        flags = flags.reduce(np.bitwise_or.reduce, [dim for dim in flags.dims if dim in across])
+        advice = {bit: ADVICE[name] for bit, name in masks.items()}
+        table["advice"] = _spell_out(values_of(flags), advice)
     return table
 
 
@@ -88,7 +111,8 @@ def write_csv(content: Content, file: Path) -> None:
 def write_geojson(content: Content, file: Path) -> None:
     """A point for each station or cell centre, as RFC 7946 lays down."""
     require_positions(content.data)
-    table = site_table(content.data).replace([np.inf, -np.inf], np.nan)  # JSON has neither
+    table = site_table(content.data, one_row_each=True)
+    table = table.replace([np.inf, -np.inf], np.nan)  # JSON has neither
     with file.open("w", encoding="utf-8") as stream:
         stream.write('{"type": "FeatureCollection", "features": [')
         separator = "\n"

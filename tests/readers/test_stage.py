@@ -6,10 +6,6 @@ import pytest
 import xarray as xr
 
 from gpdgrid import InputError, open_precipitation
-from gpdgrid.readers.grids import read_grids
-from gpdgrid.readers.network import read_network
-from gpdgrid.readers.read_options import ReadOptions, Report
-from gpdgrid.readers.sources import find_sources
 
 HOURS = pd.date_range("2001-01-01", periods=24 * 6, freq="h", name="time")
 RAIN = pd.Series(np.random.default_rng(0).choice([0, 0, 0, 0.5, 2, 7], HOURS.size), HOURS)
@@ -46,19 +42,18 @@ def test_options_serve_every_format(save, series, options, expected):
     np.testing.assert_allclose(pr.squeeze(), days, rtol=1e-6)
 
 
-def test_totals_over_other_lengths(save):
-    sources = find_sources(save(RAIN))
-    (source,) = sources
+@pytest.mark.parametrize(("step", "hours"), [("native", 1), ("1h", 1), ("6h", 6), ("2D", 48)])
+def test_totals_over_other_lengths(save, step, hours):
+    pr = open_precipitation(save(RAIN), step=step)
+    expected = RAIN.resample(f"{hours}h", origin="epoch").sum(min_count=hours)
+    np.testing.assert_array_equal(pr.time, expected.index)
+    np.testing.assert_allclose(pr.squeeze(), expected)
 
-    def read(sources, *arguments):
-        if source.format.is_gridded:
-            return read_grids(source.format.load().read(source, *arguments[:2]), *arguments)
-        return read_network(sources, [], *arguments)
 
-    for hours in (1, 6, 48):
-        pr = read(sources, ReadOptions(), Report(), hours * 3600)
-        expected = RAIN.resample(f"{hours}h", origin="epoch").sum(min_count=hours)
-        np.testing.assert_array_equal(pr.time, expected.index)
-        np.testing.assert_allclose(pr.squeeze(), expected)
-    with pytest.raises(InputError, match="do not add up to 30-minute"):
-        read(sources, ReadOptions(), Report(), 1800)
+def test_steps_that_the_data_cannot_give(save):
+    with pytest.raises(InputError, match=r"do not add up to 30-minute.*multiple of 1h"):
+        open_precipitation(save(RAIN), step="30min")
+    with pytest.raises(InputError, match="divides a day"):
+        open_precipitation(save(RAIN), step="5h")
+    with pytest.raises(InputError, match="with their unit"):
+        open_precipitation(save(RAIN), step=6)

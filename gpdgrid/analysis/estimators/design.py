@@ -64,7 +64,7 @@ def _choose(
 ) -> _Weighed:
     wanted, options = status == Status.OK, tails.options
     shapes, variances, counts, region = _by_rung(tails, wanted, neighbours, original)
-    rates = np.maximum(counts, 1) / np.fmax(tails.n_years, 1e-9)[:, None]
+    rates = np.maximum(counts, 1) / tails.ladder_years[:, None]
     is_repeated = np.diff(counts, axis=1, append=-1) == 0
     rates[is_repeated | (rates > np.maximum(_HIGHEST_RATE, rates[:, -1:]))] = np.nan
     evidence = combine_rungs(shapes, variances, rates)
@@ -75,7 +75,7 @@ def _choose(
 
     enough = (counts >= FEWEST_EXCEEDANCES).any(axis=1)
     status = np.where(wanted & ~enough, Status.TOO_FEW_DATA, status)
-    rung = main_rung(counts, tails.n_years)
+    rung = main_rung(counts, tails)
     candidate = unmerged(tails)[tails.sites, rung]
     if original:
         draw = np.random.default_rng([options.seed, tails.replicate]).standard_normal()
@@ -102,7 +102,7 @@ def _by_rung(
 
     radius, spread = neighbours.reach()
     trust = shrinkage(own.precision, np.minimum(spread, _MOST_SPREAD)[:, None])
-    main = trust[tails.sites, main_rung(counts, tails.n_years)]
+    main = trust[tails.sites, main_rung(counts, tails)]
     region = (
         original.region
         if original
@@ -122,7 +122,7 @@ def _by_rung(
 
 def _blended_rungs(tails: Tails, choice: _Weighed) -> tuple[Integers, Floats]:
     """By site: the main rung and those beside it, and their counts; 0 for too few."""
-    beside = main_rung(choice.counts, tails.n_years)[:, None] + np.array([-1, 1, 0])
+    beside = main_rung(choice.counts, tails)[:, None] + np.array([-1, 1, 0])
     rungs = np.clip(beside, 0, tails.ladder.size - 1)
     counts = np.take_along_axis(choice.counts, rungs, axis=1)
     usable = choice.ok[:, None] & (counts >= FEWEST_EXCEEDANCES)
@@ -158,7 +158,13 @@ def _bounds(tails: Tails, choice: _Weighed, fit: Fit) -> Floats:
     return fit.log_delta_bounds(tails, choice.variance, inflation)
 
 
-ESTIMATOR = Estimator(_choose, _estimate, {"profile": _bounds, "delta": _bounds}, _ladder)
+ESTIMATOR = Estimator(
+    _choose,
+    _estimate,
+    lambda choice, fit: choice.variance,
+    {"profile": _bounds, "delta": _bounds},
+    _ladder,
+)
 POOLED_ESTIMATOR = ESTIMATOR._replace(
     variables={
         name: lambda choice, fit, describe=describe: describe(choice.region, fit)  # type: ignore[misc]

@@ -93,6 +93,7 @@ class Estimator(NamedTuple):
     # choice that the data gave.
     choose: Callable[[Tails, Integers, Any, Any], Choice]
     estimate: Callable[[Tails, Any], Fit]
+    shape_variance: Callable[[Any, Fit], Floats]  # by which durations weigh each other
     # By the name of the interval: lower and upper levels by site and period. The bootstrap needs
     # no entry, since it only repeats the two steps above.
     bounds: Mapping[str, Callable[[Tails, Any, Fit], Floats]]

@@ -78,13 +78,16 @@ def _estimate(tails: Tails, choice: _Regional) -> Fit:
     return Fit.of(tails, choice, n, scale, choice.shape)
 
 
-def _bounds(tails: Tails, choice: _Regional, fit: Fit) -> Floats:
+def _shape_variance(choice: _Regional, fit: Fit) -> Floats:
     # The site's own error goes with its region's, so their standard errors add.
     alone = (1 + np.nan_to_num(fit.shape)) / np.sqrt(np.maximum(fit.n_exceedances, 1))
-    pooled = np.sqrt(choice.variance[tails.sites, choice.candidate])
+    pooled = np.sqrt(choice.variance[np.arange(alone.size), choice.candidate])
     noise = choice.trust * pooled + (1 - choice.trust) * alone
-    shape_variance = noise**2 + (choice.trust * choice.spread) ** 2 + choice.bias**2
-    return fit.log_delta_bounds(tails, shape_variance)
+    return noise**2 + (choice.trust * choice.spread) ** 2 + choice.bias**2
+
+
+def _bounds(tails: Tails, choice: _Regional, fit: Fit) -> Floats:
+    return fit.log_delta_bounds(tails, _shape_variance(choice, fit))
 
 
 def _vetoes(tails: Tails, status: Integers, risk: Floats) -> tuple[Flags, Floats]:
@@ -141,5 +144,10 @@ POOL_VARIABLES: dict[str, Callable[[Any, Fit], Floats]] = {
     "pool_shrinkage": lambda region, fit: np.where(fit.ok, region.trust, np.nan),
 }
 ESTIMATOR = Estimator(
-    _choose, _estimate, {"profile": _bounds, "delta": _bounds}, thinned_ladder, POOL_VARIABLES
+    _choose,
+    _estimate,
+    _shape_variance,
+    {"profile": _bounds, "delta": _bounds},
+    thinned_ladder,
+    POOL_VARIABLES,
 )

@@ -69,4 +69,11 @@ def _delta_bounds(tails: Tails, _: _Tested, fit: Fit) -> Floats:
     return fit.levels(tails.options.return_periods) + z * np.array([-error, error])
 
 
-ESTIMATOR = Estimator(_choose, _estimate, {"profile": _profile_bounds, "delta": _delta_bounds})
+def _shape_variance(_: _Tested, fit: Fit) -> Floats:
+    # The fitted shape is left out: with it, those that are low by chance would weigh most.
+    return 1.2 / np.maximum(fit.n_exceedances, 1)
+
+
+ESTIMATOR = Estimator(
+    _choose, _estimate, _shape_variance, {"profile": _profile_bounds, "delta": _delta_bounds}
+)

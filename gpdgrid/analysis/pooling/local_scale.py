@@ -18,9 +18,9 @@ _UNSEEN_SPREAD = 0.2  # between true log scales, counted as one more neighbour w
 _ODDNESS = 6.0  # the squared gap to the neighbours, over this, adds to the spread
 
 
-def main_rung(counts: Floats, n_years: Floats) -> Integers:
+def main_rung(counts: Floats, tails: Tails) -> Integers:
     """The rung whose exceedances come nearest to the main rate, among those with enough."""
-    miss = np.abs(np.log(np.maximum(counts, 1) / MAIN_RATE / np.fmax(n_years, 1e-9)[:, None]))
+    miss = np.abs(np.log(np.maximum(counts, 1) / MAIN_RATE / tails.ladder_years[:, None]))
     return np.where(counts >= FEWEST_EXCEEDANCES, miss, np.inf).argmin(axis=1)
 
 
@@ -29,7 +29,7 @@ def standard_scale(tails: Tails, rung: Integers, counts: Floats) -> Floats:
     excesses, n = tails.excesses(rung, counts >= FEWEST_EXCEEDANCES, tamed=True)
     scale = np.empty(n.size)
     fit_scales(excesses, n, np.full(n.size, _COMMON_SHAPE), scale)
-    rate = np.maximum(n, 1) / np.fmax(tails.n_years, 1e-9)
+    rate = np.maximum(n, 1) / tails.ladder_years
     log_scale = np.log(scale) + _COMMON_SHAPE * np.log(rate / MAIN_RATE)
     return np.where(np.isnan(scale), 0, [n, log_scale]).T
 

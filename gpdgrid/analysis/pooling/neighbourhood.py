@@ -28,6 +28,14 @@ class Neighbours(NamedTuple):
     regions: list[Region]
     replicate: int | None = None  # of the bootstrap; None for the data themselves
 
+    @classmethod
+    def by_series(
+        cls, places: Floats, rows: Floats, regions: list[list[Region]]
+    ) -> list["Neighbours"]:
+        """From all that the first pass gives, which has a part for each duration."""
+        parts = np.split(rows, len(regions), axis=1)
+        return [cls(places, *part) for part in zip(parts, regions, strict=True)]
+
     def reach(self) -> Floats:
         """The radius and the spread of each site's region."""
         members = self.places[:, 1].astype(int)

@@ -10,7 +10,6 @@ from dask.delayed import Delayed
 from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
 
-from gpdgrid.analysis.calendar import Timeline
 from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.pooling.donors import Region, as_sites, build_region, spacing, thin
@@ -47,18 +46,17 @@ class _Map(NamedTuple):
         return xr.DataArray(rows.reshape(*sizes.values(), -1), dims=(*sizes, "label_column"))
 
 
-def first_pass(
-    data: xr.DataArray, timeline: Timeline, options: Options, ladder: Ladder
-) -> xr.Dataset:
+def first_pass(data: xr.DataArray, task: Task) -> xr.Dataset:
     """Every site's summary, lazy if `data` is; small enough to store or to keep in memory."""
+    options, ladder = task.options, task.ladder
     _read_map(data, options)
     passes = {"summary": (summary_batch, row_length(ladder))}
     if options.interval == "bootstrap":
         passes["replicates"] = (replicates_batch, options.replicates * 2 * ladder.size)
     summaries = {}
     for name, (function, width) in passes.items():
-        task = Task(function, {"summary": {f"{name}_column": width}}, timeline, options, ladder)
-        summaries[name] = apply(task, data)["summary"].astype(np.float32)
+        layout = {"summary": {f"{name}_column": width * options.n_series}}
+        summaries[name] = apply(task.doing(function, layout), data)["summary"].astype(np.float32)
     return xr.Dataset(summaries).drop_vars(data.coords, errors="ignore")
 
 
@@ -68,7 +66,7 @@ def second_pass(
     """Apply `task` with the fields of `Neighbours`; `summaries` may be stored already."""
     sites, in_one_graph = _read_map(data, task.options), summaries is None
     if summaries is None:
-        summaries = first_pass(data, task.timeline, task.options, task.ladder)
+        summaries = first_pass(data, task)
     regions = _regions(summaries, sites, task.options, task.ladder)
     if data.chunks and in_one_graph:
         data = data.copy(deep=False, data=_read_again(data.data, regions))
@@ -102,12 +100,12 @@ def _read_map(data: xr.DataArray, options: Options) -> _Map:
 
 
 def _regions(summaries: xr.Dataset, sites: _Map, options: Options, ladder: Ladder) -> Any:
-    """Each member's `Region`: a list, or for lazy summaries one Dask task that makes it."""
+    """Each `Region`, by series and member: lists, or for lazy summaries a task that makes them."""
     names = [name for name in ("summary", "replicates") if name in summaries]
     ids, tables = zip(
         *(_gather(summaries[name], sites, options.pool) for name in names), strict=True
     )
-    build = partial(_build_regions, sites, ids, ladder, options.pool)
+    build = partial(_build_regions, sites, ids, ladder, options)
     if not summaries["summary"].chunks:
         return build(*tables)
     # By hand, because `dask.delayed` would copy the first pass, which the second needs too.
@@ -145,23 +143,20 @@ def _donor_ids(positions: Floats, most: int, radius: float | str) -> Integers:
 
 
 def _build_regions(
-    sites: _Map, ids: tuple[Integers, ...], ladder: Ladder, radius: float | str, *tables: Floats
-) -> list[Region]:
-    n_rungs = ladder.size
+    sites: _Map, ids: tuple[Integers, ...], ladder: Ladder, options: Options, *tables: Floats
+) -> list[list[Region]]:
+    def donors(series: int, member: int, table: int, width: int) -> Sites:
+        rows = tables[table].reshape(sites.n_members, ids[table].size, options.n_series, -1, width)
+        positions = sites.positions[ids[table]]
+        return as_sites(ids[table], positions, rows[member, :, series], ladder.size)
 
-    def donors(member: int, table: int, width: int) -> Sites:
-        rows = tables[table].reshape(sites.n_members, ids[table].size, -1, width)[member]
-        return as_sites(ids[table], sites.positions[ids[table]], rows, n_rungs)
+    def region(series: int, member: int) -> Region:
+        replicates = donors(series, member, 1, 2 * ladder.size) if len(tables) > 1 else None
+        own = donors(series, member, 0, row_length(ladder))
+        return build_region(own, replicates, ladder, options.pool)
 
-    return [
-        build_region(
-            donors(member, 0, row_length(ladder)),
-            donors(member, 1, 2 * n_rungs) if len(tables) > 1 else None,
-            ladder,
-            radius,
-        )
-        for member in range(sites.n_members)
-    ]
+    members = range(sites.n_members)
+    return [[region(series, member) for member in members] for series in range(options.n_series)]
 
 
 def _read_again(values: Any, regions: Any) -> Any:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpdgrid.analysis.candidates import Ladder
-from gpdgrid.analysis.options import PAPER_PERCENTILES, Options
+from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.pooling.local_scale import main_rung, standard_scale
+from gpdgrid.analysis.series import each_series
 from gpdgrid.analysis.sitewise import Columns
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.tails import Tails
@@ -55,13 +56,15 @@ def thinned_ladder(options: Options) -> Ladder:
     """The options' ladder, thinned to *rungs*: near candidates tell a region nothing new."""
     if options.thresholds:
         picks = np.linspace(0, len(options.thresholds) - 1, _MOST_RUNGS).round().astype(int)
-        return Ladder(thresholds=tuple(np.unique(np.array(options.thresholds)[picks]).tolist()))
+        kept = tuple(np.unique(np.array(options.thresholds)[picks]).tolist())
+        return Ladder(thresholds=kept, is_given=True)
     rungs = [options.percentiles[0]]
     for percentile in options.percentiles:
         if 100 - rungs[-1] >= _RUNG_RATIO * (100 - percentile):
             rungs.append(percentile)
-    is_ours = options.percentiles == PAPER_PERCENTILES and options.rule is not None
-    return Ladder(tuple(rungs), drizzle=_DRIZZLE * is_ours)
+    is_given = Ladder.of(options).is_given
+    drizzle = 0 if is_given or options.rule is None else _DRIZZLE
+    return Ladder(tuple(rungs), drizzle=drizzle, is_given=is_given)
 
 
 def unmerged(tails: Tails) -> Integers:
@@ -81,14 +84,17 @@ def _shape_sums(samples: Samples) -> tuple[Integers, Floats]:
 
 
 def summary_batch(batch: Batch) -> Columns:
-    """Each site's packed `Summary`; zeros for a site that is not worth fitting."""
-    tails = Tails(batch)
-    wanted, folds = tails.screen() == Status.OK, batch.timeline.years % FOLDS
+    """Each site's packed `Summary` of each series; zeros for one that is not worth fitting."""
+    return {"summary": np.hstack([_summarise(series.tails) for series in each_series(batch)])}
+
+
+def _summarise(tails: Tails) -> Floats:
+    wanted, folds = tails.screen() == Status.OK, tails.timeline.years % FOLDS
     rows = np.zeros((tails.sites.size, row_length(tails.ladder)))
     summary, work = Summary.of(rows, tails.ladder.size), np.empty(folds.size)
     for k, (rung, samples, counts) in enumerate(_climb(tails, wanted)):
         cut, threshold = tails.cut(rung, wanted), tails.thresholds[tails.sites, rung]
-        if k == 0 or batch.options.decluster:
+        if k == 0 or tails.options.decluster:
             peaks = tails.peaks(cut)
         influence, tally = sums = np.zeros((2, tails.sites.size, FOLDS))
         fold_influence(*peaks, cut, threshold, samples, folds, work, sums)
@@ -100,9 +106,9 @@ def summary_batch(batch: Batch) -> Columns:
         unset = ~summary.fold_shares.any(axis=1)
         summary.fold_shares[unset] = shares[unset]
     if tails.ladder.rates:
-        main = (tails.sites, main_rung(summary.counts, tails.n_years))
+        main = (tails.sites, main_rung(summary.counts, tails))
         summary.scale[:] = standard_scale(tails, unmerged(tails)[main], summary.counts[main])
-    return {"summary": rows}
+    return rows
 
 
 def short_summary(tails: Tails, wanted: Flags) -> tuple[Floats, Floats]:
@@ -112,7 +118,9 @@ def short_summary(tails: Tails, wanted: Flags) -> tuple[Floats, Floats]:
 
 
 def replicates_batch(batch: Batch) -> Columns:
-    """Each site's short summary in every bootstrap replicate."""
-    tails = Tails(batch)
-    wanted = tails.screen() == Status.OK
-    return {"summary": np.hstack([short_summary(t, wanted)[0] for t in tails.resamples()])}
+    """Each site's short summary of each series, in every bootstrap replicate."""
+    rows = []
+    for series in each_series(batch):
+        wanted = series.tails.screen() == Status.OK
+        rows += [short_summary(again, wanted)[0] for again in series.tails.resamples()]
+    return {"summary": np.hstack(rows)}

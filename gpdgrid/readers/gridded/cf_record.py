@@ -107,6 +107,7 @@ def to_records(dataset: xr.Dataset, source: Source | None, options: ReadOptions)
         provenance=str([dataset.attrs, raw.attrs, time]).lower(),
         is_screened=bool(raw.attrs.get(SCREENED)) and raw.dtype.kind == "f",
     )
+    record.side = "start" if record.is_screened else None
     if time is not None and (samples := station_samples(dataset, variable, time, where)):
         return list(_ragged_records(record, raw, dataset[time], samples))
     if time is not None and dataset[time].ndim > 1:

@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 
 from gpdgrid.errors import InputError
+from gpdgrid.lengths import describe_length
 from gpdgrid.readers.record import Record, Series
 from gpdgrid.readers.stage.counters import watch
-from gpdgrid.readers.time_axis import describe_step
 from gpdgrid.units import DAY, Units
 
 COUNTER_CURE = (
@@ -141,7 +141,7 @@ def find_accumulation(
         raise InputError(f"{record} may hold running totals: {cause}. {_CHOICE}")
     if untouched and is_from_ecmwf(record) and step > 3600 and not _is_ensemble(record):
         raise InputError(
-            f"{record} has {describe_step(step)} steps, but each ERA5 value covers one hour, "
+            f"{record} has {describe_length(step)} steps, but each ERA5 value covers one hour, "
             "so sums would be too low. Download every hour, or give --accumulation step if the "
             "values do cover whole steps."
         )

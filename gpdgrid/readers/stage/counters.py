@@ -102,6 +102,16 @@ def take_midnights(series: Series, where: str) -> Series:
     return closing._replace(seconds=closing.seconds - DAY).at(days)
 
 
+def take_gains_since_midnight(series: Series, step: int) -> Series:
+    """The rain of each step, stamped by its start, from totals since midnight."""
+    seconds, now = series.seconds, series.values
+    before = series.take(np.maximum(np.arange(seconds.size) - 1, 0))
+    opens_day = _place_in_day(seconds, step) == 0
+    gain = np.maximum(now - before.replacing(opens_day, 0).values, 0).round(4)
+    unknown = ~opens_day & (seconds - before.seconds != step)
+    return Series(gain, seconds - step, series.axis).replacing(unknown, np.nan)
+
+
 def take_differences(series: Series, step: int, calendar: str, across_gaps: bool) -> Series:
     """What a counter gained before each reading.
 

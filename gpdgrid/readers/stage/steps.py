@@ -1,20 +1,23 @@
 """A record's own time step, and sums over a longer one."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import bdtrc
 
 from gpdgrid.errors import InputError
+from gpdgrid.lengths import describe_length
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Series, Spans, Station
-from gpdgrid.readers.time_axis import Seconds, describe_step, find_step, show_time
+from gpdgrid.readers.time_axis import Seconds, find_step, show_time
 from gpdgrid.units import DAY
 
 MULTI_DAY = "covered by a multi-day total"
+AFTER_GAP = "wet steps that follow a gap, and may hold its total"
 _LONGEST_DROUGHT = 366 * DAY
 
 
@@ -23,17 +26,34 @@ def common_step(records: Sequence[Record], stamps: list[Seconds], options: ReadO
     steps = {}
     for record, seconds in zip(records, stamps, strict=True):
         sparse = _may_be_sparse(record, options)
-        step = DAY if record.is_daily else find_step(seconds, str(record), sparse=sparse)
+        step: int | None = DAY
+        if not record.is_daily:
+            step = find_step(seconds, str(record), sparse=sparse, is_ours=record.is_screened)
         if record.bounds is not None:
             _check_bounds(record, int(np.median(np.diff(record.bounds))), step)
         if step is not None:
             steps[step] = record.name
     if len(steps) > 1:
-        shown = " and ".join(f"{name} has {describe_step(s)} steps" for s, name in steps.items())
+        shown = " and ".join(f"{name} has {describe_length(s)} steps" for s, name in steps.items())
         raise InputError(f"{shown}; ingest them separately, then give both stores.")
     if len(records) == 1:
         return next(iter(steps), DAY)
-    return find_step(np.concatenate(stamps), f"{records[0]}, with its fellows,") or DAY
+    where, is_ours = f"{records[0]}, with its fellows,", records[0].is_screened
+    return find_step(np.concatenate(stamps), where, is_ours=is_ours) or DAY
+
+
+class MixedSteps(Exception):
+    """Sites that were read at their own steps differ in them."""
+
+    def __init__(self, steps: Collection[int]) -> None:
+        self.steps = sorted(steps)
+
+
+def only_step(steps: Iterable[int]) -> int:
+    """The one step of all these sites."""
+    if len(distinct := set(steps)) > 1:
+        raise MixedSteps(distinct)
+    return distinct.pop()
 
 
 def is_log_of_events(record: Record) -> bool:
@@ -86,7 +106,8 @@ def sum_steps(series: Series, needed: int, length: int, report: Report) -> Serie
     else:
         totals = _sum_block([counts], needed, axis, values)
     lacking = np.count_nonzero(counts < needed)
-    report.drop("days that lack time steps", lacking * totals.size // counts.size)
+    kind = "days" if length == DAY else "totals"
+    report.drop(f"{kind} that lack time steps", lacking * totals.size // counts.size)
     return Series(totals, periods * length, axis)
 
 
@@ -133,3 +154,27 @@ def without_spans(series: Series, spans: Spans, report: Report) -> Series:
     covered = np.cumsum(marks[:-1]) > 0
     report.drop(MULTI_DAY, np.count_nonzero(~np.isnan(series.values[covered])))
     return series.replacing(covered, np.nan)
+
+
+def without_totals_of_gaps(series: Series, step: int, where: str, report: Report) -> Series:
+    """Blank the wet steps that follow a gauge's gaps, if they are clearly the gaps' totals.
+
+    A day's total is missing with any of its steps, but a single step would pass for a cloudburst.
+    """
+    values = series.values
+    resumes = np.append(False, np.isnan(values[:-1]) | (np.diff(series.seconds) > step))
+    suspects, others = resumes & (values > 0), ~resumes & (values > 0)
+    count = np.count_nonzero(suspects)
+    if count < 3 or count > np.count_nonzero(others) / 4:
+        return series
+    # One in a hundred wet steps passes this by chance.
+    high = np.count_nonzero(values[suspects] > np.quantile(values[others], 0.99))
+    if bdtrc(high - 1, count, 0.01) > 1e-3:
+        return series
+    report.drop(AFTER_GAP, count)
+    warnings.warn(
+        f"{where} has heavy rain in the steps that follow its gaps, as if they held the gaps' "
+        "totals; they are treated as missing. To keep them, give --accumulation step.",
+        stacklevel=2,
+    )
+    return series.replacing(suspects, np.nan)

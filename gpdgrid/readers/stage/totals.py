@@ -5,13 +5,15 @@ Arrays in memory and lazy ones take the same path.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gpdgrid.analysis.symptoms import is_running_total
 from gpdgrid.errors import InputError
+from gpdgrid.lengths import describe_length, spell_length
 from gpdgrid.readers.read_options import ReadOptions, Report
-from gpdgrid.readers.record import Record, Series, Values
+from gpdgrid.readers.record import Record, Series, Station, Values
 from gpdgrid.readers.stage import checks
 from gpdgrid.readers.stage.accumulation import (
     COUNTER_CURE,
@@ -20,7 +22,11 @@ from gpdgrid.readers.stage.accumulation import (
     usually_ends,
 )
 from gpdgrid.readers.stage.conversion import Conversion, find_units, in_millimetres
-from gpdgrid.readers.stage.counters import take_differences, take_midnights
+from gpdgrid.readers.stage.counters import (
+    take_differences,
+    take_gains_since_midnight,
+    take_midnights,
+)
 from gpdgrid.readers.stage.duplicates import join_times
 from gpdgrid.readers.stage.steps import (
     common_step,
@@ -28,20 +34,54 @@ from gpdgrid.readers.stage.steps import (
     sum_steps,
     with_dry_gaps,
     without_spans,
+    without_totals_of_gaps,
 )
-from gpdgrid.readers.time_axis import Seconds, describe_step, interval_starts
+from gpdgrid.readers.time_axis import Seconds, interval_starts
 from gpdgrid.units import DAY
 
 _PACKED_TOLERANCE = 0.02  # mm; files packed with different scales agree only to within their steps
+_EVENT_STEP = 300  # seconds; a log of tips has no step of its own
 
 
-def to_totals(
-    records: Sequence[Record], options: ReadOptions, report: Report, length: int = DAY
-) -> tuple[Values, Seconds | None]:
-    """Millimetres in each period of `length` seconds, and its start; None without dates.
+class Totals(NamedTuple):
+    """Millimetres in periods of one length."""
+
+    values: Values
+    seconds: Seconds | None  # the start of each; None without dates
+    length: int
+
+
+def to_totals(records: Sequence[Record], options: ReadOptions, report: Report) -> Totals:
+    """Totals at the step that the options ask for.
 
     The records are of the same sites, and may overlap in time.
     """
+    # Totals over several days are made from days, since those can be checked.
+    totals = _to_short_totals(records, options, report, options.length and min(options.length, DAY))
+    values, seconds, step = totals
+    if options.length in (None, step):
+        return totals
+    if seconds is None:
+        raise InputError(f"{records[0]} has no dates, so it cannot be summed. Leave --step out.")
+    _check_length(records[0], step, options.length)
+    series = Series(values, seconds, records[0].axis)
+    report.note(f"summed to {describe_length(options.length)} totals")
+    series = sum_steps(series, options.length // step, options.length, report)
+    return Totals(series.values, series.seconds, options.length)
+
+
+def _check_length(record: Record, step: int, length: int) -> None:
+    if length % step:
+        raise InputError(
+            f"{record} has {describe_length(step)} steps, which do not add up to "
+            f"{describe_length(length)} totals. Give --step native, or a multiple of "
+            f"{spell_length(step)}."
+        )
+
+
+def _to_short_totals(
+    records: Sequence[Record], options: ReadOptions, report: Report, length: int | None
+) -> Totals:
     first = records[0]
     if first.is_daily:  # what the format fixes, no option may alter
         options = replace(
@@ -50,21 +90,22 @@ def to_totals(
     stamps = [record.seconds for record in records if record.seconds is not None]
     if not stamps:
         report.note("no dates, so years come from --observations-per-year")
-        return _depths(first, length, options, report), None
+        return Totals(_depths(first, length or DAY, options, report), None, length or DAY)
     if not first.is_daily:
         report.applied |= {"absent_days", "accumulation", "time_stamps"}
     if options.absent_days == "dry" and len(records) == 1 and is_log_of_events(first):
+        length = length or _EVENT_STEP
         series = _add_up_events(first, options, report, length)
-        return with_dry_gaps(series, length, str(first))[:2]
+        return Totals(*with_dry_gaps(series, length, str(first))[:2], length)
     stamps = [seconds // 60 * 60 for seconds in stamps]  # loggers stamp a few seconds late
     step = common_step(records, stamps, options)
-    if length % step:
-        raise InputError(
-            f"{first} has {describe_step(step)} steps, which do not add up to "
-            f"{describe_step(length)} totals."
-        )
+    length = step if length is None or step > DAY else length
+    _check_length(first, step, length)
     series, side = _join(records, stamps, step, options, report)
-    series, step = _as_steps(first, series, step, side, options, report)
+    series, step = _as_steps(first, series, step, length, side, options, report)
+    is_unexplained = options.accumulation is None and options.absent_days != "dry"
+    if length < DAY and isinstance(first.sites, Station) and is_unexplained:
+        series = without_totals_of_gaps(series, step, str(first), report)
 
     dry = options.absent_days == "dry"
     if step < length:
@@ -76,7 +117,7 @@ def to_totals(
         if record.spans is not None and record.spans.ends.size:
             ends = record.spans.ends - (options.time_stamps == "end")
             series = without_spans(series, record.spans._replace(ends=ends), report)
-    return series.values, series.seconds
+    return Totals(series.values, series.seconds, length)
 
 
 def _depths(record: Record, step: int, options: ReadOptions, report: Report) -> Values:
@@ -162,6 +203,7 @@ def _as_steps(
     record: Record,
     series: Series,
     step: int,
+    length: int,
     side: str | None,
     options: ReadOptions,
     report: Report,
@@ -177,6 +219,9 @@ def _as_steps(
         series = take_differences(series, step, record.calendar, options.absent_days == "dry")
         gains = Conversion(record.name, dtype=record.dtype).apply(series.values, report)
         series, side = series._replace(values=gains), side or "end"
+    if accumulation == "running" and length < DAY:
+        report.note("running totals: each step is what they gained, or the first after midnight")
+        return take_gains_since_midnight(closing, step), step
     if accumulation == "running":
         report.note("running totals: each day is the value at the midnight that ends it")
         return take_midnights(closing, str(record)), DAY
@@ -184,7 +229,7 @@ def _as_steps(
         starts = series.seconds
         if side != "bounds":
             starts, side = interval_starts(starts, step, side, usually_end=usually_ends(record))
-        report.note(f"{describe_step(step)} steps, placed by their {side}")
+        report.note(f"{describe_length(step)} steps, placed by their {side}")
         series = series._replace(seconds=starts)
     return series, step
 
@@ -192,10 +237,10 @@ def _as_steps(
 def _summed(record: Record, series: Series, needed: int, length: int, report: Report) -> Series:
     if np.unique(series.seconds // length, return_counts=True)[1].max() < needed:
         raise InputError(
-            f"{record} has no day with all of its {needed} time steps. If it leaves out dry "
-            "steps, give --absent-days dry."
+            f"{record} has no {'day' if length == DAY else 'total'} with all of its {needed} time "
+            "steps. If it leaves out dry steps, give --absent-days dry."
         )
-    report.note(f"summed to {describe_step(length)} totals")
+    report.note(f"summed to {describe_length(length)} totals")
     totals = sum_steps(series, needed, length, report)
     screen = Conversion(record.name, dtype=totals.values.dtype.type)
     return totals._replace(values=screen.apply(totals.values, report))

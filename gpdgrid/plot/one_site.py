@@ -1,0 +1,80 @@
+"""The checks that a plot's arguments are of one site, and belong together."""
+
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from gpdgrid.analysis.diagnostics import leeway
+from gpdgrid.analysis.labels import flag_meanings, has_durations
+from gpdgrid.analysis.result import recorded_options
+from gpdgrid.errors import InputError
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+_LADDER_OPTIONS = (
+    "method",
+    "months",
+    "percentiles",
+    "thresholds",
+    "test",
+    "resolution",
+    "decluster",
+)
+
+
+def only_site(data: Data, what: str, *along: object) -> Data:
+    """Computed, and with no dimensions but those `along`."""
+    if many := [dim for dim, size in data.sizes.items() if dim not in along and size != 1]:
+        kind = "durations" if many[0] == "duration" else "sites"
+        raise InputError(f"The {what} has several {kind}. Choose one: .isel({many[0]}=0).")
+    return data.squeeze([dim for dim in data.dims if dim not in along]).compute()
+
+
+def one_ladder(ladder: xr.Dataset) -> xr.Dataset:
+    if not isinstance(ladder, xr.Dataset) or "candidate" not in ladder.dims:
+        raise InputError("The first argument must be a result of gpdgrid.ladder.")
+    ladder = only_site(ladder, "ladder", "candidate")
+    if ladder["shape"].isnull().all():
+        raise InputError("No candidate could be fitted at this site. Choose another.")
+    return ladder
+
+
+def one_result(result: xr.Dataset) -> xr.Dataset:
+    if not isinstance(result, xr.Dataset) or "status" not in result:
+        raise InputError("The second argument must be a result of gpdgrid.fit.")
+    return only_site(result, "result", "return_period")
+
+
+def chosen_from(ladder: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    result = one_result(result)
+    ours, theirs = ({"method": "paper"} | recorded_options(one) for one in (ladder, result))
+    for options, one in ((ours, ladder), (theirs, result)):
+        options["duration"] = one["duration"].item() if has_durations(one) else None
+    for name in (*_LADDER_OPTIONS, "duration", "window_correction"):
+        if ours.get(name) != theirs.get(name):
+            raise InputError(
+                f"The ladder has {name}={ours.get(name)} and the result {theirs.get(name)}. "
+                "Make both with the same options."
+            )
+    is_chosen = np.isclose(ladder.threshold, result.threshold.item(), rtol=leeway(result), atol=0)
+    if (
+        result.threshold.notnull()
+        and int(result.n_exceedances) not in ladder.n_exceedances[is_chosen]
+    ):
+        raise InputError("The result was not chosen from this ladder. Pass the same site of both.")
+    return result
+
+
+def one_series(series: xr.DataArray) -> xr.DataArray:
+    if not isinstance(series, xr.DataArray) or series.ndim == 0:
+        raise InputError("The first argument must be the DataArray that was fitted.")
+    return only_site(series, "series", series.dims[int(np.argmax(series.shape))])
+
+
+def fitted_site(result: xr.Dataset) -> xr.Dataset:
+    result = one_result(result)
+    if result.scale.isnull() or result.return_level.isnull().all():
+        status = flag_meanings(result.status).get(int(result.status))
+        hint = "See plot.p_values for why." if status == "all_rejected" else "Choose another."
+        raise InputError(f"This site has no levels (status: {status}). {hint}")
+    return result
