@@ -14,7 +14,8 @@ def execute(path: Path) -> None:
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     if any(cell.outputs for cell in cells):
         sys.exit(f"{path.name} holds outputs. Clear them before committing.")
-    if not cells[0].source.startswith("ONLINE = False"):
+    goes_online = any("ONLINE" in cell.source or "://" in cell.source for cell in cells)
+    if goes_online and not cells[0].source.startswith("ONLINE = False"):
         sys.exit(f"{path.name} must start with `ONLINE = False`, so that it needs no network.")
     with tempfile.TemporaryDirectory() as folder:
         NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()

@@ -94,7 +94,7 @@ def describe_durations(data: xr.Dataset | xr.DataArray) -> str:
 
 def duration_label(layer: xr.Dataset | xr.DataArray) -> str:
     """Such as '24-hour (window ×1.13)', which names any correction."""
-    length, factor = describe_length(layer["duration"].item() * HOUR), layer["window_factor"].item()
+    length, factor = describe_length(float(layer["duration"]) * HOUR), float(layer["window_factor"])
     return length + f" (window ×{factor:.4g})" * (factor != 1)
 
 

@@ -44,7 +44,7 @@ def interpolate(
 ) -> xr.Dataset:
     """Krige return levels onto a grid or points, or fill a grid's `all_rejected` cells.
 
-    Log levels are kriged on the sphere, one return period and duration at a time, with a fitted exponential
+    Log levels are kriged on the sphere, one map at a time, with a fitted exponential
     variogram. Each site counts according to its own uncertainty, so the surface need not pass
     through it. With neither `like` nor `spacing`, the result's own `all_rejected` sites are
     filled and marked in `filled`, and all other sites are left as they are.

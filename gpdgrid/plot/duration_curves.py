@@ -63,8 +63,8 @@ def idf(
         label = f"{curve['return_period'].item():g}-year"
         ax.plot(hours, curve["return_level"] / per, "o-", color=colour, ms=3, label=label)
         if "return_level_upper" in curve and curve["return_level_upper"].notnull().any():
-            bounds = (curve[f"return_level_{side}"] / per for side in ("lower", "upper"))
-            ax.fill_between(hours, *bounds, color=colour, alpha=0.18, linewidth=0)
+            lower, upper = (curve[f"return_level_{side}"] / per for side in ("lower", "upper"))
+            ax.fill_between(hours, lower, upper, color=colour, alpha=0.18, linewidth=0)
             has_bands = True
     ax.set(xscale="log", yscale="log")
     ax.set_xticks(hours, [spell_length(h * HOUR) for h in hours], fontsize="small")
@@ -73,7 +73,8 @@ def idf(
     finish(ax, f"Duration{_corrections(site)}", with_units(kind.capitalize(), like))
     if has_bands and (legend := ax.get_legend()):
         confidence = 100 * recorded_options(site).get("confidence", 0.95)
-        legend.set_title(f"With {confidence:g}% intervals", prop={"size": "small"})
+        legend.set_title(f"With {confidence:g}% intervals")
+        legend.get_title().set_fontsize("small")
     return ax
 
 

@@ -40,7 +40,7 @@ def test_any_step_is_the_sum_of_whole_steps(rain, tmp_path, name):
     WRITERS[name](rain, tmp_path / name)
     for step, n in (("native", 1), ("1h", 2), ("6h", 12), ("1D", 48), ("2D", 96)):
         found = gpdgrid.open_precipitation(tmp_path / name, step=step).squeeze()
-        expected = rain.resample(f"{30 * n}min").sum(min_count=n)
+        expected = rain.resample(f"{30 * n}min", origin="epoch").sum(min_count=n)
         np.testing.assert_array_equal(found.time, expected.index)
         np.testing.assert_allclose(found, expected, atol=1e-4)
         assert found.units == "mm"
