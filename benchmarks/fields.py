@@ -58,8 +58,11 @@ OTHER_FAMILIES = {
 }
 
 
-def field(family, seed, size=20, years=50, storm_cells=1.5):
-    """Daily values in mm and the true 100-year level; weather is noise smoothed by a Gaussian."""
+def field(family, seed, size=20, years=50, storm_cells=1.5, growth=None):
+    """Daily values in mm and the true 100-year level; weather is noise smoothed by a Gaussian.
+
+    `growth` multiplies the rain, by `year` and perhaps by `lon`.
+    """
     time = xr.date_range("1970-11-01", f"{1970 + years}-03-31", calendar="noleap")
     time = time[np.isin(time.month, [11, 12, 1, 2, 3])]
     margin, random = int(3 * storm_cells) + 1, np.random.default_rng(seed)
@@ -71,6 +74,8 @@ def field(family, seed, size=20, years=50, storm_cells=1.5):
     scale = 8 + 3 * np.sin(3 * north + 2 * east)
     amounts = (FAMILIES | OTHER_FAMILIES)[family]
     amount = scale * amounts(np.minimum(chance, 1 - 1e-9), east)
+    if growth is not None:
+        amount *= growth.sel(year=time.year).transpose("year", ...).values.reshape(time.size, 1, -1)
     rain = np.where(chance < 1, np.round(amount / 0.254) * 0.254, 0).astype(np.float32)
     truth = scale * amounts(np.full(east.shape, 1 / (100 * WINTER_DAYS * WET)), east)
     place = {"lat": 40 + 0.25 * np.arange(size), "lon": -120 + 0.25 * np.arange(size)}

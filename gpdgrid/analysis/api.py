@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from gpdgrid.analysis.climates import covariate_change, moved_levels
 from gpdgrid.analysis.estimators import estimator_for
-from gpdgrid.analysis.labels import has_durations
 from gpdgrid.analysis.options import RETURN_PERIODS, Options, check_periods
 from gpdgrid.analysis.outliers import with_outliers
 from gpdgrid.analysis.pipeline import fit_batch, ladder_batch
@@ -20,12 +20,13 @@ from gpdgrid.analysis.result import (
     LEVELS,
     PER_CANDIDATE,
     PER_SITE,
+    TRENDS,
     VARIABLES,
     assemble,
     check_names,
     period_coordinate,
 )
-from gpdgrid.analysis.sharing import in_order
+from gpdgrid.analysis.sharing import with_durations_in_order
 from gpdgrid.analysis.sitewise import apply, prepare
 from gpdgrid.errors import InputError
 from gpdgrid.kernels.levels import period_hazard, return_level
@@ -39,6 +40,7 @@ def fit(
     shape_prior: tuple[float, float] | None = None,
     durations: Sequence[str | timedelta] | str | None = None,
     window_correction: bool = True,
+    covariate: xr.DataArray | Literal["year"] | None = None,
     return_periods: ArrayLike = RETURN_PERIODS,
     months: ArrayLike | None = None,
     percentiles: ArrayLike | None = None,
@@ -76,6 +78,10 @@ def fit(
     window_correction
         With `durations`, scale totals of whole steps up to those of a window that slides freely,
         by the result's `window_factor`: 1.13 for one step, 1.04 for two.
+    covariate
+        A series along `year` or time, and perhaps along sites too, such as global temperature; or
+        ``"year"``. The whole tail then scales by exp(`trend` × covariate), and the levels are for
+        the last year of the data. Values within a year (or season) are averaged.
     return_periods
         Years between exceedances, on average.
     months
@@ -141,6 +147,7 @@ def fit_with(
     layout: dict[str, dict[str, int]] = {
         **{name: series | {"return_period": len(options.return_periods)} for name in LEVELS},
         **dict.fromkeys((*PER_SITE, *estimator.variables), series),
+        **dict.fromkeys(_trend_variables(options), series),
         "mean_precipitation": {},
     }
     task = task.doing(fit_batch, layout)
@@ -149,6 +156,11 @@ def fit_with(
     if task.timeline.step_days:
         result.attrs["time_step_hours"] = round(24 * task.timeline.step_days, 6)
     return result.assign_coords(return_period=period_coordinate(options.return_periods))
+
+
+def _trend_variables(options: Options) -> tuple[str, ...]:
+    names = (*TRENDS, "trend_p_value", *["trend_radius"] * bool(options.pool), "covariate_centre")
+    return names if options.covariate_name else ()
 
 
 def _series_dims(options: Options) -> dict[str, int]:
@@ -189,7 +201,8 @@ def ladder(
 
     The options are those of `fit`. The ones that only shape its choice or its levels are checked
     and otherwise unused, so that one dictionary serves both functions. ``method="design"`` gives
-    that method's own candidates, and `durations` those of each duration's storms.
+    that method's own candidates, and `durations` those of each duration's storms. A `covariate`
+    takes out each site's own trend, and gives thresholds for the last year.
 
     Returns
     -------
@@ -212,11 +225,11 @@ def ladder(
     rungs = estimator_for(replace(options, pool=None)).ladder(options)
     # Unless it is set by rates, a ladder counts no years, and so needs no dates.
     undated = replace(options, observations_per_year=1)
-    is_dated = rungs.rates or options.durations
+    is_dated = rungs.rates or options.durations or options.covariate_name
     data, task = prepare(data, options if is_dated else undated, rungs)
     check_names(data, options)
     layout = dict.fromkeys(PER_CANDIDATE, _series_dims(options) | {"candidate": rungs.size})
-    task = replace(task.doing(ladder_batch, layout), options=options)
+    task = replace(task.doing(ladder_batch, layout), options=task.options if is_dated else options)
     result = assemble(apply(task, data), data, task)
     result.attrs["title"] = "Candidate thresholds"
     result.coords["candidate"] = np.arange(rungs.size)
@@ -227,11 +240,15 @@ def ladder(
     return result
 
 
-def return_levels(result: xr.Dataset, periods: ArrayLike = RETURN_PERIODS) -> xr.DataArray:
+def return_levels(
+    result: xr.Dataset, periods: ArrayLike = RETURN_PERIODS, *, covariate: ArrayLike | None = None
+) -> xr.DataArray:
     """Return levels for any periods, in years, from the result of `fit`, with no refit.
 
     The level is u + σ ((period × rate)^ξ − 1) / ξ, in the data's units. It is NaN where the
-    period is so short that the level would lie below the threshold u.
+    period is so short that the level would lie below the threshold u. After a fit with a
+    covariate it is for the last year of the data; `covariate` gives it at other values instead,
+    along a dimension of that name, and warns of those far outside the fitted range.
 
     Examples
     --------
@@ -256,16 +273,9 @@ def return_levels(result: xr.Dataset, periods: ArrayLike = RETURN_PERIODS) -> xr
         output_dtypes=[float],
         keep_attrs="drop_conflicts",
     )
-    if has_durations(result) and "duration" in levels.dims:
-        levels = xr.apply_ufunc(
-            in_order,
-            levels.chunk(duration=-1) if levels.chunks else levels,
-            input_core_dims=[["duration"]],
-            output_core_dims=[["duration"]],
-            kwargs={"hours": result["duration"].values},
-            dask="parallelized",
-            keep_attrs="drop_conflicts",
-        ).transpose("duration", ...)
+    levels = with_durations_in_order(levels)
+    if covariate is not None:
+        levels = moved_levels(levels, result, covariate_change(result, covariate))
     levels.attrs = {**result["threshold"].attrs, "long_name": VARIABLES["return_level"].long_name}
     if mapping := result["threshold"].encoding.get("grid_mapping"):
         levels.attrs["grid_mapping"] = mapping

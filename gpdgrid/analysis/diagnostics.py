@@ -1,21 +1,24 @@
 """What the plots of one site need beyond the results of `fit` and `ladder`."""
 
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from gpdgrid.analysis.estimators import estimator_for
+from gpdgrid.analysis.labels import has_trend
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.result import recorded_options
 from gpdgrid.analysis.series import each_series
 from gpdgrid.analysis.sitewise import prepare
 from gpdgrid.analysis.tails import Tails
+from gpdgrid.analysis.trends import FOLDS
 from gpdgrid.analysis.workspace import Workspace
 from gpdgrid.errors import InputError
-from gpdgrid.kernels.arrays import Floats
+from gpdgrid.kernels.arrays import Flags, Floats
 from gpdgrid.kernels.rules import RULES
 from gpdgrid.lengths import HOUR, spell_length
+
+_THE_SITE = np.ones(1, bool)
 
 
 def rule_path(ladder: xr.Dataset, rule: str | None, alpha: float) -> tuple[Floats, Floats]:
@@ -30,34 +33,63 @@ def rule_path(ladder: xr.Dataset, rule: str | None, alpha: float) -> tuple[Float
     return path, bound
 
 
-def site_tails(series: xr.DataArray, result: xr.Dataset) -> Tails:
-    """What one site's `result`, at one duration, was fitted to."""
-    options = Options(**recorded_options(result))
-    if options.durations:
-        options = replace(options, durations=[spell_length(result["duration"].item() * HOUR)])
+def site_tails(series: xr.DataArray, result: xr.Dataset) -> tuple[Tails, float]:
+    """What one site's `result`, at one duration, was fitted to; and the factor to its climate."""
+    settings, growth, evidence = recorded_options(result), 1.0, []
+    if has_trend(result):
+        settings["covariate"] = result["covariate_series"].reset_coords(drop=True)
+    if settings.get("durations"):
+        settings["durations"] = [spell_length(result["duration"].item() * HOUR)]
+    options = Options(**settings)
     series, task = prepare(series, options, estimator_for(options).ladder(options))
+    if task.covariate and np.isfinite(trend := result["trend"].item()):
+        growth = np.exp(trend * (result["covariate_reference"] - result["covariate_centre"]).item())
+        evidence = [np.repeat([[1, trend * task.covariate.unit]], FOLDS, axis=1)]
     values = series.values.reshape(1, -1)
     values = values if values.dtype == np.float32 else values.astype(float)
-    return next(each_series(task.batch(values, Workspace()))).tails
+    return next(each_series(task.batch(values, Workspace()), evidence)).tails, growth
 
 
 def exceedances(series: xr.DataArray, result: xr.Dataset) -> Floats:
-    """The sorted values that one site's `result` was fitted to, ties spread and declustered."""
-    threshold = result["threshold"].item()
-    if np.isnan(threshold):
+    """The sorted values that one site's `result` was fitted to, ties spread and declustered.
+
+    Under a trend they are moved to the climate that the result is for.
+    """
+    if result["threshold"].isnull():
         return np.empty(0)
-    tails = site_tails(series, result)
-    misses = np.abs(tails.thresholds[0] - threshold) - leeway(result) * abs(threshold)
-    for candidate in np.argsort(misses)[: np.count_nonzero(misses <= 0)]:
-        excesses, counts = tails.excesses(int(candidate), np.ones(1, bool))
-        if counts[0] == result["n_exceedances"]:
-            return tails.thresholds[0, candidate] + excesses[0, : counts[0]]
-    raise InputError(
-        "This series did not give this result; pass the same site of both, in the same units "
-        "(the command line fits in mm, as open_precipitation gives them)."
+    tails, growth = site_tails(series, result)
+    candidate = _candidate(tails, growth, result)
+    excesses, counts = tails.excesses(candidate, _THE_SITE)
+    return growth * (tails.thresholds[0, candidate] + excesses[0, : counts[0]])
+
+
+def exceedances_by_year(series: xr.DataArray, result: xr.Dataset) -> tuple[Floats, Floats]:
+    """The year of each exceedance under a trend, and its value as it fell."""
+    tails, growth = site_tails(series, result)
+    cut = tails.cut(_candidate(tails, growth, result), _THE_SITE)
+    values, steps, counts = tails.peaks(cut)
+    above = np.flatnonzero(values[0, : counts[0]] > cut[0])
+    assert tails.batch.years is not None
+    own = result["covariate_series"][tails.batch.years[steps[0, above]]]
+    factors = np.exp(result["trend"].item() * (own.values - result["covariate_centre"].item()))
+    return own["covariate_year"].values, values[0, above] * factors
+
+
+def is_chosen(thresholds: Floats, counts: Floats, result: xr.Dataset) -> Flags:
+    """Which candidates could be the result's. What sites or durations share moves them a little."""
+    options, n = recorded_options(result), result["n_exceedances"].item()
+    is_shared = len(options.get("durations", ())) > 1 or (has_trend(result) and options.get("pool"))
+    near = np.isclose(
+        thresholds, result["threshold"].item(), rtol=0.5 if is_shared else 1e-5, atol=0
     )
+    return near & (np.abs(counts - n) <= 0.1 * n * bool(is_shared and has_trend(result)))
 
 
-def leeway(result: xr.Dataset) -> float:
-    """The share by which the result's threshold may differ from its candidate's."""
-    return 0.5 if len(recorded_options(result).get("durations", ())) > 1 else 1e-6
+def _candidate(tails: Tails, growth: float, result: xr.Dataset) -> int:
+    counts = np.array([tails.excesses(k, _THE_SITE)[1][0] for k in range(tails.ladder.size)])
+    if not (possible := is_chosen(tails.thresholds[0] * growth, counts, result)).any():
+        raise InputError(
+            "This series did not give this result; pass the same site of both, in the same units "
+            "(the command line fits in mm, as open_precipitation gives them)."
+        )
+    return int(np.where(possible, np.abs(counts - result["n_exceedances"].item()), np.inf).argmin())

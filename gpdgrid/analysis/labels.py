@@ -9,6 +9,8 @@ import xarray as xr
 from gpdgrid.errors import InputError
 from gpdgrid.lengths import HOUR, describe_length
 
+_OF_ONE_CLIMATE = ("return_level", "threshold", "scale")
+
 
 def pick_variable(result: xr.Dataset | xr.DataArray, name: str | None = None) -> xr.DataArray:
     """One variable of a result; the return levels unless named."""
@@ -22,6 +24,8 @@ def pick_variable(result: xr.Dataset | xr.DataArray, name: str | None = None) ->
     if name not in result.data_vars:
         choices = ", ".join(map(str, result.data_vars))
         raise InputError(f"The result has no variable {name!r}. It has: {choices}.")
+    if name == "trend" and "trend_p_value" in result:  # a trend means little without it
+        return result.set_coords("trend_p_value")[name]
     return result[name]
 
 
@@ -65,6 +69,11 @@ def layer_label(layer: xr.DataArray, dims: Sequence[Hashable]) -> str:
     """Such as '100-year, member=3', for a layer cut from an array that had `dims`."""
     parts = [f"{float(layer.return_period):g}-year"] if "return_period" in layer.coords else []
     parts += [duration_label(layer)] if has_durations(layer) else []
+    if has_trend(layer) and str(layer.name or "").startswith(_OF_ONE_CLIMATE):
+        is_level = str(layer.name).startswith("return_level")
+        parts.append(
+            climate_label(layer if is_level else layer.drop_vars("covariate", errors="ignore"))
+        )
     for dim in dims:
         if dim not in layer.dims and dim not in level_dims(layer):
             parts.append(f"{dim}={layer[dim].values}")
@@ -78,7 +87,7 @@ def has_durations(data: xr.Dataset | xr.DataArray) -> bool:
 
 def level_dims(data: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
     """The dimensions along which one site may have several levels."""
-    return ("duration", "return_period") if has_durations(data) else ("return_period",)
+    return (*["covariate"] * has_trend(data), *["duration"] * has_durations(data), "return_period")
 
 
 def any_level(flags: xr.DataArray) -> xr.DataArray:
@@ -96,6 +105,50 @@ def duration_label(layer: xr.Dataset | xr.DataArray) -> str:
     """Such as '24-hour (window ×1.13)', which names any correction."""
     length, factor = describe_length(float(layer["duration"]) * HOUR), float(layer["window_factor"])
     return length + f" (window ×{factor:.4g})" * (factor != 1)
+
+
+def reference_coordinates(yearly: xr.DataArray) -> dict[str, xr.Variable]:
+    """What says which climate a result's levels are for."""
+    units = {key: value for key, value in yearly.attrs.items() if key == "units"}
+    about = {"covariate": yearly.name, **{f"covariate_{k}": v for k, v in units.items()}}
+    about |= {"covariate_range": [float(yearly.min()), float(yearly.max())]}
+    last, name = yearly.variable[..., -1], f"{yearly.name} in the year that the levels are for"
+    return {
+        "reference_year": xr.Variable(
+            (),
+            int(yearly["covariate_year"][-1]),
+            {"long_name": "year that the levels are for", **about},
+        ),
+        "covariate_reference": xr.Variable(last.dims, last.values, {"long_name": name, **units}),
+    }
+
+
+def has_trend(data: xr.Dataset | xr.DataArray) -> bool:
+    return "reference_year" in data.coords and "covariate" in data["reference_year"].attrs
+
+
+def climate_label(data: xr.Dataset | xr.DataArray) -> str:
+    """Such as '2020 climate (warming = 1.2 K)', or 'warming = 2 K' for a chosen value."""
+    about, year = data["reference_year"].attrs, int(data["reference_year"])
+
+    def spell(values: xr.DataArray) -> str:
+        numbers = ", ".join(f"{value:.5g}" for value in np.ravel(values).round(3))
+        if about["covariate"] == "year":
+            return f"{numbers} climate"
+        return f"{about['covariate']} = {numbers} {about.get('covariate_units', '')}".rstrip()
+
+    if "covariate" in data.coords:
+        values = data["covariate"]
+        return spell(values) if values.size <= 12 else f"chosen values of {about['covariate']}"
+    value = data.coords.get("covariate_reference")
+    is_one = value is not None and value.ndim == 0 and about["covariate"] != "year"
+    return f"{year} climate" + (f" ({spell(value)})" if value is not None and is_one else "")
+
+
+def caption(result: xr.Dataset) -> str:
+    is_one = has_durations(result) and result["duration"].size == 1
+    parts = [describe_durations(result)] if is_one else []
+    return ", ".join(parts + ([climate_label(result)] if has_trend(result) else []))
 
 
 def units_of(array: xr.DataArray) -> str:

@@ -48,7 +48,9 @@ def warn_of_refit(data: xr.Dataset | xr.DataArray) -> None:
     """Called before an export computes `data`, which may hold a lazy fit that it has run before."""
     layers = getattr(data.__dask_graph__(), "layers", {})
     fits = {name for name in layers if name.startswith("fit-")}
-    sites = math.prod(size for dim, size in data.sizes.items() if dim not in level_dims(data))
+    sites = math.prod(
+        size for dim, size in data.sizes.items() if dim not in (*level_dims(data), "covariate_year")
+    )
     if fits & _computed and sites > _CHEAP_SITES:
         warnings.warn(
             "This result is lazy, so each export reads and fits all the data again. Call "

@@ -3,11 +3,12 @@
 import math
 import warnings
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, NoReturn
 
 import numpy as np
+import xarray as xr
 
 from gpdgrid.errors import InputError
 from gpdgrid.kernels.goodness import TESTS
@@ -50,6 +51,7 @@ class Options:
     observations_per_year: float | None = None
     durations: Any = None
     window_correction: bool = True
+    covariate: Any = None
 
     def __post_init__(self) -> None:
         self.return_periods = check_periods(self.return_periods)
@@ -58,6 +60,7 @@ class Options:
         self._choice("method", METHODS)
         self._check_prior()
         self._check_durations()
+        self._check_covariate()
         self._choice("test", TESTS)
         self._choice("rule", RULES)
         self._choice("interval", INTERVALS)
@@ -83,9 +86,16 @@ class Options:
         return len(self.durations or [None])
 
     @property
+    def covariate_name(self) -> str | None:
+        if self.covariate is None or isinstance(self.covariate, str):
+            return self.covariate
+        return str(self.covariate.name or "covariate")
+
+    @property
     def unused(self) -> tuple[str, ...]:
         """The options that this fit has no use for."""
-        return *self._unused_by_method, *(() if self.durations else _OF_DURATIONS)
+        absent = () if self.covariate_name else ("covariate",)
+        return *self._unused_by_method, *(() if self.durations else _OF_DURATIONS), *absent
 
     @property
     def _unused_by_method(self) -> tuple[str, ...]:
@@ -106,7 +116,8 @@ class Options:
 
     def settings(self) -> dict[str, Any]:
         """The options that were used, as results and stores record them, in the types of JSON."""
-        used = {name: value for name, value in asdict(self).items() if name not in self.unused}
+        every = vars(self) | {"covariate": self.covariate_name}
+        used = {name: value for name, value in every.items() if name not in self.unused}
         return {name: list(v) if isinstance(v, tuple) else v for name, v in used.items()}
 
     def _check_prior(self) -> None:
@@ -114,7 +125,7 @@ class Options:
             self.shape_prior = RAIN_SHAPE_PRIOR if self.method == "design" else None
             return
         wanted = "a mean between -0.5 and 1 and a positive spread, such as (0.1, 0.05)"
-        prior = _numbers("shape_prior", self.shape_prior, wanted)
+        prior = check_numbers("shape_prior", self.shape_prior, wanted)
         if len(prior) != 2 or not (-0.5 <= prior[0] <= 1 and prior[1] > 0):
             _refuse("shape_prior", self.shape_prior, wanted)
         self.shape_prior = prior
@@ -139,10 +150,17 @@ class Options:
                 "No thresholds suit several durations at once. Give percentiles, or one duration."
             )
 
+    def _check_covariate(self) -> None:
+        given = self.covariate
+        is_year = isinstance(given, str) and given == "year"
+        if not (given is None or is_year or isinstance(given, xr.DataArray)):
+            shown = given if isinstance(given, str) else type(given)
+            _refuse("covariate", shown, '"year", or a DataArray along `year` or time')
+
     def _check_months(self) -> None:
         if self.months is not None:
             wanted = "month numbers from 1 to 12, such as [11, 12, 1, 2, 3]"
-            months = _numbers("months", self.months, wanted)
+            months = check_numbers("months", self.months, wanted)
             if not set(months) <= set(range(1, 13)):
                 _refuse("months", self.months, wanted)
             self.months = tuple(sorted({int(month) for month in months}))
@@ -186,13 +204,13 @@ class Options:
 def check_periods(periods: Any) -> tuple[float, ...]:
     """Return periods as a tuple, whole ones as integers."""
     wanted = "different positive numbers of years, such as [50, 100]"
-    years = _numbers("return_periods", periods, wanted)
+    years = check_numbers("return_periods", periods, wanted)
     if min(years) <= 0 or len(set(years)) < len(years):
         _refuse("return_periods", periods, wanted)
     return tuple(int(year) if year.is_integer() and year < 2**31 else year for year in years)
 
 
-def _numbers(name: str, given: Any, wanted: str) -> tuple[float, ...]:
+def check_numbers(name: str, given: Any, wanted: str) -> tuple[float, ...]:
     try:
         values = np.atleast_1d(sorted(given) if isinstance(given, set | frozenset) else given)
     except ValueError:
@@ -206,7 +224,7 @@ def _numbers(name: str, given: Any, wanted: str) -> tuple[float, ...]:
 
 
 def _rising(name: str, given: Any, wanted: str) -> tuple[float, ...]:
-    values = _numbers(name, given, wanted)
+    values = check_numbers(name, given, wanted)
     if (np.diff(values) <= 0).any():
         _refuse(name, given, "in rising order, without repeats")
     return values

@@ -4,18 +4,21 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtr, stdtrit
 
 from gpdgrid.analysis.cautions import cautions_of_fit, cautions_of_record
+from gpdgrid.analysis.climates import widened
 from gpdgrid.analysis.estimators import estimator_for
 from gpdgrid.analysis.estimators.interface import Choice, Fit
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.pooling.neighbourhood import Neighbours
 from gpdgrid.analysis.result import LEVELS
 from gpdgrid.analysis.series import Series, each_series
-from gpdgrid.analysis.sharing import in_order, share_shapes, untangle
+from gpdgrid.analysis.sharing import TREND_WANDER, in_order, share_shapes, smooth, untangle
 from gpdgrid.analysis.sitewise import Columns
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.tails import Tails
+from gpdgrid.analysis.trends import Trend
 from gpdgrid.analysis.workspace import Batch
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.kernels.goodness import TESTS
@@ -25,23 +28,31 @@ from gpdgrid.lengths import HOUR
 
 def ladder_batch(batch: Batch) -> Columns:
     """The variables of `ladder`: every candidate's fit and test."""
-    return _stacked([_ladder(series.tails) for series in each_series(batch, screen=True)])
+    columns = _stacked(list(map(_ladder, each_series(batch, screen=True))))
+    if batch.covariate is not None:
+        growth = np.exp(columns["trend"] * (batch.covariate[:, -1:] - columns["covariate_centre"]))
+        columns |= {name: columns[name] * growth[..., None] for name in ("threshold", "scale")}
+    return columns
 
 
-def _ladder(tails: Tails) -> Columns:
-    names = ("n_exceedances", "scale", "shape", "statistic", "p_value")
+def _ladder(series: Series) -> Columns:
+    tails, names = series.tails, ("n_exceedances", "scale", "shape", "statistic", "p_value")
     columns = []
     for candidate in range(tails.thresholds.shape[1]):
         samples, counts = tails.samples(candidate, np.ones(tails.sites.size, bool))
         columns.append((counts, samples.scale, samples.shape, *TESTS[tails.options.test](samples)))
-    table = np.array(columns).transpose(1, 2, 0)
-    return {"threshold": tails.thresholds, **dict(zip(names, table, strict=True))}
+    table = dict(zip(names, np.array(columns).transpose(1, 2, 0), strict=True))
+    return {"threshold": tails.thresholds, **table, **_trend(series, None)}
 
 
 def fit_batch(batch: Batch, *first_pass: Any) -> Columns:
     """The variables of `fit`. When pooling, `first_pass` is for `Neighbours.by_series`."""
-    neighbours = Neighbours.by_series(*first_pass) if first_pass else repeat(None)
-    columns = _stacked(list(map(_fit, each_series(batch, screen=True), neighbours)))
+    pooled = Neighbours.by_series(batch.ladder, *first_pass) if batch.ladder and first_pass else []
+    trends = [one.trend_evidence() for one in pooled if batch.covariate is not None]
+    series = each_series(batch, trends, screen=True)
+    columns = _stacked(list(map(_fit, series, pooled or repeat(None))))
+    if batch.covariate is not None:
+        columns |= _in_the_last_year(columns, batch.covariate[:, -1:], batch.options)
     if batch.options.n_series > 1:
         columns |= _across_durations(columns, batch.options)
     columns["caution"] |= cautions_of_fit(columns, batch.options)
@@ -56,7 +67,7 @@ def _stacked(parts: list[Columns]) -> Columns:
 def _fit(series: Series, neighbours: Neighbours | None) -> Columns:
     tails = series.tails
     estimator = estimator_for(tails.options)
-    choice = estimator.choose(tails, tails.screen(), neighbours, None)
+    choice = estimator.choose(tails, series.status, neighbours, None)
     fit = estimator.estimate(tails, choice)
     levels = fit.levels(tails.options.return_periods)
     lower, upper = np.where(np.isnan(levels), np.nan, _bounds(tails, neighbours, choice, fit))
@@ -72,12 +83,42 @@ def _fit(series: Series, neighbours: Neighbours | None) -> Columns:
         "p_value": np.where(fit.ok, choice.p_value, np.nan),
         "n_years": tails.n_years,
         "mean_precipitation": series.mean,
-        "highest": tails.highest,
-        "resolution": np.where(tails.n_valid > 0, tails.step, np.nan),
+        "highest": series.highest,
+        "resolution": np.where(tails.n_valid > 0, series.step, np.nan),
         "extremal_index": extremal_index,
         "caution": cautions_of_record(tails, choice, fit, extremal_index),
         **{name: describe(choice, fit) for name, describe in estimator.variables.items()},
+        **_trend(series, neighbours),
     }
+
+
+def _trend(series: Series, neighbours: Neighbours | None) -> Columns:
+    if series.evidence is None or series.centre is None:
+        return {}
+    names = ("trend", "trend_variance", "trend_freedom", "covariate_centre")
+    columns = dict(zip(names, (*Trend.of(series.evidence), series.centre), strict=True))
+    return columns | ({"trend_radius": neighbours.trend_radius()} if neighbours else {})
+
+
+def _in_the_last_year(own: Columns, last: Floats, options: Options) -> Columns:
+    """From the tails at each site's centre. The trend stays one of the standardised covariate."""
+    trend, error = np.where(own["status"] == Status.OK, own["trend"], np.nan), own["trend_variance"]
+    if options.n_series > 1:
+        trend = smooth(trend, error, np.array(options.duration_seconds) / HOUR, TREND_WANDER)
+    error, freedom, distance = np.sqrt(error), own["trend_freedom"], last - own["covariate_centre"]
+    half_width = stdtrit(freedom, (1 + options.confidence) / 2) * error
+    growth, added = np.exp(trend * distance), (half_width * distance)[..., None] ** 2
+    levels = own["return_level"] * growth[..., None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {
+            **{name: own[name] * growth for name in ("threshold", "scale")},
+            **{n: levels * widened(own[n] / own["return_level"], added) for n in LEVELS[1:]},
+            "return_level": levels,
+            "trend": trend,
+            "trend_lower": trend - half_width,
+            "trend_upper": trend + half_width,
+            "trend_p_value": 2 * stdtr(freedom, -np.abs(trend) / error),
+        }
 
 
 def _across_durations(own: Columns, options: Options) -> Columns:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid import __version__
+from gpdgrid.analysis.labels import reference_coordinates
 from gpdgrid.analysis.status import Caution, Status
 from gpdgrid.errors import InputError
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:  # importing it loads numba, which readers of a result do not 
 
 FORMAT_VERSION = 1
 _DATA_UNITS, _STEP_UNITS = "as the fitted series", "as the data"
+_OF_COVARIATE, _PER_COVARIATE = "as the covariate", "for each unit of it"
 
 
 class Variable(NamedTuple):
@@ -49,8 +51,17 @@ VARIABLES = {
     "caution": Variable("reasons to doubt the levels", None, "int8"),
     "pool_radius": Variable("radius of pooling", "km"),
     "pool_shrinkage": Variable("weight of the neighbours in the shape"),
+    "trend": Variable(
+        "change in the log of the level for each unit of the covariate", _PER_COVARIATE
+    ),
+    "trend_lower": Variable("lower bound of the trend", _PER_COVARIATE),
+    "trend_upper": Variable("upper bound of the trend", _PER_COVARIATE),
+    "trend_p_value": Variable("p-value of a trend of zero"),
+    "trend_radius": Variable("radius of pooling the trend", "km"),
+    "covariate_centre": Variable("mean of the covariate over the valid data", _OF_COVARIATE),
 }
 LEVELS = ("return_level", "return_level_lower", "return_level_upper")
+TRENDS = ("trend", "trend_lower", "trend_upper")
 PER_SITE = (
     *("threshold", "percentile", "scale", "shape", "n_exceedances", "rate", "n_years"),
     *("p_value", "resolution", "extremal_index", "status", "caution"),
@@ -65,9 +76,15 @@ PER_CANDIDATE = ("threshold", "n_exceedances", "scale", "shape", "statistic", "p
 
 def check_names(data: xr.DataArray, options: "Options") -> None:
     """Refuse site coordinates that would collide with the result's own names."""
-    dim, added = options.dim, ("duration", "window_factor") if options.durations else ()
+    dim, names = options.dim, {"return_period", "candidate", *VARIABLES}
+    names |= {"duration", "window_factor"} if options.durations else set()
+    of_trend = {"reference_year", "covariate", "covariate_reference", "covariate_series"}
+    if options.covariate_name:
+        names |= of_trend
+    else:
+        names -= {name for name in names if name.startswith(("trend", "covariate"))}
     kept = {*data.dims, *(name for name, c in data.coords.items() if dim not in c.dims)} - {dim}
-    if taken := sorted(map(str, kept & {*VARIABLES, "return_period", "candidate", *added})):
+    if taken := sorted(map(str, kept & names)):
         raise InputError(f"The result needs the names {taken}; rename them in the data.")
 
 
@@ -83,8 +100,16 @@ def assemble(outputs: Mapping[str, xr.DataArray], data: xr.DataArray, task: "Tas
     mapping = data.attrs.get("grid_mapping") or data.encoding.get("grid_mapping")
     variables, given = {}, data.attrs.get("units")
     named = {_STEP_UNITS: given, _DATA_UNITS: task.durations.units if task.durations else given}
+    yearly, covariate = task.options.covariate, task.covariate
+    if covariate:
+        unit = yearly.attrs.get("units")
+        named |= {_OF_COVARIATE: unit, _PER_COVARIATE: _inverse(unit)}
     for name, output in outputs.items():
         long_name, units, dtype = VARIABLES[name]
+        if covariate and units == _PER_COVARIATE:
+            output = output / covariate.unit
+        elif covariate and units == _OF_COVARIATE:
+            output = output * covariate.unit + covariate.mean
         attrs: dict[str, Any] = {
             "long_name": long_name,
             "units": named.get(str(units), units),
@@ -99,11 +124,20 @@ def assemble(outputs: Mapping[str, xr.DataArray], data: xr.DataArray, task: "Tas
     result = xr.Dataset(variables, attrs=_attributes(task.options)).copy()
     if task.durations:
         result = result.assign_coords(task.durations.coordinates())
+    if covariate:
+        result = result.assign_coords(reference_coordinates(yearly))
+        result["covariate_series"] = yearly
     for coordinate in result.coords.values():
         # Both describe the input's file, and would break or spoil the result's.
         coordinate.encoding = {}
         coordinate.attrs.pop("bounds", None)
     return result
+
+
+def _inverse(units: str | None) -> str:
+    if not units or units == "1":
+        return "1"
+    return f"{units}-1" if units.isalpha() else f"({units})-1"
 
 
 def _attributes(options: "Options") -> dict[str, Any]:

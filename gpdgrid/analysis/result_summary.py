@@ -3,8 +3,15 @@
 import numpy as np
 import xarray as xr
 
-from gpdgrid.analysis.labels import count_flags, describe_durations, has_durations
-from gpdgrid.analysis.result import recorded_options
+from gpdgrid.analysis.climates import FALSE_DISCOVERY_RATE, stands_out
+from gpdgrid.analysis.labels import (
+    climate_label,
+    count_flags,
+    describe_durations,
+    has_durations,
+    has_trend,
+)
+from gpdgrid.analysis.result import TRENDS, recorded_options
 from gpdgrid.analysis.status import ADVICE, Status
 
 _CLUSTERED_BELOW = 0.7  # of the extremal index
@@ -28,6 +35,8 @@ def summarize(result: xr.Dataset) -> str:
     if "pool_radius" in result and counts["ok"]:
         radii = np.unique(result["pool_radius"].values[status == Status.OK])
         lines.append("Pooled within " + " or ".join(f"{r:.4g}" for r in radii) + " km.")
+    if has_trend(result) and counts["ok"]:
+        lines += _describe_trend(result, fitted)
     options = recorded_options(result)
     if counts["too_few_data"] and "n_years" in result and (least := options.get("min_years")):
         short = int(((status == Status.TOO_FEW_DATA) & (result["n_years"].values < least)).sum())
@@ -63,3 +72,26 @@ def _describe_amounts(result: xr.Dataset) -> str:
         rate = " at that rate" * bool(recorded_options(result).get("months"))
         text += f" a step ({mean * 365.25 * 24 / hours:,.0f} a year{rate})"
     return f"{text}; highest {np.nanmax(result['highest'].values):,.5g}."
+
+
+def _describe_trend(result: xr.Dataset, fitted: str) -> list[str]:
+    about, known = result["reference_year"].attrs, np.isfinite(result["trend"].values)
+    trend, lower, upper = (result[name].values[known] for name in TRENDS)
+    unit = about.get("covariate_units", f"unit of {about['covariate']}")
+    half_width = np.median(upper - lower) / 2
+    lines = [
+        f"Levels are for the {climate_label(result)}.",
+        f"Median trend {np.expm1(np.median(trend)):+.2%} ± {half_width:.2%} per {unit}; "
+        f"distinguishable from zero at {int(stands_out(result).sum()):,} of {trend.size:,} "
+        f"{fitted} (false discovery rate {FALSE_DISCOVERY_RATE:.0%}).",
+    ]
+    if "trend_radius" in result:
+        radius = np.nanmedian(result["trend_radius"].values[known])
+        lines.append(f"The trend is pooled within {radius:.4g} km.")
+    if np.mean((lower < 0) & (upper > 0)) > 0.5:
+        cure = "Use a longer record" if "trend_radius" in result else "Add --pool auto"
+        lines.append(
+            "The trend is mostly noise: its interval holds zero at most sites, and its error is in "
+            f"the levels too. {cure}, or leave the covariate out."
+        )
+    return lines

@@ -1,6 +1,7 @@
-"""The series that a batch gives to be fitted: its own, or the storms of each duration."""
+"""The series that a batch gives to be fitted: its own or each duration's storms, less any trend."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.durations import options_for_storms
 from gpdgrid.analysis.screening import warn_of_symptoms
+from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.tails import Tails
+from gpdgrid.analysis.trends import Detrending, Trend
 from gpdgrid.analysis.workspace import Batch, Storms, batches
-from gpdgrid.kernels.arrays import Floats
+from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.scanning import count_valid, gather
 from gpdgrid.kernels.storms import Scratch, find_storms
 
@@ -23,17 +26,45 @@ class Series(NamedTuple):
     """One series of every site, good until the next is asked for."""
 
     tails: Tails
-    mean: Floats  # of the values as they were given
+    status: Integers  # before any fit
+    mean: Floats  # this and the next two are of the values as they were given
+    highest: Floats
+    step: Floats
+    evidence: Floats | None = None  # of the trend that `tails` have lost
+    centre: Floats | None = None  # the standardised covariate that they stand for
 
 
-def each_series(batch: Batch, *, screen: bool = False) -> Iterator[Series]:
-    """`screen` asks for warnings about data that do not look like the rain of each step."""
-    if batch.durations is None:
-        tails = Tails(batch)
-        if screen:
-            warn_of_symptoms(batch, tails.series, tails.highest)
-        yield Series(tails, tails.totals / np.where(tails.n_valid > 0, tails.n_valid, np.nan))
-        return
+def each_series(
+    batch: Batch, evidence: Iterable[Floats | None] = (), *, screen: bool = False
+) -> Iterator[Series]:
+    """`evidence` of each series' trend replaces the sites' own.
+
+    `screen` asks for warnings about data that do not look like the rain of each step.
+    """
+    parts = _by_duration(batch, screen) if batch.durations else [(batch, None)]
+    for (part, mean), given in zip(parts, evidence or repeat(None), strict=False):
+        detrending = None if part.covariate is None else Detrending(part)
+        raw = detrending.raw if detrending else Tails(part)
+        if mean is None:
+            mean = raw.totals / np.where(raw.n_valid > 0, raw.n_valid, np.nan)
+            if screen:
+                warn_of_symptoms(batch, raw.series, raw.highest)
+        if detrending is None:
+            yield Series(raw, raw.screen(), mean, raw.highest, raw.step)
+            continue
+        found = detrending.evidence() if given is None else given
+        slope = Trend.of(found).slope
+        tails = detrending.without(slope)
+        # Scattered ties would make a constant series look fit to be fitted.
+        status = np.where(raw.screen() == Status.OK, tails.screen(), raw.screen())
+        failed = (status == Status.OK) & (detrending.lacks_covariate() | np.isnan(slope))
+        status[failed] = Status.FIT_FAILED
+        yield Series(tails, status, mean, raw.highest, raw.step, found, detrending.centre)
+
+
+def _by_duration(batch: Batch, screen: bool) -> Iterator[tuple[Batch, Floats | None]]:
+    """Each duration's storms as a batch of days, with the mean of the steps."""
+    assert batch.durations is not None
     plan, ladder = batch.durations, batch.ladder or Ladder.of(batch.options)
     storms, (complete, stretches, days, count), mean = _find_storms(batch, screen)
     observed = complete + _CUT_WINDOW_SHARE * (plan.windows.lengths[:, None] - 1) * stretches
@@ -46,8 +77,9 @@ def each_series(batch: Batch, *, screen: bool = False) -> Iterator[Series]:
             ladder=ladder.for_storms(plan.windows.separations[index]),
             durations=None,
             storms=Storms(count[index] / np.maximum(days[index], 1), exposure[index]),
+            years=None if batch.years is None else batch.years[plan.windows.day_edges[:-1]],
         )
-        yield Series(Tails(part), mean)
+        yield part, mean
 
 
 def _find_storms(batch: Batch, screen: bool) -> tuple[Floats, np.ndarray, Floats]:

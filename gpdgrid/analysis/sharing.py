@@ -4,15 +4,16 @@ docs/method.md derives this, under "Durations".
 """
 
 import numpy as np
+import xarray as xr
 from scipy.special import exprel
 
+from gpdgrid.analysis.labels import has_durations
 from gpdgrid.kernels.arrays import Flags, Floats
 from gpdgrid.kernels.levels import return_level
 
 SHAPE_WANDER = 0.03  # the standard deviation of the true shape's change as durations grow e-fold
-_OWN_ERROR = (
-    0.5  # of an estimate's variance; other durations saw the same storms, and share the rest
-)
+TREND_WANDER = 0.01  # likewise, of the trend over one standard deviation of the covariate
+_OWN_ERROR = 0.5  # of an estimate's variance; the rest is storms that other durations saw too
 _CHECKED = np.linspace(0, np.log(10_000), 13)  # log periods, from the shortest
 _GROWTH_PERIOD = np.log(100)
 _MARGIN = 0.01  # of the exponent with which depth grows with duration, inside 0 and 1
@@ -107,3 +108,18 @@ def in_order(levels: Floats, hours: Floats) -> Floats:
         ordered[..., k] = held = np.where(np.isnan(own), np.nan, held)
         depth, intensity = np.fmax(depth, held), np.fmin(intensity, held / hours[k])
     return ordered
+
+
+def with_durations_in_order(levels: xr.DataArray) -> xr.DataArray:
+    """`in_order`, for labelled levels that may be lazy or have no durations."""
+    if not (has_durations(levels) and "duration" in levels.dims):
+        return levels
+    return xr.apply_ufunc(
+        in_order,
+        levels.chunk(duration=-1) if levels.chunks else levels,
+        input_core_dims=[["duration"]],
+        output_core_dims=[["duration"]],
+        kwargs={"hours": levels["duration"].values},
+        dask="parallelized",
+        keep_attrs="drop_conflicts",
+    ).transpose("duration", ...)

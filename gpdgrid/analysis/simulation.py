@@ -1,6 +1,7 @@
 """Daily or hourly rain over a made-up coast, with known true return levels."""
 
 from functools import lru_cache
+from numbers import Real
 
 import dask.array
 import numpy as np
@@ -18,6 +19,7 @@ from gpdgrid.units import DAY
 _SOUTH, _NORTH, _WEST, _EAST = 40.0, 48.0, -126.0, -118.0
 _STORM_CELLS = 3  # between the independent knots from which each day's weather is interpolated
 _TILE_CELLS = 24  # along a side, for daily rain
+_WARMING = 1.5  # K
 _PROFILES = 1024  # ways in which a day's rain can be shared among its steps
 
 
@@ -30,12 +32,15 @@ def simulate(
     resolution: float = 0.1,
     return_periods: ArrayLike = RETURN_PERIODS,
     step: str = "1D",
+    trend: float | None = None,
 ) -> xr.Dataset:
     """Seeded, lazy rain on a grid with a sea, two mountain ranges and their rain shadows.
 
     Wet-day totals are generalized Pareto, rounded to `resolution` mm (0 for none). Storms cover a
     few cells; days are independent, and all seasons alike. A `step` such as "1h" shares each
     day's total among the steps of one shower or long rain; the truth remains that of calendar days.
+    With a `trend`, such as 0.07, all rain scales by exp(trend × `warming`), a series along `year`
+    that rises by 1.5 K and is added to the Dataset; the truth is then that of the last year.
 
     Returns
     -------
@@ -62,6 +67,13 @@ def simulate(
     per_day, span = DAY // seconds, np.array([1971, 1971 + years]) - 1970
     start, stop = span.astype("M8[Y]").astype("M8[s]")
     time = np.arange(start, stop, np.timedelta64(seconds, "s"))
+    calendar, growth = np.arange(1971, 1971 + years), np.ones(1)
+    warming = _WARMING * np.linspace(0, 1, years) ** 1.5
+    if trend is not None:
+        if not (isinstance(trend, Real) and abs(trend) <= 1):
+            raise InputError(f"trend must be between -1 and 1, such as 0.07; got {trend!r}.")
+        year_of_day = time[::per_day].astype("M8[Y]").astype(int) - span[0]
+        growth = np.exp(trend * (warming - warming[-1]))[year_of_day]
     side = max(int(_TILE_CELLS / per_day**0.5), 1)
     cells = np.stack([*np.indices(wet.shape), wet, scale, shape])
     tiles = dask.array.from_array(cells, chunks=(-1, side, side))
@@ -71,13 +83,14 @@ def simulate(
         per_day,
         seed,
         resolution,
+        growth=growth,
         chunks=(time.size, *tiles.chunks[1:]),
         meta=np.empty((0, 0, 0), np.float32),
     )
     hazards = period_hazard(365.25 * wet, periods.values[:, None, None])
     kind = "daily" if per_day == 1 else describe_length(seconds)
     grid, mm = ("lat", "lon"), {"units": "mm"}
-    return xr.Dataset(
+    simulated = xr.Dataset(
         {
             "pr": (("time", *grid), rain, {"long_name": f"{kind} precipitation", **mm}),
             "true_return_level": (
@@ -97,6 +110,9 @@ def simulate(
             "lon": _axis("lon", _WEST + (_EAST - _WEST) * east, "longitude", "degrees_east"),
         },
     )
+    if trend is not None:
+        simulated["warming"] = xr.DataArray(warming, {"year": calendar}, attrs={"units": "K"})
+    return simulated
 
 
 def _axis(dim: str, values: np.ndarray, name: str, units: str) -> xr.Variable:
@@ -123,7 +139,9 @@ def _climate(north: np.ndarray, east: np.ndarray) -> np.ndarray:
     return np.where(inland > 0, [elevation, wet, scale, shape], np.nan)
 
 
-def _rain(cells: np.ndarray, n_days: int, per_day: int, seed: int, resolution: float) -> np.ndarray:
+def _rain(
+    cells: np.ndarray, n_days: int, per_day: int, seed: int, resolution: float, growth: np.ndarray
+) -> np.ndarray:
     @lru_cache(maxsize=4 * _TILE_CELLS // _STORM_CELLS)
     def knot(row: int, column: int) -> np.ndarray:
         # A seed for each knot makes the weather independent of the tiling.
@@ -140,6 +158,7 @@ def _rain(cells: np.ndarray, n_days: int, per_day: int, seed: int, resolution: f
         weights /= np.linalg.norm(weights)
         normal = sum(w * knot(int(top) + a, int(left) + b) for (a, b), w in np.ndenumerate(weights))
         amount = scale / shape * (np.minimum(ndtr(normal) / wet, 1) ** -shape - 1)
+        amount *= growth
         if per_day == 1:
             rain[i, j] = np.round(amount / resolution) * resolution if resolution else amount
             continue

@@ -11,6 +11,7 @@ import xarray as xr
 
 from gpdgrid.analysis.calendar import Timeline, read_timeline
 from gpdgrid.analysis.candidates import Ladder
+from gpdgrid.analysis.covariate import Covariate, by_year, plan_covariate
 from gpdgrid.analysis.durations import Durations, plan_durations
 from gpdgrid.analysis.notices import begin_run
 from gpdgrid.analysis.options import Options
@@ -38,7 +39,11 @@ def prepare(data: xr.DataArray, options: Options, ladder: Ladder) -> tuple[xr.Da
         tiles = tuple(-1 if name == dim else "auto" for name in data.dims)
         data = data.copy(deep=False, data=data.data.rechunk(tiles))
     durations = plan_durations(data, timeline, options) if options.durations else None
-    return data, Task(timeline, options, ladder, durations)
+    covariate = None
+    if options.covariate_name:
+        options = replace(options, covariate=by_year(data, options))
+        covariate = plan_covariate(options.covariate, data, timeline, options)
+    return data, Task(timeline, options, ladder, durations, covariate)
 
 
 def _check_values(data: xr.DataArray) -> None:
@@ -64,6 +69,7 @@ class Task:
     options: Options
     ladder: Ladder
     durations: Durations | None = None
+    covariate: Covariate | None = None
     function: Callable[..., Mapping[str, np.ndarray]] = dict
     layout: Layout = field(default_factory=dict)
     origin: Origin = field(default_factory=Origin)
@@ -89,9 +95,17 @@ class Task:
             return self.timeline.steps.size
         return self.durations.days.steps.size * max(self.options.n_series // 3, 1)
 
-    def batch(self, values: np.ndarray, workspace: Workspace) -> Batch:
+    @property
+    def has_covariate_by_site(self) -> bool:
+        return self.covariate is not None and self.covariate.shared is None
+
+    def batch(self, values: np.ndarray, workspace: Workspace, own: Any = None) -> Batch:
+        """`own` is the covariate at these sites, where they differ in it."""
         parts = (self.timeline, self.options, workspace, self.origin, self.ladder, self.durations)
-        return Batch(values, *parts)
+        if self.covariate is None:
+            return Batch(values, *parts)
+        covariate = self.covariate.standardised(own, len(values))
+        return Batch(values, *parts, None, self.covariate.years, covariate)
 
 
 def apply(
@@ -105,6 +119,10 @@ def apply(
     run = data.data.name if data.chunks else uuid.uuid4().hex
     begin_run(run)
     task = replace(task, origin=Origin(str(data.attrs.get("units", "")), run))
+    if task.has_covariate_by_site:
+        by_site = [*by_site, _at_every_site(task.options.covariate, data, task.options.dim)]
+    if task.covariate:  # workers need not each hold all of it
+        task = replace(task, options=replace(task.options, covariate=xr.DataArray(0)))
     others = [[str(dim) for dim in array.dims if dim not in data.dims] for array in by_site]
     packed = xr.apply_ufunc(
         _over_chunks,
@@ -124,6 +142,13 @@ def apply(
         output = xr.DataArray(values, packed.coords, (*packed.dims[:-1], *sizes))
         outputs[name] = output.transpose(*sizes, ...)
     return outputs
+
+
+def _at_every_site(yearly: xr.DataArray, data: xr.DataArray, dim: str) -> xr.DataArray:
+    series, sites = yearly.variable, {d: size for d, size in data.sizes.items() if d != dim}
+    if data.chunks:  # first, so that the copies stay lazy
+        series = series.chunk({d: data.chunksizes[d] for d in sites if d in series.dims})
+    return xr.DataArray(series.set_dims(sites | {series.dims[-1]: series.shape[-1]}))
 
 
 def _over_chunks(*arrays: Any, task: Task, shared: Any) -> Any:
@@ -159,9 +184,10 @@ def _analyse_block(task: Task, shared: Any, block: np.ndarray, *by_site: np.ndar
     with borrow_workspace() as workspace:
         for sites in batches(n_sites, task.values_per_site):
             values, *others = (array[sites] for array in rows)
+            own = others.pop() if task.has_covariate_by_site else None
             others += [] if shared is None else [shared]
             values = values.astype(precision, copy=False)
-            outputs = task.function(task.batch(values, workspace), *others)
+            outputs = task.function(task.batch(values, workspace, own), *others)
             for name, column in columns.items():
                 packed[sites, column] = outputs[name].reshape(len(values), -1)
     return packed.reshape(*shape, task.width)

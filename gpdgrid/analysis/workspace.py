@@ -12,7 +12,7 @@ from gpdgrid.analysis.calendar import Timeline
 from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.durations import Durations
 from gpdgrid.analysis.options import Options
-from gpdgrid.kernels.arrays import Floats
+from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.simd.lanes import LANES
 
 _VALUES_PER_BATCH = 2**22
@@ -93,3 +93,5 @@ class Batch(NamedTuple):
     ladder: Ladder | None = None  # by default that of the options
     durations: Durations | None = None  # whose storms are yet to be found
     storms: Storms | None = None  # if the values are storms
+    years: Integers | None = None  # with a covariate: which of its years each step in season is in
+    covariate: Floats | None = None  # standardised, by site and year

@@ -5,6 +5,7 @@ inside `run`, which keeps `--help` instant.
 """
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -34,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name in words[:1]:
             module = import_module(f"gpdgrid.cli.{name}")
+            # Lets `--covariate -1,2` through; argparse would take the list for an option.
+            command._negative_number_matcher = re.compile(r"^-\.?\d")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     args = parser.parse_args(words)

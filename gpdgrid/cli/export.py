@@ -3,7 +3,7 @@
 import argparse
 
 from gpdgrid.cli.inputs import json_object
-from gpdgrid.cli.options import words
+from gpdgrid.cli.options import numbers, words
 from gpdgrid.writers import EXTENSIONS
 
 
@@ -27,12 +27,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--periods",
         dest="periods",
         nargs="+",
-        type=_years,
+        type=numbers,
         metavar="YEARS",
         help="such as 50,100,250 (default: those of the fit)",
     )
     parser.add_argument(
         "--durations", type=words, metavar="1h,24h", help="default: all those of the fit"
+    )
+    parser.add_argument(
+        "--covariate",
+        type=numbers,
+        metavar="0,2",
+        help="give levels at these values of the fit's covariate (default: in its last year)",
     )
     parser.add_argument(
         "--units", metavar="{in,mm}", help="of levels, thresholds and scales (default: the data's)"
@@ -84,6 +90,7 @@ def run(args: argparse.Namespace) -> None:
         variable=args.variable,
         periods=args.periods and [period for word in args.periods for period in word],
         durations=args.durations,
+        covariate=args.covariate,
         units=args.units,
         spacing=args.spacing,
         like=args.like,
@@ -99,10 +106,3 @@ def run(args: argparse.Namespace) -> None:
 
         print(describe(written))
     print(f"Wrote {Location.of(args.output, args.storage_options).name}")
-
-
-def _years(text: str) -> list[float]:
-    try:
-        return [float(word) for word in text.strip(",").split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 50,100,250") from None

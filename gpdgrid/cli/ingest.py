@@ -1,7 +1,6 @@
 """`gpdgrid ingest`: users' files, or NOAA's archive, to a Zarr store chunked for fitting."""
 
 import argparse
-import re
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -21,8 +20,6 @@ _CLUSTER_BYTES = 2**29
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # Lets `--ghcn-box -125,32,-114,49` through; argparse would take the box for an option.
-    parser._negative_number_matcher = re.compile(r"^-\.?\d")
     add_store_arguments(parser, "the totals")
     add_input_arguments(parser, required=False)
     add = parser.add_argument_group("NOAA's GHCN-Daily archive, in place of INPUT").add_argument

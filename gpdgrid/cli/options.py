@@ -4,6 +4,8 @@ import argparse
 import re
 from typing import Any
 
+from gpdgrid.errors import InputError
+
 
 def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     """Add a flag for each option. One that is left out keeps the default of `fit`."""
@@ -17,12 +19,29 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="with --durations, scale totals of whole steps up to sliding totals (default: yes)",
     )
+    add = parser.add_argument_group("changing climate").add_argument
+    add("--covariate", metavar="FILE", help="a table or NetCDF file along years or dates; or year")
+    add("--covariate-column", "--covariate-variable", metavar="NAME", help="if it has several")
+    add("--covariate-smooth", type=int, metavar="YEARS", help="a running mean, such as of 11")
 
 
 def fit_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `fit` that the flags gave."""
     names = (*_FLAGS, "window_correction")
-    return {name: getattr(args, name) for name in names if hasattr(args, name)}
+    return {name: getattr(args, name) for name in names if hasattr(args, name)} | _covariate(args)
+
+
+def _covariate(args: argparse.Namespace) -> dict[str, Any]:
+    given = getattr(args, "covariate", None)
+    details = [getattr(args, f"covariate_{name}", None) for name in ("column", "smooth")]
+    if given in (None, "year"):
+        if details != [None, None]:
+            raise InputError("--covariate-column and --covariate-smooth need --covariate FILE.")
+        return {"covariate": given} if given else {}
+    from gpdgrid.readers.covariates import open_covariate
+
+    storage_options = getattr(args, "storage_options", None)
+    return {"covariate": open_covariate(str(given), details[0], details[1], storage_options)}
 
 
 def _months(text: str) -> list[int]:
@@ -38,9 +57,9 @@ def _months(text: str) -> list[int]:
     return months
 
 
-def _numbers(text: str) -> list[float]:
+def numbers(text: str) -> list[float]:
     try:
-        return [float(part) for part in text.split(",")]
+        return [float(part) for part in text.strip(",").split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 10,50,100") from None
 
@@ -62,12 +81,12 @@ def _number_or_word(text: str) -> float | str | None:
 
 _FLAGS: dict[str, tuple[Any, str, str]] = {
     "method": (_word, "NAME", "paper (default), or design for better design levels"),
-    "shape_prior": (_numbers, "MEAN,SPREAD", "of the design method's shape (default: for rain)"),
+    "shape_prior": (numbers, "MEAN,SPREAD", "of the design method's shape (default: for rain)"),
     "durations": (words, "1h,24h,4D", "lengths of sliding totals (default: each day's total)"),
     "months": (_months, "11-3", "the season, as a range or a list (default: all months)"),
-    "return_periods": (_numbers, "YEARS,...", "default: 2,5,10,25,50,100,250"),
-    "percentiles": (_numbers, "P,...", "the candidates (default: the paper's 37, 75 to 99.5)"),
-    "thresholds": (_numbers, "MM,...", "candidates in mm, instead of percentiles"),
+    "return_periods": (numbers, "YEARS,...", "default: 2,5,10,25,50,100,250"),
+    "percentiles": (numbers, "P,...", "the candidates (default: the paper's 37, 75 to 99.5)"),
+    "thresholds": (numbers, "MM,...", "candidates in mm, instead of percentiles"),
     "test": (_word, "NAME", "ad (default), cvm, moran or score"),
     "rule": (_word, "NAME", "forward (default), strong, unadjusted, eqd or none"),
     "alpha": (float, "LEVEL", "the rule's level (default: 0.05)"),

@@ -9,12 +9,13 @@ import xarray as xr
 from scipy.special import ndtri
 
 from gpdgrid.analysis.labels import any_level, level_dims
-from gpdgrid.analysis.result import recorded_options
+from gpdgrid.analysis.result import TRENDS, recorded_options
 from gpdgrid.geo.georeference import grid_mapping
 from gpdgrid.interpolation.places import Places
 from gpdgrid.interpolation.uncertainty import log_variance
 from gpdgrid.kernels.arrays import Floats
 
+_OF_ALL_PLACES = ("window_factor", "reference_year", "covariate_reference")
 STATISTICS = {
     "leave_one_out_rmse": ("root-mean-square error of log level at left-out sites", "1"),
     "leave_one_out_idw_rmse": ("the same error for inverse-distance weighting", "1"),
@@ -39,7 +40,7 @@ def surface_dataset(
     coordinates = places.coordinates() | {
         name: coordinate.variable
         for name, coordinate in result.coords.items()
-        if (coordinate.ndim or name in (*level_dims(result), "window_factor"))
+        if (coordinate.ndim or name in (*level_dims(result), *_OF_ALL_PLACES))
         and set(coordinate.dims) <= set(layers)
     }
     shared = {key: value for key, value in result.return_level.attrs.items() if key == "units"}
@@ -66,6 +67,19 @@ def surface_dataset(
     return surface.transpose(*level_dims(result), ..., missing_dims="ignore")
 
 
+def with_trends(
+    surface: xr.Dataset, result: xr.Dataset, places: Places, others: list[Hashable], trends: Floats
+) -> xr.Dataset:
+    """Add the trend and its bounds, which are by member and place."""
+    sizes = {dim: result.sizes[dim] for dim in others} | places.sizes
+    mapping = {k: v for k, v in surface.return_level.attrs.items() if k == "grid_mapping"}
+    for name, values in zip(TRENDS, trends, strict=True):
+        attrs = {k: v for k, v in result[name].attrs.items() if k != "grid_mapping"} | mapping
+        array = xr.Variable(list(sizes), values.reshape(*sizes.values()), attrs)
+        surface[name] = array.isel(covariate=0, missing_dims="ignore")
+    return surface
+
+
 def filled_result(result: xr.Dataset, surface: xr.Dataset) -> xr.Dataset:
     """The fit, with the surface's levels in its gaps. `status` still says why they were gaps."""
     own = {"return_level_std": result.return_level * np.sqrt(log_variance(result))}
@@ -76,7 +90,7 @@ def filled_result(result: xr.Dataset, surface: xr.Dataset) -> xr.Dataset:
         if name in STATISTICS:
             variables[name] = array.variable
         elif fitted is not None:
-            merged = fitted.variable.where(~kriged, array.variable)
+            merged = fitted.variable.where(array.variable.isnull(), array.variable)
             merged.attrs = (result if name in result else surface)[name].attrs
             variables[name] = merged
     filled = kriged.any("return_period").astype(np.int8)

@@ -9,8 +9,9 @@ import xarray as xr
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from gpdgrid.analysis.labels import flag_meanings, has_durations, pick_variable
+from gpdgrid.analysis.labels import flag_meanings, has_durations, has_trend, pick_variable
 from gpdgrid.analysis.periods import with_period_axis
+from gpdgrid.analysis.result import TRENDS
 from gpdgrid.analysis.sharing import in_order
 from gpdgrid.errors import InputError
 from gpdgrid.geo.coordinates import to_cartesian
@@ -25,7 +26,12 @@ from gpdgrid.interpolation.places import (
     open_like,
     regular_grid,
 )
-from gpdgrid.interpolation.surface_dataset import STATISTICS, filled_result, surface_dataset
+from gpdgrid.interpolation.surface_dataset import (
+    STATISTICS,
+    filled_result,
+    surface_dataset,
+    with_trends,
+)
 from gpdgrid.interpolation.uncertainty import log_variance
 from gpdgrid.interpolation.variogram import Sample, fit_variogram
 from gpdgrid.kernels.arrays import Floats
@@ -73,7 +79,8 @@ def interpolate(
     xarray.Dataset
         `return_level`, its standard error `return_level_std`, and `return_level_lower` and `_upper`
         at the fit's confidence. Along `return_period`, the variogram, and the leave-one-out error
-        of kriging and of inverse-distance weighting.
+        of kriging and of inverse-distance weighting. After a fit with a covariate, `trend` and its
+        bounds too.
 
     Examples
     --------
@@ -134,6 +141,9 @@ def interpolate(
         by_duration[:] = in_order(by_duration, result["duration"].values)
     settings = {"max_distance": reach, "drift": drift_names, "n_sites": int(used.sum())}
     surface = surface_dataset(result, places, others, level, spread, statistics, settings)
+    if has_trend(result) and set(TRENDS) <= set(result.data_vars):
+        trends = job.krige_trends(*(table(result[name])[:, 0] for name in TRENDS), used, wanted)
+        surface = with_trends(surface, result, places, others, trends)
     return filled_result(result, surface) if filling else surface
 
 
@@ -170,6 +180,21 @@ class _Job:
         statistics = [check.rmse, check.idw_rmse, check.coverage]
         statistics += [variogram.sill, variogram.length, variogram.nugget]
         return at, np.exp(mean), np.sqrt(variance), statistics
+
+    def krige_trends(
+        self, trend: Floats, lower: Floats, upper: Floats, used: Mask, wanted: Mask
+    ) -> Floats:
+        """The trend and its bounds, by member and place. Pooled trends share their error."""
+        found = np.full((3, *wanted.shape), np.nan)
+        for member, known in enumerate(used & np.isfinite(trend + upper - lower)):
+            if _enough(self.points[known], self.site_drift.shape[1]):
+                # As the growth over a span of the covariate in which it is uncertain like a level.
+                half_width = (upper - lower)[member] / 2
+                span = 0.1 / np.median(half_width[known])
+                growth, variances = np.exp(span * trend[member]), (span * half_width / 2) ** 2
+                at, mean, error, _ = self.krige(growth, variances, known, wanted[member], True)
+                found[:, member, at] = (np.log(mean) + np.outer([0, -2, 2], error)) / span
+        return found
 
 
 def _prepare(result: xr.Dataset | xr.DataArray) -> xr.Dataset:

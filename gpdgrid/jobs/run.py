@@ -13,6 +13,7 @@ from distributed import Client
 from gpdgrid import __version__
 from gpdgrid.analysis.api import fit_with, hint_at_durations, pooling_summaries
 from gpdgrid.analysis.calendar import in_season
+from gpdgrid.analysis.covariate import by_year, fingerprint
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.outliers import with_outliers
 from gpdgrid.errors import InputError
@@ -96,6 +97,9 @@ def fit_to_zarr(
     data = _load_labels(data, options.dim)
     inputs = inspect_input(data)
     job: dict[str, Any] = {"options": options.settings(), "input": inputs.identity}
+    if options.covariate_name:  # a lazy one is computed once
+        options.covariate = by_year(data, options)
+        job["options"]["covariate"] = fingerprint(options.covariate)
     source = _in_season(as_dask(data, options.dim, workers), options)
     with exclusive(store), _saying_how_to_go_on(store, overwrite):
         promote(store)

@@ -131,3 +131,21 @@ def count_by_slot(
         values, tally, floor = series[rows[index]], counts[index], floors[index]
         for i in range(values.size):
             tally[np.uint64(slots[i])] += values[i] > floor
+
+
+@kernel
+def count_by_run(series: Floats, edges: Integers, counts: Floats) -> None:
+    """How many values of each row are not NaN, from each edge to the next."""
+    for row in range(counts.shape[0]):
+        for run in range(edges.size - 1):
+            counts[row, run] = _count_from(series[row, edges[run] : edges[run + 1]], -math.inf)
+
+
+@kernel
+def scale_runs(series: Floats, edges: Integers, factors: Floats) -> None:
+    """Multiply the values from each edge to the next by their factor."""
+    for row in range(factors.shape[0]):
+        for run in range(edges.size - 1):
+            values, factor = series[row, edges[run] : edges[run + 1]], factors[row, run]
+            for i in range(values.size):
+                values[i] *= factor

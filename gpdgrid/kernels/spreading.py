@@ -1,4 +1,4 @@
-"""Undoing rounding without random numbers: each group of ties is spread over its interval.
+"""Undoing rounding: each group of ties is spread over its interval.
 
 This is not in the paper; docs/method.md derives it, under "Spreading ties".
 """
@@ -37,15 +37,25 @@ def _widest(rounding: Floats) -> float:
 
 
 @formula
-def _spread_group(centre: float, width: float, decay: float, count: int, tail: Floats) -> None:
-    """Write the mid-quantiles of a density that falls across the interval at the rate `decay`."""
+def _within(centre: float, width: float, decay: float, share: float) -> float:
+    """A quantile of a density that falls across the interval at the rate `decay`."""
     lean = decay * width if decay * width < 1.0 else 1.0
+    return centre + width * (share - 0.5 - lean / 2 * share * (1 - share))
+
+
+@formula
+def _is_in_heap(centre: float, multiple: float, step: float, fraction: float) -> bool:
+    return abs(multiple - centre) < step * (0.501 if fraction < 1.0 else 0.01)
+
+
+@formula
+def _spread_group(centre: float, width: float, decay: float, count: int, tail: Floats) -> None:
+    """Write the interval's mid-quantiles."""
     spacing = 1.0 / count
     for start in range(0, count, _LANES):  # whole vectors; the next group overwrites the surplus
         lanes = tail[start : start + _LANES]
         for i in range(_LANES):
-            share = (start + i + 0.5) * spacing
-            lanes[i] = centre + width * (share - 0.5 - lean / 2 * share * (1 - share))
+            lanes[i] = _within(centre, width, decay, (start + i + 0.5) * spacing)
 
 
 @routine
@@ -63,7 +73,7 @@ def _spread(values: Floats, counts: Floats, rounding: Floats, tail: Floats) -> N
             coarse, fraction = rounding[column], rounding[column + 1]
             if coarse > 0.0:
                 multiple = nearest_multiple(centre, coarse)
-                if abs(multiple - centre) < step * (0.501 if fraction < 1.0 else 0.01):
+                if _is_in_heap(centre, multiple, step, fraction):
                     heaped = int(count * fraction + 0.5)
                     _spread_group(multiple, coarse, decay, heaped, tail[filled:])
                     filled, count = filled + heaped, count - heaped
@@ -136,3 +146,37 @@ def align_thresholds(
         if widest > step:
             start = count_up_to(values, thresholds[row, 0] - widest)
             starts[row] = dry if has_dry and start < dry else start
+
+
+@vector_loop
+def _scatter(values: Floats, rounding: Floats, decay: float, draws: Floats, out: Floats) -> None:
+    step, snaps, shares, picks = rounding[STEP], rounding[SNAP] > 0.0, draws[0], draws[1]
+    wide, wide_share, wider, wider_share = (
+        rounding[HEAPS], rounding[HEAPS + 1], rounding[HEAPS + 2], rounding[HEAPS + 3]
+    )  # fmt: skip
+    for i in range(values.size):
+        value, share, width = values[i] + 0.0, shares[i], step
+        multiple = nearest_multiple(value, step)
+        centre = multiple if snaps & (abs(multiple - value) < step / 4) else value
+        second, first = nearest_multiple(centre, wider), nearest_multiple(centre, wide)
+        in_first = _is_in_heap(centre, first, step, wide_share) & (picks[i] < wide_share)
+        in_second = _is_in_heap(centre, second, step, wider_share) & (1 - picks[i] <= wider_share)
+        centre, width = (second, wider) if in_second else (centre, width)
+        centre, width = (first, wide) if in_first else (centre, width)
+        out[i] = _within(centre, width, decay, share) if value > 0.0 else value
+
+
+@kernel
+def scatter_ties(
+    series: Floats, rounding: Floats, decay: Floats, draws: Floats, scattered: Floats
+) -> None:
+    """Undo rounding in time order: `draws` has two uniform numbers for each step.
+
+    Sorted ties can be spread evenly, but a trend would then mix them in a pattern.
+    """
+    for row in range(decay.size):
+        if rounding[row, STEP] > 0.0:
+            _scatter(series[row], rounding[row], decay[row], draws, scattered[row])
+        else:
+            for i in range(series.shape[1]):
+                scattered[row, i] = series[row, i]

@@ -3,10 +3,12 @@
 from gpdgrid.plot.duration_curves import idf
 from gpdgrid.plot.site_maps import level_map, percentile_map, status_map
 from gpdgrid.plot.site_plots import mean_residual_life, p_values, qq, return_curve, shape_stability
+from gpdgrid.plot.trend_plots import levels_through_time, trend_map
 
 __all__ = [
     "idf",
     "level_map",
+    "levels_through_time",
     "mean_residual_life",
     "p_values",
     "percentile_map",
@@ -14,4 +16,5 @@ __all__ = [
     "return_curve",
     "shape_stability",
     "status_map",
+    "trend_map",
 ]

@@ -70,7 +70,7 @@ def idf(
     ax.set_xticks(hours, [spell_length(h * HOUR) for h in hours], fontsize="small")
     ax.set_xticks([], minor=True)
     plain_log_ticks(ax.yaxis)
-    finish(ax, f"Duration{_corrections(site)}", with_units(kind.capitalize(), like))
+    finish(ax, f"Duration{_corrections(site)}", with_units(kind.capitalize(), like), site)
     if has_bands and (legend := ax.get_legend()):
         confidence = 100 * recorded_options(site).get("confidence", 0.95)
         legend.set_title(f"With {confidence:g}% intervals")

@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from gpdgrid.analysis.labels import units_of
+from gpdgrid.analysis.labels import caption, units_of
 
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.
 BLUE, ORANGE, VERMILION, PURPLE, GREY = "#0072b2", "#e69f00", "#d55e00", "#cc79a7", "#9a9a9a"
@@ -47,7 +47,10 @@ def with_units(label: str, array: xr.DataArray) -> str:
     return literal(f"{label} ({units})" if units else label)
 
 
-def finish(ax: Axes, x_label: str, y_label: str) -> Axes:
+def finish(ax: Axes, x_label: str, y_label: str, result: xr.Dataset | None) -> Axes:
+    """Labels and a legend, and above them what the `result` is of."""
+    if result is not None:
+        ax.set_title(literal(caption(result)), fontsize="small", loc="left", wrap=True)
     ax.set(xlabel=x_label, ylabel=y_label)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(fontsize="small", edgecolor="none", framealpha=0.8)

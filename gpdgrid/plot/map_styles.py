@@ -9,7 +9,8 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from gpdgrid.analysis.labels import flag_masks
+from gpdgrid.analysis.labels import flag_masks, has_trend
+from gpdgrid.analysis.result import TRENDS
 from gpdgrid.plot.figures import BLUE, ORANGE, PURPLE, VERMILION, with_units
 
 _FLAG_COLOURS = {
@@ -51,12 +52,24 @@ def as_categories(array: xr.DataArray) -> xr.DataArray:
     return array.copy(data=codes).drop_attrs(deep=False).assign_attrs(attrs)
 
 
+def in_per_cent(array: xr.DataArray) -> xr.DataArray:
+    """A trend as the change for each unit of its covariate; any other array as it is."""
+    if array.name not in TRENDS or not has_trend(array):
+        return array
+    about = array["reference_year"].attrs
+    unit = about.get("covariate_units", f"unit of {about['covariate']}")
+    return array.copy(data=100 * np.expm1(array.values)).assign_attrs(units=f"% per {unit}")
+
+
 def value_style(array: xr.DataArray, style: dict[str, Any]) -> dict[str, Any]:
-    style = {"cmap": "viridis", **style}
+    is_change = array.name in TRENDS
+    style = {"cmap": "BrBG" if is_change else "viridis", **style}
     values = array.values[np.isfinite(array.values)].astype(float)
     low, high = (values.min(), values.max()) if values.size else (0.0, 1.0)
     if values.size > 1000:  # a few wild cells must not wash out the map
         low, high = np.quantile(values, [0.001, 0.999])
+    if is_change:
+        low, high = np.array([-1.15, 1.15]) * max(-low, high, 1e-9)
     if "norm" not in style:
         is_level = str(array.name).startswith("return_level")
         wide = is_level and 0 < 4 * low < high and not {"vmin", "vmax"} & set(style)

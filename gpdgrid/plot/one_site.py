@@ -5,8 +5,8 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from gpdgrid.analysis.diagnostics import leeway
-from gpdgrid.analysis.labels import flag_meanings, has_durations
+from gpdgrid.analysis.diagnostics import is_chosen
+from gpdgrid.analysis.labels import flag_meanings, has_durations, has_trend
 from gpdgrid.analysis.result import recorded_options
 from gpdgrid.errors import InputError
 
@@ -24,8 +24,9 @@ _LADDER_OPTIONS = (
 
 def only_site(data: Data, what: str, *along: object) -> Data:
     """Computed, and with no dimensions but those `along`."""
+    along = (*along, "covariate_year")
     if many := [dim for dim, size in data.sizes.items() if dim not in along and size != 1]:
-        kind = "durations" if many[0] == "duration" else "sites"
+        kind = {"duration": "durations", "covariate": "climates"}.get(str(many[0]), "sites")
         raise InputError(f"The {what} has several {kind}. Choose one: .isel({many[0]}=0).")
     return data.squeeze([dim for dim in data.dims if dim not in along]).compute()
 
@@ -42,6 +43,8 @@ def one_ladder(ladder: xr.Dataset) -> xr.Dataset:
 def one_result(result: xr.Dataset) -> xr.Dataset:
     if not isinstance(result, xr.Dataset) or "status" not in result:
         raise InputError("The second argument must be a result of gpdgrid.fit.")
+    if has_trend(result) and "covariate" in result.coords:
+        raise InputError("These levels were moved to another climate. Pass the fit itself.")
     return only_site(result, "result", "return_period")
 
 
@@ -50,17 +53,14 @@ def chosen_from(ladder: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     ours, theirs = ({"method": "paper"} | recorded_options(one) for one in (ladder, result))
     for options, one in ((ours, ladder), (theirs, result)):
         options["duration"] = one["duration"].item() if has_durations(one) else None
-    for name in (*_LADDER_OPTIONS, "duration", "window_correction"):
+    for name in (*_LADDER_OPTIONS, "duration", "window_correction", "covariate"):
         if ours.get(name) != theirs.get(name):
             raise InputError(
                 f"The ladder has {name}={ours.get(name)} and the result {theirs.get(name)}. "
                 "Make both with the same options."
             )
-    is_chosen = np.isclose(ladder.threshold, result.threshold.item(), rtol=leeway(result), atol=0)
-    if (
-        result.threshold.notnull()
-        and int(result.n_exceedances) not in ladder.n_exceedances[is_chosen]
-    ):
+    possible = is_chosen(ladder.threshold.values, ladder.n_exceedances.values, result)
+    if result.threshold.notnull() and not possible.any():
         raise InputError("The result was not chosen from this ladder. Pass the same site of both.")
     return result
 

@@ -1,6 +1,7 @@
 """Maps of any variable, for grids and stations."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from gpdgrid.analysis.climates import FALSE_DISCOVERY_RATE, stands_out
 from gpdgrid.analysis.labels import flag_meanings, layer_label, layers, pick_variable
 from gpdgrid.analysis.periods import select_durations, select_periods
 from gpdgrid.errors import InputError
@@ -18,9 +20,17 @@ from gpdgrid.geo import basemap
 from gpdgrid.geo.georeference import require_positions, unwrap, wrap
 from gpdgrid.geo.placement import place
 from gpdgrid.plot.figures import literal, new_figure
-from gpdgrid.plot.map_styles import add_colorbar, add_legend, as_categories, flag_style, value_style
+from gpdgrid.plot.map_styles import (
+    add_colorbar,
+    add_legend,
+    as_categories,
+    flag_style,
+    in_per_cent,
+    value_style,
+)
 
 _MOST_PANELS = 36
+_MOST_DOTS = 40  # along a side of a grid
 
 
 def level_map(
@@ -123,13 +133,18 @@ def draw_maps(
     axes = _new_panels(count, canvas, managed) if ax is None else list(np.ravel(np.array(ax)))
     if len(axes) != count:
         raise InputError(f"{count} panels need {count} Axes, not {len(axes)}. Pass `periods=`.")
-    array = as_categories(array.compute())
+    array = in_per_cent(as_categories(array.compute()))
+    if "trend_p_value" in array.coords:
+        array = array.assign_coords(stands_out=stands_out(array).variable)
     flags = flag_meanings(array)
     style = flag_style(flags) if flags else value_style(array, style)
     for panel, layer in zip(axes, layers(array, canvas.dims), strict=True):
         artist = canvas.draw(panel, layer.values.astype(float), style)
-        title = layer_label(layer, array.dims).replace(" (window", "\n(window")
+        title = layer_label(layer, array.dims)
+        title = "\n".join(textwrap.wrap(title, 28 if count > 1 else 60))
         panel.set_title(literal(title), fontsize="medium")
+        if "stands_out" in layer.coords:
+            canvas.mark(panel, layer["stands_out"].transpose(*canvas.dims).values)
         if stations is not None:
             lat, lon = (c.values.ravel() for c in require_positions(stations))
             lon = wrap(lon, (canvas.west + canvas.east) / 2 - 180)
@@ -158,6 +173,7 @@ class _Canvas:
         self.raster = place(array, for_display=True) if is_grid else None
         if self.raster:
             self.dims, transform = list(self.raster.dims), self.raster.transform
+            self.lat, self.lon = (c.transpose(*self.dims).values for c in (lat, lon))
             rows, columns = self.raster.cells.shape
             self.west, self.east = transform.c, transform.c + columns * transform.a
             self.north, self.south = transform.f, transform.f + rows * transform.e
@@ -203,6 +219,21 @@ class _Canvas:
             axis.set_major_formatter(FuncFormatter(lambda x, _, s=letters: _degrees(x, s)))
         ax.tick_params(labelsize="small")
         return artist
+
+    def mark(self, ax: Axes, marked: Any) -> None:
+        """Dots on the sites whose trend stands out; on a large grid, a regular pattern of them."""
+        lat, lon = self.lat.reshape(marked.shape), self.lon.reshape(marked.shape)
+        shown = tuple(
+            slice(None, None, -(-n // _MOST_DOTS) if self.raster else 1) for n in lat.shape
+        )
+        lat, lon, dotted = lat[shown], lon[shown], marked[shown]
+        lon = wrap(lon, (self.west + self.east) / 2 - 180)
+        ax.scatter(lon[dotted], lat[dotted], 5, "black", edgecolors="white", lw=0.3, zorder=5)
+        ax.set_xlabel(
+            f"Dots: not zero at {marked.sum():,} sites\n"
+            f"(false discovery rate {FALSE_DISCOVERY_RATE:.0%})",
+            fontsize="small",
+        )
 
 
 def _degrees(value: float, letters: str) -> str:

@@ -59,7 +59,9 @@ def p_values(ladder: xr.Dataset, result: xr.Dataset, *, ax: Axes | None = None) 
     ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:g}"))
     ax.set_ylim(-0.0003, max(1.5, min(1.2 * ax.dataLim.y1, 10)))
     _mark_threshold(ax, result)
-    return finish(ax, with_units("Threshold", ladder.threshold), "p-value and rule's statistic")
+    return finish(
+        ax, with_units("Threshold", ladder.threshold), "p-value and rule's statistic", ladder
+    )
 
 
 def shape_stability(
@@ -90,7 +92,7 @@ def shape_stability(
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     if result is not None:
         _mark_threshold(ax, result)
-    return finish(ax, with_units("Threshold", ladder.threshold), "Shape")
+    return finish(ax, with_units("Threshold", ladder.threshold), "Shape", ladder)
 
 
 def mean_residual_life(
@@ -117,7 +119,8 @@ def mean_residual_life(
     of_peaks = options.get("decluster") and fitted.size
     values = fitted if of_peaks else series.values
     if result is not None and not of_peaks:
-        values = diagnostics.site_tails(series, result).series[0]
+        tails, growth = diagnostics.site_tails(series, result)
+        values = growth * tails.series[0]
     values = np.sort(values[np.isfinite(values)]).astype(float)
     if values.size < 20 or values[-10] <= (lowest := values[0] if of_peaks else np.median(values)):
         raise InputError("The series has too few distinct values for this plot.")
@@ -141,7 +144,7 @@ def mean_residual_life(
             ax.plot(ends, line, color="black", linewidth=1, label="Fitted GPD")
         _mark_threshold(ax, result)
     like = series if result is None else result["threshold"]
-    return finish(ax, with_units("Threshold", like), with_units("Mean excess", like))
+    return finish(ax, with_units("Threshold", like), with_units("Mean excess", like), result)
 
 
 def qq(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -170,7 +173,7 @@ def qq(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> A
     ax.plot(fitted[[0, -1]], fitted[[0, -1]], color=BLUE, linewidth=1, label="Perfect fit")
     ax.fill_between(fitted, low, high, label="95% band", **BAND)
     labels = (with_units(f"{kind} quantile", result.threshold) for kind in ("Fitted", "Observed"))
-    return finish(ax, *labels)
+    return finish(ax, *labels, result)
 
 
 def return_curve(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -207,7 +210,9 @@ def return_curve(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = 
         ax.fill_between(stored, *bounds, label=label, **BAND)
     ax.set_xscale("log")
     plain_log_ticks(ax.xaxis)
-    return finish(ax, "Return period (years)", with_units("Return level", result.return_level))
+    return finish(
+        ax, "Return period (years)", with_units("Return level", result.return_level), result
+    )
 
 
 def _mark_threshold(ax: Axes, result: xr.Dataset) -> None:

@@ -7,6 +7,7 @@ from pathlib import PurePath
 
 import xarray as xr
 
+from gpdgrid.analysis.climates import at_covariate
 from gpdgrid.analysis.labels import pick_variable
 from gpdgrid.analysis.notices import warn_of_refit
 from gpdgrid.analysis.periods import select_durations, select_periods, with_period_axis
@@ -33,6 +34,7 @@ def export(
     periods: float | Sequence[float] | None = None,
     return_periods: float | Sequence[float] | None = None,
     durations: str | float | Sequence[str | float] | None = None,
+    covariate: float | Sequence[float] | None = None,
     units: str | None = None,
     spacing: float | None = None,
     like: xr.Dataset | xr.DataArray | PathLike | None = None,
@@ -58,6 +60,8 @@ def export(
         Return periods in years, by either name; all of the result's by default.
     durations
         Some of the result's durations, such as `["1h", "24h"]`; all by default.
+    covariate
+        Give levels and bounds at these values of the fit's covariate, not in its last year.
     units
         `"in"` or `"mm"`, for levels, thresholds and scales.
     spacing, like, drift, max_distance, land_only
@@ -94,11 +98,18 @@ def export(
         raise InputError("Drift and masks apply to interpolation. Add --spacing, --like or --fill.")
     if fill and (spacing is not None or like is not None):
         raise InputError("Interpolating onto a grid fills its gaps too. Leave --fill out.")
-    if variable and not variable.startswith("return_level") and interpolating and not fill:
+    if (
+        variable
+        and not variable.startswith(("return_level", "trend"))
+        and interpolating
+        and not fill
+    ):
         raise InputError(
-            f"Only levels are interpolated, not `{variable}`. Leave --spacing and --like out, "
+            f"Only levels and trends are interpolated, not `{variable}`. Leave --spacing and --like out, "
             "and export it to .png, .csv or .geojson."
         )
+    if covariate is not None and variable and not variable.startswith("return_level"):
+        raise InputError(f"`{variable}` is not given at other values. Leave --covariate out.")
     if variable and writer.takes == "all":
         raise InputError("A report shows the whole result. Leave the variable out.")
     refuse_own_input(path, result, like, drift)
@@ -111,7 +122,7 @@ def export(
     if not isinstance(result, xr.Dataset):
         raise InputError(f"Expected a result of gpdgrid.fit, not a {type(result).__name__}.")
     sites = select_periods(with_period_axis(with_coordinates(result)), periods)
-    sites = select_durations(sites, durations)
+    sites = select_durations(at_covariate(sites, covariate), durations)
     warn_of_refit(sites)
     if interpolating:
         sites = sites.compute()  # once, for the surface and for the sites drawn on it
@@ -149,5 +160,5 @@ def _content(output: xr.Dataset, variable: str | None, writer: Writer) -> xr.Dat
         chosen = pick_variable(output, variable)
         if not set(site_dims(output)) <= set(chosen.dims):
             raise InputError(f"`{chosen.name}` has no value for each site. Export all to .nc.")
-        return output[[chosen.name]]
+        return chosen.to_dataset().assign_attrs(output.attrs)
     return output

@@ -13,6 +13,7 @@ from gpdgrid.analysis.labels import (
     flag_masks,
     flag_meanings,
     has_durations,
+    has_trend,
     layer_label,
     layers,
     pick_variable,
@@ -137,6 +138,10 @@ def _band_tags(band: xr.DataArray) -> dict[str, Any]:
     if has_durations(band):
         tags["duration"] = f"{float(band['duration']):g}"  # in hours, as in the result
         tags["window_factor"] = f"{float(band['window_factor']):.5g}"
+    if has_trend(band) and "covariate" in band.coords and band["covariate"].size == 1:
+        tags["covariate"] = f"{float(band['covariate']):g}"
+    elif has_trend(band):
+        tags["reference_year"] = str(int(band["reference_year"]))
     for kind, meanings in (("flag_values", flag_meanings(band)), ("flag_masks", flag_masks(band))):
         if meanings:
             tags[kind] = " ".join(map(str, meanings))

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid import __version__
-from gpdgrid.analysis.labels import retype_flags
+from gpdgrid.analysis.labels import level_dims, retype_flags
 from gpdgrid.geo.coordinates import find_lat_lon
 from gpdgrid.geo.georeference import grid_axes, grid_mapping, mapping_attributes, positions
 from gpdgrid.writers import Content
@@ -19,8 +19,8 @@ def write_netcdf(content: Content, file: Path) -> None:
     stacked = [dim for dim in content.data.dims if content.data.get_index(dim).nlevels > 1]
     result = content.data.reset_index(stacked)
     dataset = _with_positions(result.drop_encoding().copy())
-    if "return_period" in dataset.dims:
-        dataset = dataset.sortby("return_period")  # CF wants every axis monotonic
+    for dim in set(level_dims(dataset)) & set(dataset.dims):
+        dataset = dataset.sortby(dim)  # CF wants every axis monotonic
     mapping = grid_mapping(result)
     for name, variable in dataset.variables.items():
         variable.attrs = _storable(variable.attrs)

@@ -16,10 +16,12 @@ import xarray as xr
 from gpdgrid import __version__
 from gpdgrid.analysis.labels import (
     any_level,
+    climate_label,
     count_flags,
     describe_durations,
     flag_meanings,
     has_durations,
+    has_trend,
 )
 from gpdgrid.analysis.result import recorded_options
 from gpdgrid.analysis.status import ADVICE
@@ -106,7 +108,8 @@ def _headline(result: xr.Dataset) -> str:
     months = recorded_options(result).get("months")
     season = f" Season: {_value('months', months)}." if months and len(months) < 12 else ""
     durations = f" Durations: {describe_durations(result)}." if has_durations(result) else ""
-    return f"{', '.join(parts)}.{season}{durations}"
+    climate = f" For: {climate_label(result.return_level)}." if has_trend(result) else ""
+    return f"{', '.join(parts)}.{season}{durations}{climate}"
 
 
 def _level_maps(result: xr.Dataset, surface: xr.Dataset | None, is_grid: bool) -> list[Any]:

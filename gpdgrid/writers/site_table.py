@@ -19,6 +19,7 @@ from gpdgrid.writers import Content
 
 _ROWS_AT_ONCE = 20_000
 _SUFFIXES = {
+    "covariate": lambda value: f"at{value:g}",
     "duration": lambda hours: spell_length(hours * HOUR),
     "return_period": lambda years: f"{years:g}yr",
 }
@@ -33,7 +34,7 @@ def site_dims(result: xr.Dataset) -> list[Hashable]:
 def site_table(result: xr.Dataset, *, one_row_each: bool = False) -> pd.DataFrame:
     """Labels, `lat` and `lon`, then the variables, with a column for each return period.
 
-    A site has a row for each duration, or else with `one_row_each` columns for each.
+    A site has a row for each duration and climate, or else with `one_row_each` columns for each.
     """
     sites, main = site_dims(result), _main_variable(result)
     across = level_dims(result) if one_row_each else ("return_period",)

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.pooling.summary import Summary
+from gpdgrid.analysis.pooling.trend_regions import TrendRegion
 from gpdgrid.geo.coordinates import EARTH_RADIUS_KM
 from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.neighbours import Sites, cell_keys, pooled_sums, sorted_by_cell
@@ -34,6 +35,7 @@ class Region:
     spread: float
     donors: Sites
     replicates: Sites | None = None  # with a version for each bootstrap replicate
+    trends: TrendRegion | None = None
     _keys: dict[bool, Integers] = field(default_factory=dict)
 
     def sums(self, sites: Sites, replicate: int | None = None) -> Floats:

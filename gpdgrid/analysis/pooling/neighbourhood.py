@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.pooling.donors import Region, as_sites
 from gpdgrid.analysis.pooling.local_scale import CLOSEST, pull
-from gpdgrid.analysis.pooling.summary import Summary, short_summary
+from gpdgrid.analysis.pooling.summary import Summary, row_length, short_summary
 from gpdgrid.analysis.tails import Tails
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
 
@@ -25,16 +26,17 @@ class Neighbours(NamedTuple):
 
     places: Floats  # by site: its id, its member and its position
     rows: Floats  # each site's packed `Summary`
+    trend_rows: Floats  # and the evidence of its own trend, if any
     regions: list[Region]
     replicate: int | None = None  # of the bootstrap; None for the data themselves
 
     @classmethod
     def by_series(
-        cls, places: Floats, rows: Floats, regions: list[list[Region]]
+        cls, ladder: Ladder, places: Floats, rows: Floats, regions: list[list[Region]]
     ) -> list["Neighbours"]:
         """From all that the first pass gives, which has a part for each duration."""
-        parts = np.split(rows, len(regions), axis=1)
-        return [cls(places, *part) for part in zip(parts, regions, strict=True)]
+        width, parts = row_length(ladder), zip(np.hsplit(rows, len(regions)), regions, strict=True)
+        return [cls(places, own[:, :width], own[:, width:], theirs) for own, theirs in parts]
 
     def reach(self) -> Floats:
         """The radius and the spread of each site's region."""
@@ -53,6 +55,19 @@ class Neighbours(NamedTuple):
         for region, mine in self._by_region(rows):
             sums[mine] = region.sums(sites.take(mine), self.replicate)[:, 0]
         return Evidence(Summary.of(rows, n_rungs), Summary.of(sums, n_rungs), counts)
+
+    def trend_evidence(self) -> Floats:
+        """Of each site's region; a site without a place, or without neighbours, keeps its own."""
+        evidence = self.trend_rows.copy()
+        for region, mine in self._by_region(self.places[:, 2:]):
+            if region.trends:
+                sums = region.trends.evidence_at(self.places[mine, 2:])
+                evidence[mine] = np.where(sums.any(axis=1, keepdims=True), sums, evidence[mine])
+        return evidence
+
+    def trend_radius(self) -> Floats:
+        radii = [region.trends.radius if region.trends else np.nan for region in self.regions]
+        return np.array(radii)[self.places[:, 1].astype(int)]
 
     def pull_on_scale(self) -> Floats:
         """How the closest sites change each log scale, and their weight in it."""

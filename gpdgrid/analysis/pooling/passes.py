@@ -13,7 +13,13 @@ from dask.highlevelgraph import HighLevelGraph
 from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.pooling.donors import Region, as_sites, build_region, spacing, thin
-from gpdgrid.analysis.pooling.summary import replicates_batch, row_length, summary_batch
+from gpdgrid.analysis.pooling.summary import (
+    replicates_batch,
+    row_length,
+    series_length,
+    summary_batch,
+)
+from gpdgrid.analysis.pooling.trend_regions import choose_trend_region
 from gpdgrid.analysis.sitewise import Task, apply
 from gpdgrid.errors import InputError
 from gpdgrid.geo.coordinates import find_lat_lon, to_cartesian
@@ -50,7 +56,7 @@ def first_pass(data: xr.DataArray, task: Task) -> xr.Dataset:
     """Every site's summary, lazy if `data` is; small enough to store or to keep in memory."""
     options, ladder = task.options, task.ladder
     _read_map(data, options)
-    passes = {"summary": (summary_batch, row_length(ladder))}
+    passes = {"summary": (summary_batch, series_length(ladder, options))}
     if options.interval == "bootstrap":
         passes["replicates"] = (replicates_batch, options.replicates * 2 * ladder.size)
     summaries = {}
@@ -105,7 +111,8 @@ def _regions(summaries: xr.Dataset, sites: _Map, options: Options, ladder: Ladde
     ids, tables = zip(
         *(_gather(summaries[name], sites, options.pool) for name in names), strict=True
     )
-    build = partial(_build_regions, sites, ids, ladder, options)
+    width = series_length(ladder, options)
+    build = partial(_build_regions, sites, ids, ladder, options.pool, options.n_series, width)
     if not summaries["summary"].chunks:
         return build(*tables)
     # By hand, because `dask.delayed` would copy the first pass, which the second needs too.
@@ -143,20 +150,29 @@ def _donor_ids(positions: Floats, most: int, radius: float | str) -> Integers:
 
 
 def _build_regions(
-    sites: _Map, ids: tuple[Integers, ...], ladder: Ladder, options: Options, *tables: Floats
+    sites: _Map,
+    ids: tuple[Integers, ...],
+    ladder: Ladder,
+    radius: float | str,
+    n_series: int,
+    width: int,
+    *tables: Floats,
 ) -> list[list[Region]]:
     def donors(series: int, member: int, table: int, width: int) -> Sites:
-        rows = tables[table].reshape(sites.n_members, ids[table].size, options.n_series, -1, width)
+        rows = tables[table].reshape(sites.n_members, ids[table].size, n_series, -1, width)
         positions = sites.positions[ids[table]]
         return as_sites(ids[table], positions, rows[member, :, series], ladder.size)
 
     def region(series: int, member: int) -> Region:
         replicates = donors(series, member, 1, 2 * ladder.size) if len(tables) > 1 else None
-        own = donors(series, member, 0, row_length(ladder))
-        return build_region(own, replicates, ladder, options.pool)
+        own = donors(series, member, 0, width)
+        shapes, trends = np.split(own.values, [row_length(ladder)], axis=2)
+        found = build_region(own._replace(values=shapes), replicates, ladder, radius)
+        found.trends = choose_trend_region(own.positions, trends[:, 0], found.radius)
+        return found
 
     members = range(sites.n_members)
-    return [[region(series, member) for member in members] for series in range(options.n_series)]
+    return [[region(series, member) for member in members] for series in range(n_series)]
 
 
 def _read_again(values: Any, regions: Any) -> Any:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpdgrid.analysis import trends
 from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.pooling.local_scale import main_rung, standard_scale
-from gpdgrid.analysis.series import each_series
+from gpdgrid.analysis.series import Series, each_series
 from gpdgrid.analysis.sitewise import Columns
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.tails import Tails
@@ -52,6 +53,11 @@ def row_length(ladder: Ladder) -> int:
     return (3 + FOLDS) * ladder.size + FOLDS + 2 * bool(ladder.rates)
 
 
+def series_length(ladder: Ladder, options: Options) -> int:
+    """The length of all that the first pass says of one series."""
+    return row_length(ladder) + 2 * trends.FOLDS * bool(options.covariate_name)
+
+
 def thinned_ladder(options: Options) -> Ladder:
     """The options' ladder, thinned to *rungs*: near candidates tell a region nothing new."""
     if options.thresholds:
@@ -84,12 +90,21 @@ def _shape_sums(samples: Samples) -> tuple[Integers, Floats]:
 
 
 def summary_batch(batch: Batch) -> Columns:
-    """Each site's packed `Summary` of each series; zeros for one that is not worth fitting."""
-    return {"summary": np.hstack([_summarise(series.tails) for series in each_series(batch)])}
+    """Of each series: each site's packed `Summary`, then any evidence of its trend.
+
+    A site that is not worth fitting has zeros.
+    """
+    parts = []
+    for series in each_series(batch):
+        parts.append(_summarise(series))
+        if series.evidence is not None:
+            parts.append(series.evidence * (series.status == Status.OK)[:, None])
+    return {"summary": np.hstack(parts)}
 
 
-def _summarise(tails: Tails) -> Floats:
-    wanted, folds = tails.screen() == Status.OK, tails.timeline.years % FOLDS
+def _summarise(series: Series) -> Floats:
+    tails = series.tails
+    wanted, folds = series.status == Status.OK, tails.timeline.years % FOLDS
     rows = np.zeros((tails.sites.size, row_length(tails.ladder)))
     summary, work = Summary.of(rows, tails.ladder.size), np.empty(folds.size)
     for k, (rung, samples, counts) in enumerate(_climb(tails, wanted)):
@@ -121,6 +136,6 @@ def replicates_batch(batch: Batch) -> Columns:
     """Each site's short summary of each series, in every bootstrap replicate."""
     rows = []
     for series in each_series(batch):
-        wanted = series.tails.screen() == Status.OK
+        wanted = series.status == Status.OK
         rows += [short_summary(again, wanted)[0] for again in series.tails.resamples()]
     return {"summary": np.hstack(rows)}
