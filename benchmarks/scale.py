@@ -35,6 +35,7 @@ DESIGN = {"method": "design", "pool": "auto"}
 # The time axis, the steps in a chunk, the share of them that are wet, and the options.
 JOBS = {
     "plain": (DAYS, 365, 0.4, {"months": WINTER}),
+    "full": (DAYS, 365, 0.4, {"durations": ["1D", "2D", "4D"], "covariate": "year", **DESIGN}),
     "hourly": (HOURS, 24 * 365, 0.08, {"durations": ["1h", "3h", "6h", "24h", "4D"], **DESIGN}),
 }
 

@@ -1,6 +1,5 @@
 """What the plots of one site need beyond the results of `fit` and `ladder`."""
 
-
 import numpy as np
 import xarray as xr
 

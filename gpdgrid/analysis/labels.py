@@ -9,7 +9,7 @@ import xarray as xr
 from gpdgrid.errors import InputError
 from gpdgrid.lengths import HOUR, describe_length
 
-_OF_ONE_CLIMATE = ("return_level", "threshold", "scale")
+_OF_THE_LAST_YEAR = ("threshold", "scale")
 
 
 def pick_variable(result: xr.Dataset | xr.DataArray, name: str | None = None) -> xr.DataArray:
@@ -69,11 +69,10 @@ def layer_label(layer: xr.DataArray, dims: Sequence[Hashable]) -> str:
     """Such as '100-year, member=3', for a layer cut from an array that had `dims`."""
     parts = [f"{float(layer.return_period):g}-year"] if "return_period" in layer.coords else []
     parts += [duration_label(layer)] if has_durations(layer) else []
-    if has_trend(layer) and str(layer.name or "").startswith(_OF_ONE_CLIMATE):
-        is_level = str(layer.name).startswith("return_level")
-        parts.append(
-            climate_label(layer if is_level else layer.drop_vars("covariate", errors="ignore"))
-        )
+    if has_trend(layer) and str(layer.name).startswith(_OF_THE_LAST_YEAR):
+        parts.append(climate_label(layer.drop_vars("covariate", errors="ignore")))
+    elif has_trend(layer) and "return_period" in layer.coords:
+        parts.append(climate_label(layer))
     for dim in dims:
         if dim not in layer.dims and dim not in level_dims(layer):
             parts.append(f"{dim}={layer[dim].values}")

@@ -95,9 +95,15 @@ def _fit(series: Series, neighbours: Neighbours | None) -> Columns:
 def _trend(series: Series, neighbours: Neighbours | None) -> Columns:
     if series.evidence is None or series.centre is None:
         return {}
-    names = ("trend", "trend_variance", "trend_freedom", "covariate_centre")
-    columns = dict(zip(names, (*Trend.of(series.evidence), series.centre), strict=True))
-    return columns | ({"trend_radius": neighbours.trend_radius()} if neighbours else {})
+    slope, variance, freedom = Trend.of(series.evidence)
+    radius, spread = neighbours.trend_reach() if neighbours else np.zeros((2, slope.size))
+    return {
+        "trend": slope,
+        "trend_variance": variance + spread**2,
+        "trend_freedom": freedom,
+        "trend_radius": radius,
+        "covariate_centre": series.centre,
+    }
 
 
 def _in_the_last_year(own: Columns, last: Floats, options: Options) -> Columns:

@@ -142,7 +142,8 @@ def interpolate(
     settings = {"max_distance": reach, "drift": drift_names, "n_sites": int(used.sum())}
     surface = surface_dataset(result, places, others, level, spread, statistics, settings)
     if has_trend(result) and set(TRENDS) <= set(result.data_vars):
-        trends = job.krige_trends(*(table(result[name])[:, 0] for name in TRENDS), used, wanted)
+        trend, lower, upper = (table(result[name])[:, 0] for name in TRENDS)
+        trends = job.krige_trends(trend, lower, upper, used, wanted)
         surface = with_trends(surface, result, places, others, trends)
     return filled_result(result, surface) if filling else surface
 

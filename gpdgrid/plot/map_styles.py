@@ -69,7 +69,7 @@ def value_style(array: xr.DataArray, style: dict[str, Any]) -> dict[str, Any]:
     if values.size > 1000:  # a few wild cells must not wash out the map
         low, high = np.quantile(values, [0.001, 0.999])
     if is_change:
-        low, high = np.array([-1.15, 1.15]) * max(-low, high, 1e-9)
+        low, high = np.array([-1.4, 1.4]) * max(-low, high, 1e-9)
     if "norm" not in style:
         is_level = str(array.name).startswith("return_level")
         wide = is_level and 0 < 4 * low < high and not {"vmin", "vmax"} & set(style)

@@ -228,7 +228,7 @@ class _Canvas:
         )
         lat, lon, dotted = lat[shown], lon[shown], marked[shown]
         lon = wrap(lon, (self.west + self.east) / 2 - 180)
-        ax.scatter(lon[dotted], lat[dotted], 5, "black", edgecolors="white", lw=0.3, zorder=5)
+        ax.scatter(lon[dotted], lat[dotted], 7, "black", edgecolors="white", lw=0.5, zorder=5)
         ax.set_xlabel(
             f"Dots: not zero at {marked.sum():,} sites\n"
             f"(false discovery rate {FALSE_DISCOVERY_RATE:.0%})",

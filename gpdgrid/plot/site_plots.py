@@ -172,8 +172,8 @@ def qq(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> A
     ax.plot(fitted, observed, "o", color="black", ms=2.5, label="Exceedances", zorder=3)
     ax.plot(fitted[[0, -1]], fitted[[0, -1]], color=BLUE, linewidth=1, label="Perfect fit")
     ax.fill_between(fitted, low, high, label="95% band", **BAND)
-    labels = (with_units(f"{kind} quantile", result.threshold) for kind in ("Fitted", "Observed"))
-    return finish(ax, *labels, result)
+    x, y = (with_units(f"{kind} quantile", result.threshold) for kind in ("Fitted", "Observed"))
+    return finish(ax, x, y, result)
 
 
 def return_curve(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:

@@ -105,8 +105,8 @@ def export(
         and not fill
     ):
         raise InputError(
-            f"Only levels and trends are interpolated, not `{variable}`. Leave --spacing and --like out, "
-            "and export it to .png, .csv or .geojson."
+            f"Only levels and trends are interpolated, not `{variable}`. Leave --spacing and "
+            "--like out, and export it to .png, .csv or .geojson."
         )
     if covariate is not None and variable and not variable.startswith("return_level"):
         raise InputError(f"`{variable}` is not given at other values. Leave --covariate out.")

@@ -65,9 +65,12 @@ class Neighbours(NamedTuple):
                 evidence[mine] = np.where(sums.any(axis=1, keepdims=True), sums, evidence[mine])
         return evidence
 
-    def trend_radius(self) -> Floats:
-        radii = [region.trends.radius if region.trends else np.nan for region in self.regions]
-        return np.array(radii)[self.places[:, 1].astype(int)]
+    def trend_reach(self) -> Floats:
+        """As `reach`, for the trend."""
+        found = [
+            (r.trends.radius, r.trends.spread) if r.trends else (np.nan, 0) for r in self.regions
+        ]
+        return np.array(found)[self.places[:, 1].astype(int)].T
 
     def pull_on_scale(self) -> Floats:
         """How the closest sites change each log scale, and their weight in it."""

@@ -13,7 +13,7 @@ from gpdgrid.kernels.neighbours import Sites, cell_keys, pooled_sums, sorted_by_
 _CELLS_PER_RADIUS = 5
 _GROWTH, _LARGEST_RADIUS_KM = 2.0, 4000.0
 _MOST_PROBES = 1000
-_CLEARLY_WORSE = 2.0  # standard errors; a wider region is kept until it predicts that much worse
+_CLEARLY_WORSE = 0.5  # standard errors; a wider region is kept until it predicts that much worse
 
 
 class TrendRegion(NamedTuple):
@@ -22,6 +22,7 @@ class TrendRegion(NamedTuple):
     radius: float
     cells: Sites
     keys: Integers
+    spread: float = 0.0  # the standard deviation of local trends about the region's
 
     @classmethod
     def of(cls, positions: Floats, evidence: Floats, radius: float) -> "TrendRegion":
@@ -52,15 +53,29 @@ def choose_trend_region(positions: Floats, evidence: Floats, least: float) -> Tr
     # Steps of the golden ratio cover a grid evenly, whatever its width.
     probes = np.unique((np.arange(_MOST_PROBES) * 0.618034 % 1 * len(positions)).astype(int))
     information, weighted = np.split(evidence[probes].astype(float), 2, axis=1)
-    losses = []
+    losses, pooled = [], []
     for region in regions:
         sums = np.array(np.split(region.evidence_at(positions[probes]).astype(float), 2, axis=1))
         others = sums.sum(axis=2, keepdims=True) - sums
         predicted = others[1] / np.maximum(others[0], 1e-9)
         losses.append((predicted * (information * predicted - 2 * weighted)).sum(axis=0))
+        pooled.append(sums)
     excess = np.array(losses) - losses[np.sum(losses, axis=1).argmin()]
     error = excess.std(axis=1) * np.sqrt(excess.shape[1])
-    return regions[np.flatnonzero(excess.sum(axis=1) <= _CLEARLY_WORSE * error)[-1]]
+    chosen = np.flatnonzero(excess.sum(axis=1) <= _CLEARLY_WORSE * error)[-1]
+    return regions[chosen]._replace(spread=_spread(pooled[0], pooled[chosen]))
+
+
+def _spread(*pooled: Floats) -> float:
+    """How far the trends of two sizes of region differ, beyond the scatter between folds."""
+    slopes, residuals = [], []
+    for information, weighted in pooled:
+        total = information.sum(axis=1, keepdims=True)
+        slopes.append(weighted.sum(axis=1, keepdims=True) / total)
+        residuals.append((weighted - information * slopes[-1]) / total)
+    folds = max(int(information.any(axis=0).sum()), 3)
+    noise = ((residuals[0] - residuals[1]) ** 2).sum(axis=1).mean() * folds / (folds - 2)
+    return float(np.sqrt(max(((slopes[0] - slopes[1]) ** 2).mean() - noise, 0)))
 
 
 def _as_sites(label: int, positions: Floats, values: Floats) -> Sites:
