@@ -7,15 +7,18 @@ __version__ = "0.2.0"
 
 __all__ = [
     "InputError",
+    "compare",
     "export",
     "fit",
     "fit_to_zarr",
     "interpolate",
     "ladder",
+    "levels_at",
     "open_precipitation",
     "open_result",
     "plot",
     "return_levels",
+    "return_periods",
     "simulate",
     "to_geotiff",
 ]
@@ -24,9 +27,12 @@ __all__ = [
 # `gpdgrid --help` waits for neither numba nor Dask.
 if TYPE_CHECKING:
     from gpdgrid import plot
-    from gpdgrid.analysis.api import fit, ladder, return_levels
+    from gpdgrid.analysis.api import fit, ladder
+    from gpdgrid.analysis.comparison import compare
+    from gpdgrid.analysis.frequency import return_levels, return_periods
     from gpdgrid.analysis.simulation import simulate
     from gpdgrid.errors import InputError
+    from gpdgrid.interpolation.points import levels_at
     from gpdgrid.interpolation.surfaces import interpolate
     from gpdgrid.jobs.run import fit_to_zarr
     from gpdgrid.readers.precipitation import open_precipitation
@@ -36,14 +42,17 @@ if TYPE_CHECKING:
 else:
     _HOMES = {
         "InputError": "errors",
+        "compare": "analysis.comparison",
         "export": "writers.export",
         "fit": "analysis.api",
         "fit_to_zarr": "jobs.run",
         "interpolate": "interpolation.surfaces",
         "ladder": "analysis.api",
+        "levels_at": "interpolation.points",
         "open_precipitation": "readers.precipitation",
         "open_result": "store.stored_result",
-        "return_levels": "analysis.api",
+        "return_levels": "analysis.frequency",
+        "return_periods": "analysis.frequency",
         "simulate": "analysis.simulation",
         "to_geotiff": "writers.geotiff",
     }

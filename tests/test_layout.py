@@ -16,8 +16,8 @@ import gpdgrid
 
 ROOT = Path(gpdgrid.__file__).parent
 LAYERS = [
-    *("errors", "units", "lengths", "kernels", "geo", "analysis", "readers", "store", "jobs"),
-    *("interpolation", "plot", "writers", "cli", "__main__"),
+    *("errors", "units", "lengths", "progress", "kernels", "geo", "analysis", "readers", "store"),
+    *("jobs", "interpolation", "plot", "writers", "cli", "__main__"),
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

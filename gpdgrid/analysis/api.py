@@ -1,4 +1,4 @@
-"""`fit`, `ladder` and `return_levels`."""
+"""`fit` and `ladder`."""
 
 import warnings
 from collections.abc import Sequence
@@ -10,9 +10,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gpdgrid.analysis.climates import covariate_change, moved_levels
 from gpdgrid.analysis.estimators import estimator_for
-from gpdgrid.analysis.options import RETURN_PERIODS, Options, check_periods
+from gpdgrid.analysis.options import RETURN_PERIODS, Options
 from gpdgrid.analysis.outliers import with_outliers
 from gpdgrid.analysis.pipeline import fit_batch, ladder_batch
 from gpdgrid.analysis.pooling.passes import first_pass, second_pass
@@ -26,10 +25,7 @@ from gpdgrid.analysis.result import (
     check_names,
     period_coordinate,
 )
-from gpdgrid.analysis.sharing import with_durations_in_order
 from gpdgrid.analysis.sitewise import apply, prepare
-from gpdgrid.errors import InputError
-from gpdgrid.kernels.levels import period_hazard, return_level
 from gpdgrid.lengths import HOUR, spell_length
 
 
@@ -153,8 +149,6 @@ def fit_with(
     task = task.doing(fit_batch, layout)
     outputs = second_pass(task, data, summaries) if options.pool else apply(task, data)
     result = assemble(outputs, data, task)
-    if task.timeline.step_days:
-        result.attrs["time_step_hours"] = round(24 * task.timeline.step_days, 6)
     return result.assign_coords(return_period=period_coordinate(options.return_periods))
 
 
@@ -238,45 +232,3 @@ def ladder(
         attrs = {"long_name": long_name, "units": units}
         result.coords["percentile"] = ("candidate", list(options.percentiles), attrs)
     return result
-
-
-def return_levels(
-    result: xr.Dataset, periods: ArrayLike = RETURN_PERIODS, *, covariate: ArrayLike | None = None
-) -> xr.DataArray:
-    """Return levels for any periods, in years, from the result of `fit`, with no refit.
-
-    The level is u + σ ((period × rate)^ξ − 1) / ξ, in the data's units. It is NaN where the
-    period is so short that the level would lie below the threshold u. After a fit with a
-    covariate it is for the last year of the data; `covariate` gives it at other values instead,
-    along a dimension of that name, and warns of those far outside the fitted range.
-
-    Examples
-    --------
-    >>> import gpdgrid
-    >>> import xarray as xr
-    >>> tail = xr.Dataset({"threshold": 30.0, "scale": 10.0, "shape": 0.1, "rate": 4.0})
-    >>> gpdgrid.return_levels(tail, [0.25, 100]).values.round(1).tolist()
-    [30.0, 112.1]
-    """
-    needed = ("threshold", "scale", "shape", "rate")
-    if not isinstance(result, xr.Dataset) or not set(needed) <= set(result.variables):
-        raise InputError(f"return_levels needs {needed}; pass it the Dataset that fit returned.")
-    axis = period_coordinate(check_periods(periods))
-    sites = result[list(needed)].drop_vars("return_period", errors="ignore")
-    levels = xr.apply_ufunc(
-        lambda period, u, scale, shape, rate: return_level(
-            u, scale, shape, period_hazard(rate, period)
-        ),
-        xr.DataArray(axis, {"return_period": axis}),
-        *(sites[name] for name in needed),
-        dask="parallelized",
-        output_dtypes=[float],
-        keep_attrs="drop_conflicts",
-    )
-    levels = with_durations_in_order(levels)
-    if covariate is not None:
-        levels = moved_levels(levels, result, covariate_change(result, covariate))
-    levels.attrs = {**result["threshold"].attrs, "long_name": VARIABLES["return_level"].long_name}
-    if mapping := result["threshold"].encoding.get("grid_mapping"):
-        levels.attrs["grid_mapping"] = mapping
-    return levels.rename("return_level")

@@ -1,5 +1,7 @@
 """What the plots of one site need beyond the results of `fit` and `ladder`."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -32,14 +34,20 @@ def rule_path(ladder: xr.Dataset, rule: str | None, alpha: float) -> tuple[Float
     return path, bound
 
 
-def site_tails(series: xr.DataArray, result: xr.Dataset) -> tuple[Tails, float]:
-    """What one site's `result`, at one duration, was fitted to; and the factor to its climate."""
-    settings, growth, evidence = recorded_options(result), 1.0, []
+def options_of(result: xr.Dataset) -> dict[str, Any]:
+    """The keywords that fit one site's `result` again, at its one duration."""
+    settings = recorded_options(result)
     if has_trend(result):
-        settings["covariate"] = result["covariate_series"].reset_coords(drop=True)
+        series = result["covariate_series"].reset_coords(drop=True)
+        settings["covariate"] = series.rename(settings["covariate"])
     if settings.get("durations"):
         settings["durations"] = [spell_length(result["duration"].item() * HOUR)]
-    options = Options(**settings)
+    return settings
+
+
+def site_tails(series: xr.DataArray, result: xr.Dataset) -> tuple[Tails, float]:
+    """What one site's `result`, at one duration, was fitted to; and the factor to its climate."""
+    options, growth, evidence = Options(**options_of(result)), 1.0, []
     series, task = prepare(series, options, estimator_for(options).ladder(options))
     if task.covariate and np.isfinite(trend := result["trend"].item()):
         growth = np.exp(trend * (result["covariate_reference"] - result["covariate_centre"]).item())

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gpdgrid.analysis.description import description
 from gpdgrid.errors import InputError
 from gpdgrid.lengths import HOUR, describe_length
 
@@ -20,13 +21,16 @@ def pick_variable(result: xr.Dataset | xr.DataArray, name: str | None = None) ->
         raise InputError(f"An array holds no {name!r}. Pass the whole result.")
     if not isinstance(result, xr.Dataset):
         raise InputError(f"Expected a result of gpdgrid.fit, not a {type(result).__name__}.")
-    name = name or "return_level"
+    name = name or (
+        "ratio" if "ratio" in result and "return_level" not in result else "return_level"
+    )
     if name not in result.data_vars:
         choices = ", ".join(map(str, result.data_vars))
         raise InputError(f"The result has no variable {name!r}. It has: {choices}.")
     if name == "trend" and "trend_p_value" in result:  # a trend means little without it
-        return result.set_coords("trend_p_value")[name]
-    return result[name]
+        result = result.set_coords("trend_p_value")
+    subject = description(result)
+    return result[name].assign_attrs(description=subject) if subject else result[name]
 
 
 def flag_meanings(array: xr.DataArray) -> dict[int, str]:
@@ -145,9 +149,26 @@ def climate_label(data: xr.Dataset | xr.DataArray) -> str:
 
 
 def caption(result: xr.Dataset) -> str:
+    """All that a site's figure or table is of."""
     is_one = has_durations(result) and result["duration"].size == 1
-    parts = [describe_durations(result)] if is_one else []
-    return ", ".join(parts + ([climate_label(result)] if has_trend(result) else []))
+    parts = [description(result), describe_durations(result) if is_one else ""]
+    return "; ".join(filter(None, [*parts, climate_label(result) if has_trend(result) else ""]))
+
+
+def spell_place(lat: float, lon: float) -> str:
+    lat, lon = float(lat), (float(lon) + 180) % 360 - 180
+    return f"{round(abs(lat), 4):g}°{'NS'[lat < 0]}, {round(abs(lon), 4):.7g}°{'EW'[lon < 0]}"
+
+
+def decimals_for(levels: xr.DataArray) -> int:
+    """Enough for three digits of all but the lowest levels."""
+    sizes = np.abs(levels.values[np.isfinite(levels.values)]).astype(float)
+    low = np.quantile(sizes[:: sizes.size // 100_000 + 1], 0.1) if sizes.size else 0
+    return max(2 - int(np.floor(np.log10(low or 1))), int(low < 1000))
+
+
+def spell_number(value: float, decimals: int) -> str:
+    return "–" if np.isnan(value) else f"{value:.{decimals}f}".replace("inf", "∞")
 
 
 def units_of(array: xr.DataArray) -> str:

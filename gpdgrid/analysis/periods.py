@@ -1,4 +1,4 @@
-"""Choosing a result's return periods and durations."""
+"""Choosing a result's return periods, durations and region."""
 
 import warnings
 from collections.abc import Sequence
@@ -8,8 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from gpdgrid.analysis.climates import at_covariate
+from gpdgrid.analysis.description import description
+from gpdgrid.analysis.frequency import return_levels
 from gpdgrid.analysis.labels import has_durations
+from gpdgrid.analysis.status import Status
 from gpdgrid.errors import InputError
+from gpdgrid.geo.georeference import with_coordinates
+from gpdgrid.geo.regions import Outline
 from gpdgrid.lengths import HOUR, parse_length, spell_length
 
 Result = TypeVar("Result", bound=xr.Dataset | xr.DataArray)
@@ -19,7 +25,9 @@ def with_period_axis(result: xr.Dataset) -> xr.Dataset:
     """Undo the squeeze of `.sel(return_period=100)`, so that outputs still name the period."""
     if "return_period" in result.dims or "return_period" not in result.coords:
         return result
-    levels = result[[name for name in result.data_vars if str(name).startswith("return_level")]]
+    levels = result[
+        [name for name in result.data_vars if str(name).startswith(("return_level", "ratio"))]
+    ]
     rest = result.drop_vars("return_period")
     return rest.assign(levels.expand_dims("return_period")) if levels else rest
 
@@ -37,8 +45,6 @@ def select_periods(result: Result, periods: float | Sequence[float] | None) -> R
         return result.sel(return_period=wanted)  # type: ignore[return-value]
     if not isinstance(result, xr.Dataset) or "scale" not in result or "filled" in result:
         raise InputError(f"No levels for {missing} years. Choose from {stored.tolist()}.")
-    from gpdgrid.analysis.api import return_levels  # loads numba, which most exports never need
-
     levels = return_levels(result, wanted.tolist())
     if "return_level_upper" in result and result.return_level_upper.notnull().any():
         warnings.warn(
@@ -72,3 +78,15 @@ def select_durations(result: Result, durations: Any) -> Result:
     if "duration" not in result.dims:
         return result
     return result.isel(duration=np.isin(stored, wanted))  # type: ignore[return-value]
+
+
+def cut_result(result: xr.Dataset, region: Any) -> xr.Dataset:
+    """Keep the sites in a box or outline. Cells outside that the grid needs have `no_data`."""
+    return result if region is None else Outline.of(region).cut(result, {"status": Status.NO_DATA})
+
+
+def select_result(result: xr.Dataset, periods: Any, durations: Any, covariate: Any) -> xr.Dataset:
+    """The levels that a file or a table asks for, saying what they are of."""
+    result = select_periods(with_period_axis(with_coordinates(result)), periods)
+    result = select_durations(at_covariate(result, covariate), durations)
+    return result.assign_attrs(description=text) if (text := description(result)) else result

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid import __version__
+from gpdgrid.analysis.description import describe_fit
 from gpdgrid.analysis.labels import reference_coordinates
 from gpdgrid.analysis.status import Caution, Status
 from gpdgrid.errors import InputError
@@ -61,6 +62,7 @@ VARIABLES = {
     "covariate_centre": Variable("mean of the covariate over the valid data", _OF_COVARIATE),
 }
 LEVELS = ("return_level", "return_level_lower", "return_level_upper")
+RATIOS = ("ratio", "ratio_lower", "ratio_upper")  # in a comparison, they stand for the levels
 TRENDS = ("trend", "trend_lower", "trend_upper")
 PER_SITE = (
     *("threshold", "percentile", "scale", "shape", "n_exceedances", "rate", "n_years"),
@@ -104,6 +106,7 @@ def assemble(outputs: Mapping[str, xr.DataArray], data: xr.DataArray, task: "Tas
     if covariate:
         unit = yearly.attrs.get("units")
         named |= {_OF_COVARIATE: unit, _PER_COVARIATE: _inverse(unit)}
+    facts = describe_fit(data, task.timeline.steps, task.timeline.step_days, task.options)
     for name, output in outputs.items():
         long_name, units, dtype = VARIABLES[name]
         if covariate and units == _PER_COVARIATE:
@@ -113,6 +116,7 @@ def assemble(outputs: Mapping[str, xr.DataArray], data: xr.DataArray, task: "Tas
         attrs: dict[str, Any] = {
             "long_name": long_name,
             "units": named.get(str(units), units),
+            "description": facts["description"],
             "grid_mapping": mapping if mapping in data.coords else None,
         }
         if name in _FLAGS:
@@ -121,7 +125,7 @@ def assemble(outputs: Mapping[str, xr.DataArray], data: xr.DataArray, task: "Tas
             attrs["flag_meanings"] = " ".join(str(flag.name).lower() for flag in flags)
         variables[name] = output.astype(dtype, copy=False)
         variables[name].attrs = {key: value for key, value in attrs.items() if value is not None}
-    result = xr.Dataset(variables, attrs=_attributes(task.options)).copy()
+    result = xr.Dataset(variables, attrs=_attributes(task.options) | facts).copy()
     if task.durations:
         result = result.assign_coords(task.durations.coordinates())
     if covariate:

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid.analysis.climates import FALSE_DISCOVERY_RATE, stands_out
+from gpdgrid.analysis.description import description
 from gpdgrid.analysis.labels import (
     climate_label,
     count_flags,
@@ -28,6 +29,7 @@ def summarize(result: xr.Dataset) -> str:
     lines = [f"{n_sites:,} site{'s' * (n_sites != 1)}"]
     lines[0] += f" × {n_durations} durations" * (n_durations > 1)
     lines += [f"  {name:<13}{n:>11,}  {n / status.size:6.1%}" for name, n in counts.items() if n]
+    lines += [f"{description(result)}."] * bool(description(result))
     if has_durations(result):
         lines.append(f"Durations: {describe_durations(result)}.")
     if "highest" in result and np.isfinite(result["highest"].values).any():
@@ -36,7 +38,7 @@ def summarize(result: xr.Dataset) -> str:
         radii = np.unique(result["pool_radius"].values[status == Status.OK])
         lines.append("Pooled within " + " or ".join(f"{r:.4g}" for r in radii) + " km.")
     if has_trend(result) and counts["ok"]:
-        lines += _describe_trend(result, fitted)
+        lines += [f"Levels are for the {climate_label(result)}.", *describe_trend(result)]
     options = recorded_options(result)
     if counts["too_few_data"] and "n_years" in result and (least := options.get("min_years")):
         short = int(((status == Status.TOO_FEW_DATA) & (result["n_years"].values < least)).sum())
@@ -74,16 +76,17 @@ def _describe_amounts(result: xr.Dataset) -> str:
     return f"{text}; highest {np.nanmax(result['highest'].values):,.5g}."
 
 
-def _describe_trend(result: xr.Dataset, fitted: str) -> list[str]:
+def describe_trend(result: xr.Dataset) -> list[str]:
+    if result["trend"].isnull().all():
+        return []
     about, known = result["reference_year"].attrs, np.isfinite(result["trend"].values)
     trend, lower, upper = (result[name].values[known] for name in TRENDS)
     unit = about.get("covariate_units", f"unit of {about['covariate']}")
     half_width = np.median(upper - lower) / 2
     lines = [
-        f"Levels are for the {climate_label(result)}.",
         f"Median trend {np.expm1(np.median(trend)):+.2%} ± {half_width:.2%} per {unit}; "
         f"distinguishable from zero at {int(stands_out(result).sum()):,} of {trend.size:,} "
-        f"{fitted} (false discovery rate {FALSE_DISCOVERY_RATE:.0%}).",
+        f"fits (false discovery rate {FALSE_DISCOVERY_RATE:.0%}).",
     ]
     if "trend_radius" in result:
         radius = np.nanmedian(result["trend_radius"].values[known])

@@ -37,3 +37,12 @@ ADVICE = {
     "unlike_neighbours": "The 100-year level is far from those of the nearest sites. Check the "
     "site's units, place and record, unless the terrain explains it.",
 }
+
+MEANINGS = {
+    "ok": "A threshold was chosen and levels were estimated.",
+    "no_data": "There are no values, as at sea.",
+    "too_few_data": "The record is too short, or has too few large values.",
+    "all_rejected": "The tail model fitted at none of the thresholds tried.",
+    "fit_failed": "No estimate could be found.",
+    "not_computed": "The run did not reach this site.",
+}

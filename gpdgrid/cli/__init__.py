@@ -1,12 +1,13 @@
 """The `gpdgrid` command: it parses, calls and prints.
 
-Each command is a module with `add_arguments(parser)` and `run(args)`. They import the library
-inside `run`, which keeps `--help` instant.
+Each command is a module with `EXAMPLES`, `add_arguments(parser)` and `run(args)`. They import
+the library inside `run`, which keeps `--help` instant.
 """
 
 import argparse
 import re
 import sys
+import textwrap
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -19,6 +20,9 @@ _COMMANDS = {
     "demo": "simulate a grid, fit it on a local cluster, and write maps",
     "ingest": "turn your files, or NOAA's archive, into a store chunked for fitting",
     "fit": "choose a threshold and estimate return levels at every site",
+    "table": "give the levels at one place, or say how rare a storm is there",
+    "compare": "write the ratio of two results' levels, with its interval",
+    "diagnose": "draw how one site's threshold was chosen, and how well its tail fits",
     "export": f"write a result as a raster, table, picture or report: {EXTENSIONS}",
 }
 
@@ -27,7 +31,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
-        prog="gpdgrid", description="Return-level maps by peaks over an automatic threshold."
+        prog="gpdgrid",
+        description="Return-level maps by peaks over an automatic threshold.",
+        epilog="example: gpdgrid fit gauges.csv -o fit.zarr; gpdgrid table fit.zarr --at 38.6,-121.5",
     )
     parser.add_argument("--version", action="version", version=f"gpdgrid {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -38,6 +44,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             # Lets `--covariate -1,2` through; argparse would take the list for an option.
             command._negative_number_matcher = re.compile(r"^-\.?\d")
             module.add_arguments(command)
+            command.add_argument(
+                "-q", "--quiet", action="store_true", help="print only warnings, errors and tables"
+            )
+            command.formatter_class = argparse.RawDescriptionHelpFormatter
+            command.epilog = f"examples:\n{textwrap.indent(module.EXAMPLES, '  ')}"
             command.set_defaults(run=module.run)
     args = parser.parse_args(words)
     try:

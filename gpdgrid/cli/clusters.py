@@ -51,5 +51,6 @@ def open_cluster(args: argparse.Namespace) -> Iterator[Client]:
         count = len(client.nthreads())
         workers = f"{count} worker{'s' * (count != 1)}" if count else "waiting for workers"
         hint = "" if args.scheduler or find_spec("bokeh") else " (needs `pip install bokeh`)"
-        print(f"Dask: {workers}; dashboard {client.dashboard_link}{hint}", file=sys.stderr)
+        if not args.quiet:
+            print(f"Dask: {workers}; dashboard {client.dashboard_link}{hint}", file=sys.stderr)
         yield client

@@ -4,9 +4,12 @@ import argparse
 from pathlib import Path
 
 from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
+from gpdgrid.cli.outputs import say, suggest
 from gpdgrid.errors import InputError
 
-_FILES = ("pr.zarr", "fit.zarr", "levels.tif", "levels.png")
+EXAMPLES = "gpdgrid demo\ngpdgrid demo --size 20 -o small"
+_FILES = ("pr.zarr", "fit.zarr", "levels.tif", "levels.png", "report.html")
+_DURATIONS = ("24h", "4D")
 _MAPPED_PERIODS = (10, 100)
 
 
@@ -31,30 +34,45 @@ def run(args: argparse.Namespace) -> None:
     from gpdgrid.analysis.result_summary import summarize
     from gpdgrid.jobs.rain_store import write_tiled
 
-    rain_store, result_store, geotiff, picture = paths = [args.output / name for name in _FILES]
+    rain_store, result_store, geotiff, picture, report = paths = [args.output / n for n in _FILES]
     if not args.overwrite and (taken := [path for path in paths if path.exists()]):
         raise InputError(f"{taken[0]} exists; pass --overwrite, or -o with another folder")
     if not 4 <= args.size <= 1000:
         raise InputError(f"--size must be 4 or more, and 1,000 at most; got {args.size}")
     args.output.mkdir(parents=True, exist_ok=True)
     truth = gpdgrid.simulate(n_lat=args.size, n_lon=args.size)
-    print(f"Simulating 50 years of daily rain on {args.size} × {args.size} cells")
+    say(args, f"Simulating 50 years of daily rain on {args.size} × {args.size} cells")
     with open_cluster(args):
-        write_tiled(truth["pr"], rain_store, overwrite=args.overwrite, progress=True)
+        write_tiled(truth["pr"], rain_store, overwrite=args.overwrite, progress=not args.quiet)
         rain = gpdgrid.open_precipitation(rain_store)
-        result = gpdgrid.fit_to_zarr(rain, result_store, overwrite=args.overwrite, progress=True)
+        result = gpdgrid.fit_to_zarr(
+            rain,
+            result_store,
+            overwrite=args.overwrite,
+            progress=not args.quiet,
+            method="design",
+            pool="auto",
+            durations=_DURATIONS,
+        )
         result.load()
     gpdgrid.export(result, geotiff, overwrite=args.overwrite)
-    gpdgrid.export(result, picture, periods=_MAPPED_PERIODS, overwrite=args.overwrite)
+    gpdgrid.export(
+        result, picture, periods=_MAPPED_PERIODS, durations="24h", overwrite=args.overwrite
+    )
+    gpdgrid.export(result, report, overwrite=args.overwrite)
 
-    print(summarize(result))
-    print("Error against the true levels\n  period    bias    RMSE  within the 95% interval")
+    say(args, summarize(result))
+    say(
+        args,
+        "Error against the true 24-hour levels\n  period    bias    RMSE  within the 95% interval",
+    )
     for period in _MAPPED_PERIODS:
-        at = result.sel(return_period=period)
-        true = truth["true_return_level"].sel(return_period=period)
+        at = result.sel(return_period=period, duration=24)
+        true = truth["true_return_level"].sel(return_period=period) * at["window_factor"]
         error = at["return_level"] / true - 1
         covered = (at["return_level_lower"] < true) & (true < at["return_level_upper"])
         bias, rmse = float(error.mean()), float((error**2).mean()) ** 0.5
         coverage = int(covered.sum()) / int(error.count())
-        print(f"  {period:>6} {bias:>+7.1%} {rmse:>7.1%}  {coverage:.1%}")
-    print(f"Wrote {geotiff} and {picture}")
+        say(args, f"  {period:>6} {bias:>+7.1%} {rmse:>7.1%}  {coverage:.1%}")
+    say(args, f"Wrote {geotiff}, {picture} and {report}")
+    suggest(args, "table", result_store, "--at", "45,-121")

@@ -1,28 +1,28 @@
 """`gpdgrid export`."""
 
 import argparse
+from typing import Any
 
-from gpdgrid.cli.inputs import json_object
+from gpdgrid.cli.inputs import add_region_argument, json_object
 from gpdgrid.cli.options import numbers, words
+from gpdgrid.cli.outputs import say
 from gpdgrid.writers import EXTENSIONS
+
+EXAMPLES = """\
+gpdgrid export fit.zarr -o levels.tif --periods 100
+gpdgrid export fit.zarr -o levels.png --periods 100 --spacing 0.1 --contours
+gpdgrid export fit.zarr -o report.html --region basin.geojson"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="a result of `gpdgrid fit`")
-    parser.add_argument(
-        "-o",
-        "--output",
-        required=True,
-        metavar="FILE",
-        help=f"ending in {EXTENSIONS}",
-    )
-    parser.add_argument(
-        "--variable",
-        metavar="NAME",
-        help="write only this, such as return_level_upper, shape or status "
-        "(default: return_level in rasters and pictures, everything elsewhere)",
-    )
-    parser.add_argument(
+    add_export_arguments(parser)
+
+
+def add_level_arguments(parser: argparse.ArgumentParser) -> None:
+    """Which levels to give, in a file or a table."""
+    add = parser.add_argument
+    add(
         "--return-periods",
         "--periods",
         dest="periods",
@@ -31,23 +31,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="YEARS",
         help="such as 50,100,250 (default: those of the fit)",
     )
-    parser.add_argument(
-        "--durations", type=words, metavar="1h,24h", help="default: all those of the fit"
-    )
-    parser.add_argument(
+    add("--durations", type=words, metavar="1h,24h", help="default: all those of the fit")
+    add(
         "--covariate",
         type=numbers,
         metavar="0,2",
         help="give levels at these values of the fit's covariate (default: in its last year)",
     )
-    parser.add_argument(
-        "--units", metavar="{in,mm}", help="of levels, thresholds and scales (default: the data's)"
-    )
-    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
-    parser.add_argument(
-        "--storage-options", type=json_object, metavar="JSON", help="fsspec options for URLs"
-    )
+    add("--units", metavar="{in,mm}", help="of levels, thresholds and scales (default: the data's)")
+    add("--overwrite", action="store_true", help="replace FILE if it exists")
+    add("--storage-options", type=json_object, metavar="JSON", help="fsspec options for URLs")
 
+
+def chosen_periods(args: argparse.Namespace) -> list[float] | None:
+    return args.periods and [period for word in args.periods for period in word]
+
+
+def add_export_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", required=True, metavar="FILE", help=f"ending in {EXTENSIONS}")
+    add(
+        "--variable",
+        metavar="NAME",
+        help="write only this, such as return_level_upper, shape or status "
+        "(default: return_level in rasters and pictures, everything elsewhere)",
+    )
+    add_level_arguments(parser)
+    add_region_argument(parser)
+    add(
+        "--contours",
+        nargs="?",
+        type=numbers,
+        const=True,
+        default=False,
+        metavar="LEVELS",
+        help="draw contours on a picture of a grid, such as at 50,100,150",
+    )
     group = parser.add_argument_group("interpolation")
     target = group.add_mutually_exclusive_group()
     target.add_argument(
@@ -68,6 +87,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a variable of GRID that levels follow, such as elevation; may be repeated",
     )
     group.add_argument(
+        "--climatology",
+        metavar="GRID",
+        help="mean precipitation, which guides levels in mountains; alone, it is also the --like",
+    )
+    group.add_argument(
         "--max-distance",
         type=float,
         metavar="KM",
@@ -81,20 +105,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    write(args.result, args)
+
+
+def write(result: Any, args: argparse.Namespace) -> None:
     from gpdgrid.store.location import Location
     from gpdgrid.writers.export import export
 
     written = export(
-        args.result,
+        result,
         args.output,
         variable=args.variable,
-        periods=args.periods and [period for word in args.periods for period in word],
+        periods=chosen_periods(args),
         durations=args.durations,
         covariate=args.covariate,
         units=args.units,
         spacing=args.spacing,
         like=args.like,
         drift=args.drift,
+        climatology=args.climatology,
+        region=args.region,
+        contours=args.contours,
         fill=args.fill,
         max_distance=args.max_distance,
         land_only=args.land_only,
@@ -104,5 +135,5 @@ def run(args: argparse.Namespace) -> None:
     if "leave_one_out_rmse" in written:
         from gpdgrid.interpolation.surface_dataset import describe
 
-        print(describe(written))
-    print(f"Wrote {Location.of(args.output, args.storage_options).name}")
+        say(args, describe(written))
+    say(args, f"Wrote {Location.of(args.output, args.storage_options).name}")

@@ -7,9 +7,15 @@ import sys
 from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
 from gpdgrid.cli.inputs import add_input_arguments, open_input
 from gpdgrid.cli.options import add_fit_arguments, fit_options
-from gpdgrid.cli.outputs import add_store_arguments, output_storage_options
+from gpdgrid.cli.outputs import add_store_arguments, output_storage_options, say, suggest
 from gpdgrid.errors import InputError
 from gpdgrid.writers import WRITERS
+
+EXAMPLES = """\
+gpdgrid fit "pr_*.nc" --months 11-3 -o fit.zarr
+gpdgrid fit gauges.csv --method design --pool auto --durations 1h,24h,4D -o fit.zarr
+gpdgrid fit pr.zarr --years 1981-2010 --region=-84,27,-80,31 -o part.zarr
+gpdgrid fit pr.zarr --method design --pool auto --covariate warming.csv -o trend.zarr"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +31,7 @@ def run(args: argparse.Namespace) -> None:
     from gpdgrid.jobs.claim import own_record
     from gpdgrid.jobs.run import fit_to_zarr
     from gpdgrid.store.location import Location
+    from gpdgrid.writers.site_table import site_dims
 
     storage_options = output_storage_options(args)
     options = fit_options(args)
@@ -49,8 +56,13 @@ def run(args: argparse.Namespace) -> None:
             storage_options=storage_options,
             client=client,
             tile_size=args.tile_size,
-            progress=True,
+            progress=not args.quiet,
             **options,
         )
-    print(summarize(result))
-    print(f"Wrote {store.name}")
+    say(args, summarize(result))
+    say(args, f"Wrote {store.name}")
+    # One site calls for its table, and more for the page on which any can be chosen.
+    if all(result.sizes[dim] == 1 for dim in site_dims(result)):
+        suggest(args, "table", store.name)
+    else:
+        suggest(args, "export", store.name, "-o", "report.html")

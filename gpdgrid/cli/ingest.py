@@ -8,12 +8,17 @@ from posixpath import dirname
 
 from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
 from gpdgrid.cli.inputs import add_input_arguments, read_options
-from gpdgrid.cli.outputs import add_store_arguments, output_storage_options
+from gpdgrid.cli.outputs import add_store_arguments, output_storage_options, say, suggest
 from gpdgrid.errors import InputError
+from gpdgrid.lengths import HOUR
 from gpdgrid.readers.formats import DATA_EXTENSIONS
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.writers import WRITERS
 
+EXAMPLES = """\
+gpdgrid ingest gauges.csv --units inches --stations places.csv -o pr.zarr
+gpdgrid ingest "era5_*.nc" --step 1h --years 1991-2020 --region basin.geojson -o pr.zarr
+gpdgrid ingest --ghcn-states CA,OR,WA --min-years 50 -o west.zarr"""
 GHCN_URL = "https://www.ncei.noaa.gov/pub/data/ghcn/daily"
 # Below this, threads finish before worker processes would have started.
 _CLUSTER_BYTES = 2**29
@@ -42,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from gpdgrid.geo.coordinates import find_lat_lon
     from gpdgrid.jobs.rain_store import check_output, write_tiled
     from gpdgrid.readers.input_summary import summarize_input
     from gpdgrid.readers.precipitation import read_precipitation
@@ -76,15 +82,19 @@ def run(args: argparse.Namespace) -> None:
             storage_options=storage_options,
             client=client,
             tile_size=args.tile_size,
-            progress=True,
+            progress=not args.quiet,
             among_its_input=any(dirname(s.path) == dirname(store.root) for s in report.sources),
         )
         report.dropped.update(tally(report.pending, client))
         # The store is quicker to read than the input, and is what `fit` will see.
         as_stored = ReadOptions(storage_options=storage_options, step="native")
         written, _ = read_precipitation(args.output, as_stored)
-        print(summarize_input(written, report))
-    print(f"Wrote {name}")
+        say(args, summarize_input(written, report))
+    say(args, f"Wrote {name}")
+    durations = ["--durations", "1h,6h,24h"] if HOUR % report.step == 0 else []
+    has_neighbours = written.size > 2 * written.sizes["time"] and bool(find_lat_lon(written))
+    method = ["--method", "design", *["--pool", "auto"] * has_neighbours]
+    suggest(args, "fit", name, *method, *durations, "-o", "fit.zarr")
 
 
 def _download(args: argparse.Namespace) -> tuple[list[Path], Path]:
@@ -92,7 +102,7 @@ def _download(args: argparse.Namespace) -> tuple[list[Path], Path]:
 
     selection = Selection(args.ghcn_states, args.ghcn_box, args.ghcn_ids, args.min_years)
     archive = open_archive(args.ghcn_url, args.cache, args.retries, args.timeout)
-    return download_stations(selection, archive, progress=True)
+    return download_stations(selection, archive, progress=not args.quiet)
 
 
 def _words(text: str) -> list[str]:

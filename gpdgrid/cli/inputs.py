@@ -26,6 +26,8 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
         help="the time that each total covers, such as 10min or 1h, or native for the input's own "
         "(default: 1D, or native with --durations)",
     )
+    parser.add_argument("--years", metavar="1981-2010", help="keep only these calendar years")
+    add_region_argument(parser)
     group = parser.add_argument_group("input (needed only where a message asks for it)")
 
     def add(name: str, help: str, **settings: Any) -> None:
@@ -74,6 +76,12 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
     )
 
 
+def add_region_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--region", metavar="W,S,E,N", help="keep only this box, or the polygons of a GeoJSON file"
+    )
+
+
 def read_options(args: argparse.Namespace) -> ReadOptions:
     given = {field.name: getattr(args, field.name) for field in dataclasses.fields(ReadOptions)}
     given["step"] = args.step or ("native" if getattr(args, "durations", None) else "1D")
@@ -85,7 +93,8 @@ def open_input(args: argparse.Namespace) -> "xr.DataArray":
 
     data, report = read_precipitation(args.inputs, read_options(args))
     losses = [f"dropped {loss}" for loss in report.losses]
-    print(f"Input: {'; '.join([*report.notes, *losses])}", file=sys.stderr)
+    if not args.quiet:
+        print(f"Input: {'; '.join([*report.notes, *losses])}", file=sys.stderr)
     return data
 
 

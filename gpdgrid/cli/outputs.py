@@ -1,6 +1,7 @@
-"""The flags of the commands that write a Zarr store."""
+"""What commands put out: the flags of a Zarr store, and their account of themselves."""
 
 import argparse
+import shlex
 from typing import Any
 
 from gpdgrid.cli.inputs import json_object
@@ -26,3 +27,14 @@ def add_store_arguments(parser: argparse.ArgumentParser, holds: str) -> None:
 def output_storage_options(args: argparse.Namespace) -> dict[str, Any] | None:
     given = args.output_storage_options
     return args.storage_options if given is None else given
+
+
+def say(args: argparse.Namespace, text: str) -> None:
+    if not args.quiet:
+        print(text)
+
+
+def suggest(args: argparse.Namespace, *words: object) -> None:
+    """End with the command that most often comes next."""
+    options = " --storage-options ..." * bool(getattr(args, "storage_options", None))
+    say(args, f"Next: gpdgrid {shlex.join(map(str, words))}{options}")

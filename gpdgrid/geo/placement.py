@@ -79,6 +79,25 @@ def locate(grid: Sites, lat: Floats, lon: Floats) -> tuple[tuple[Hashable, Hasha
     return dims, cells
 
 
+def cells_at(grid: Sites, lat: Floats, lon: Floats) -> tuple[tuple[Hashable, Hashable], Indices]:
+    """As `locate`, but a point on the edge between two cells gets the one that a GIS would show."""
+    (dims, cells), axes = locate(grid, lat, lon), grid_axes(grid)
+    if not (axes and (axes.is_lat_lon or _fits_in_geotiff(axes.crs))):
+        return dims, cells
+    raster = place(grid)
+    x, y = map(np.array, transformer(WGS84, axes.crs).transform(lon.tolist(), lat.tolist()))
+    x = wrap(x, raster.transform.c) if axes.is_lat_lon else x
+    inverse = ~raster.transform
+    with np.errstate(invalid="ignore"):
+        row, column = np.floor([inverse.e * y + inverse.f, inverse.a * x + inverse.c])
+    shown = (
+        (row >= 0) & (row < len(raster.cells)) & (column >= 0) & (column < raster.cells.shape[1])
+    )
+    shown &= not raster.resampled
+    cells[shown] = raster.cells[row[shown].astype(int), column[shown].astype(int)]
+    return dims, cells
+
+
 def _centres(grid: Sites, axes: Axes | None) -> tuple[tuple[Hashable, Hashable], Floats, Floats]:
     if axes:
         dims, (lat, lon) = axes.dims, axes.lat_lon()

@@ -1,8 +1,6 @@
 """The places to interpolate onto: their coordinates, drift and masks."""
 
 import os
-import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
@@ -23,8 +21,6 @@ from gpdgrid.geo.raster_file import open_raster
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.readers.place_lists import read_places
 from gpdgrid.readers.sources import find_sources
-
-Drift = str | xr.DataArray | Sequence[str | xr.DataArray] | None
 
 _MOST_CELLS = 30_000_000
 
@@ -131,13 +127,15 @@ def default_reach(points: Floats) -> float:
     return float(np.clip(2 * np.quantile(np.minimum(second, 1e5), 0.9), 50, 500))
 
 
-def at_sea(cells: Places, lat: Floats, lon: Floats, land_only: bool | None) -> NDArray[np.bool_]:
-    """Cells that hold neither land nor one of the sites at `lat`, `lon`.
+def is_on_land(lat: Floats, lon: Floats) -> bool:
+    """A network is, if nine in ten of its sites are."""
+    return bool(basemap.is_land(lat, lon, margin=0.05).mean() >= 0.9)
 
-    Unless told, a network counts as one on land if nine in ten of its sites are.
-    """
+
+def at_sea(cells: Places, lat: Floats, lon: Floats, land_only: bool | None) -> NDArray[np.bool_]:
+    """Cells that hold neither land nor one of the sites at `lat`, `lon`."""
     if land_only is None:
-        land_only = cells.is_grid and basemap.is_land(lat, lon, margin=0.05).mean() >= 0.9
+        land_only = cells.is_grid and is_on_land(lat, lon)
     if not land_only:
         return np.zeros(cells.lat.size, bool)
     known = np.isfinite(cells.lat) & np.isfinite(cells.lon)
@@ -153,51 +151,6 @@ def at_sea(cells: Places, lat: Floats, lon: Floats, land_only: bool | None) -> N
         marks.flat[held[held >= 0]] = True
         land |= cells.flat(xr.DataArray(marks, dims=dims))
     return ~land
-
-
-def drift_terms(
-    drift: Drift, sites: Places, places: Places, used: NDArray[np.bool_]
-) -> tuple[Floats, Floats, list[str]]:
-    """Each term at the sites and at the places, and its name. `used` marks sites with levels."""
-    terms = [drift] if isinstance(drift, str | xr.DataArray) else list(drift or ())
-    at_sites, at_places = np.empty((sites.lat.size, 0)), np.empty((places.lat.size, 0))
-    names = []
-    for term in terms:
-        name = str(term.name or "drift") if isinstance(term, xr.DataArray) else term
-        grid = term if isinstance(term, xr.DataArray) else _named_term(name, places)
-        theirs = places.sample(grid) if grid is term else places.flat(grid.squeeze()).astype(float)
-        own = np.full(sites.lat.size, np.nan)
-        if name in sites.data.variables:
-            own = sites.flat(_named_term(name, sites).squeeze()).astype(float)
-            _check_same_units(name, sites.data[name], grid)
-        if np.isnan(own[used]).any() and grid.squeeze().ndim == 2:
-            own = np.where(np.isnan(own), sites.sample(grid), own)
-        lacking = int(np.isnan(own[used]).sum())
-        if lacking == used.sum():
-            raise InputError(f"No station has a value of `{name}`. Add it with assign_coords.")
-        if lacking:
-            warnings.warn(f"{lacking} stations have no `{name}` and are left out.", stacklevel=3)
-        at_sites, at_places = np.column_stack([at_sites, own]), np.column_stack([at_places, theirs])
-        names.append(name)
-    return at_sites, at_places, names
-
-
-def _named_term(name: str, places: Places) -> xr.DataArray:
-    if name not in places.data.variables:
-        raise InputError(
-            f"The drift `{name}` must be known at every place to interpolate onto. Pass a grid "
-            "that holds it as `like` (--like), or pass the grid itself as `drift`."
-        )
-    term = places.data[name]
-    if term.dtype.kind not in "fiub" or not set(term.squeeze().dims) <= set(places.sizes):
-        raise InputError(f"The drift `{name}` must be one number for each place.")
-    return term
-
-
-def _check_same_units(name: str, *arrays: xr.DataArray) -> None:
-    stated = {str(array.attrs.get("units", "")).lower().strip() for array in arrays} - {""}
-    if len(stated) > 1 and not stated <= {"m", "meter", "meters", "metre", "metres"}:
-        raise InputError(f"`{name}` is in {' and in '.join(sorted(stated))}. Convert one of them.")
 
 
 def _axis(standard_name: str, units: str) -> dict[str, str]:
@@ -224,4 +177,5 @@ def _read(path: str) -> xr.Dataset | dict[str, NDArray[Any]]:
 def _read_raster(path: str) -> xr.Dataset:
     """The first band, named by the file: elevation.tif holds `elevation`."""
     with open_raster(path, path) as raster:
-        return raster.isel(band=0, drop=True).load().to_dataset(name=PurePath(path).stem)
+        first = raster.isel(band=0, drop=True).load().to_dataset(name=PurePath(path).stem)
+        return first.assign_attrs(bands=raster.sizes["band"])

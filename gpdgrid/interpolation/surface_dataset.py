@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from gpdgrid.analysis.labels import any_level, level_dims
+from gpdgrid.analysis.description import description
+from gpdgrid.analysis.labels import any_level, level_dims, pick_variable
 from gpdgrid.analysis.result import TRENDS, recorded_options
 from gpdgrid.geo.georeference import grid_mapping
 from gpdgrid.interpolation.places import Places
@@ -16,6 +17,10 @@ from gpdgrid.interpolation.uncertainty import log_variance
 from gpdgrid.kernels.arrays import Floats
 
 _OF_ALL_PLACES = ("window_factor", "reference_year", "covariate_reference")
+SMOOTHED = (
+    "Kriging smooths a grid, so a level can be far from that of the cell that it lies in. "
+    "`gpdgrid table --at` (levels_at) gives the cell's own."
+)
 STATISTICS = {
     "leave_one_out_rmse": ("root-mean-square error of log level at left-out sites", "1"),
     "leave_one_out_idw_rmse": ("the same error for inverse-distance weighting", "1"),
@@ -44,6 +49,8 @@ def surface_dataset(
         and set(coordinate.dims) <= set(layers)
     }
     shared = {key: value for key, value in result.return_level.attrs.items() if key == "units"}
+    subject = f"{description(result) or 'Levels'}, kriged"
+    shared["description"] = subject + " (smoothed)" * settings.get("smooths_a_grid", False)
     if mapping := grid_mapping(places.data):
         shared["grid_mapping"] = mapping
     confidence = recorded_options(result).get("confidence", 0.95)
@@ -63,6 +70,7 @@ def surface_dataset(
         values = statistics[..., index].reshape(*layers.values())
         variables[name] = (list(layers), values, {"long_name": label, "units": units})
     attributes = {**result.attrs, "gpdgrid_interpolation": json.dumps(settings)}
+    attributes["description"] = shared["description"]
     surface = xr.Dataset(variables, coordinates, attributes)
     return surface.transpose(*level_dims(result), ..., missing_dims="ignore")
 
@@ -102,7 +110,9 @@ def filled_result(result: xr.Dataset, surface: xr.Dataset) -> xr.Dataset:
             key: value for key, value in surface.return_level.attrs.items() if key == "grid_mapping"
         },
     }
-    return result.assign({**variables, "filled": filled}).assign_attrs(surface.attrs)
+    subject = f"{description(result) or 'Levels'}, gaps kriged"
+    merged_result = result.assign({**variables, "filled": filled})
+    return merged_result.assign_attrs(surface.attrs, description=subject)
 
 
 def validation_rows(surface: xr.Dataset) -> list[list[str]]:
@@ -121,7 +131,7 @@ def describe(surface: xr.Dataset) -> str:
     if "filled" in surface:
         done = f"Filled {int(any_level(surface.filled).sum()):,} cells"
     else:
-        reached = any_level(surface.return_level.notnull())
+        reached = any_level(pick_variable(surface).notnull())
         done = f"Interpolated {int(reached.sum()):,} of {reached.size:,} places"
     rows = validation_rows(surface)
     lines = [
@@ -129,6 +139,7 @@ def describe(surface: xr.Dataset) -> str:
         "Leaving each site out in turn (root-mean-square error of log level):",
         *("  ".join(map(str.rjust, row, map(len, rows[0]))) for row in rows),
     ]
+    lines += [SMOOTHED] * settings.get("smooths_a_grid", False)
     if settings["n_sites"] < 10:
         lines.append("So few sites say little about how levels vary: treat the errors as rough.")
     return "\n".join(lines)

@@ -1,7 +1,6 @@
 """Return levels between stations, and in a grid's rejected cells."""
 
 import warnings
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,34 +8,33 @@ import xarray as xr
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from gpdgrid.analysis.comparison import as_levels, as_ratios, is_comparison
 from gpdgrid.analysis.labels import flag_meanings, has_durations, has_trend, pick_variable
-from gpdgrid.analysis.periods import with_period_axis
+from gpdgrid.analysis.periods import cut_result, with_period_axis
 from gpdgrid.analysis.result import TRENDS
 from gpdgrid.analysis.sharing import in_order
 from gpdgrid.errors import InputError
 from gpdgrid.geo.coordinates import to_cartesian
 from gpdgrid.geo.georeference import with_coordinates
-from gpdgrid.interpolation.kriging import Surface, Tile, plan_tiles
+from gpdgrid.geo.regions import Outline
+from gpdgrid.interpolation.drift import Drift, as_list, drift_terms, open_climatology
+from gpdgrid.interpolation.layers import Job, enough
 from gpdgrid.interpolation.places import (
-    Drift,
     Places,
     at_sea,
     default_reach,
-    drift_terms,
     open_like,
     regular_grid,
 )
 from gpdgrid.interpolation.surface_dataset import (
+    SMOOTHED,
     STATISTICS,
     filled_result,
     surface_dataset,
     with_trends,
 )
 from gpdgrid.interpolation.uncertainty import log_variance
-from gpdgrid.interpolation.variogram import Sample, fit_variogram
-from gpdgrid.kernels.arrays import Floats
-
-Mask = NDArray[np.bool_]
+from gpdgrid.kernels.arrays import Flags, Floats
 
 
 def interpolate(
@@ -45,6 +43,8 @@ def interpolate(
     like: Any = None,
     spacing: float | None = None,
     drift: Drift = None,
+    climatology: Any = None,
+    region: Any = None,
     max_distance: float | None = None,
     land_only: bool | None = None,
 ) -> xr.Dataset:
@@ -52,7 +52,8 @@ def interpolate(
 
     Log levels are kriged on the sphere, one map at a time, with a fitted exponential
     variogram. Each site counts according to its own uncertainty, so the surface need not pass
-    through it. With neither `like` nor `spacing`, the result's own `all_rejected` sites are
+    through it, and a grid's levels come out smoothed; `levels_at` gives a cell's own.
+    With neither `like` nor `spacing`, the result's own `all_rejected` sites are
     filled and marked in `filled`, and all other sites are left as they are.
 
     Parameters
@@ -68,6 +69,11 @@ def interpolate(
         What log levels follow linearly, such as elevation: the name of a variable of `like`, a
         gridded DataArray, or a list of these. Sites use their own variable of that name, or else
         the grid's value. Places where it is missing get no level.
+    climatology
+        A grid of mean precipitation in any units, or its path, whose logarithm joins the drift. It
+        is much the best guide in mountains. Without `like` or `spacing`, its cells are the places.
+    region
+        Keep only the places in this box or outline, as for `open_precipitation`. All sites count.
     max_distance
         Places farther than this from every site, in km, get no level. By default, twice the
         distance within which nine sites in ten have two neighbours, kept between 50 and 500.
@@ -91,10 +97,32 @@ def interpolate(
     >>> bool(at.return_level_lower < at.return_level < at.return_level_upper)
     True
     """
+    options = {name: value for name, value in locals().items() if name != "result"}
+    if isinstance(result, xr.Dataset) and is_comparison(result):
+        return as_ratios(krige(as_levels(result), **options))
+    return krige(result, **options)
+
+
+def krige(
+    result: xr.Dataset | xr.DataArray,
+    *,
+    like: Any = None,
+    spacing: float | None = None,
+    drift: Drift = None,
+    climatology: Any = None,
+    region: Any = None,
+    max_distance: float | None = None,
+    land_only: bool | None = None,
+    validate: bool = True,
+) -> xr.Dataset:
+    """`interpolate`, which can do without leaving sites out; in a small network that is slow."""
     if like is not None and spacing is not None:
         raise InputError("Give `like` or `spacing`, not both.")
     if max_distance is not None and not max_distance > 0:
         raise InputError(f"`max_distance` is {max_distance}. Give a positive distance in km.")
+    if climatology is not None:
+        drift = [*as_list(drift), climatology := open_climatology(climatology)]
+        like = climatology if like is None and spacing is None else like
     result = _prepare(result)
     sites = Places.of(result)
     others = [dim for dim in result.return_level.dims if dim not in ("return_period", *sites.sizes)]
@@ -111,15 +139,22 @@ def interpolate(
     reach = default_reach(points[used]) if max_distance is None else max_distance
     filling = like is None and spacing is None
     if filling:
-        places, wanted = sites, table(_rejected(result, sites))[:, 0]
+        places = whole = sites
+        wanted = table(_rejected(result, sites))[:, 0]
     else:
-        places = _places(sites, used, like, spacing, reach)
+        whole = _places(sites, used, like, spacing, reach)
+        places = whole if region is None else Places.of(Outline.of(region).cut(whole.data))
         wanted = np.tile(_open_places(sites, used, places, land_only), (len(levels), 1))
-    site_drift, place_drift, drift_names = drift_terms(drift, sites, places, used)
-    used &= np.isfinite(site_drift).all(axis=1)
+    if sites.is_grid and not places.is_grid:
+        warnings.warn(SMOOTHED, stacklevel=3)
+    terms = drift_terms(drift, sites, places, whole, used)
+    used &= np.isfinite(terms.at_sites).all(axis=1)
     place_points = to_cartesian(places.lat, places.lon)
-    wanted = wanted & np.isfinite(place_drift).all(axis=1) & np.isfinite(place_points).all(axis=1)
-    job = _Job(points, place_points, *_standardised(site_drift, place_drift, used), reach)
+    wanted = wanted & np.isfinite(np.hstack([terms.at_places, place_points])).all(axis=1)
+    job, drift_names = (
+        Job(points, place_points, terms.standardised(used), reach, validate),
+        terms.names,
+    )
 
     shape = (*levels.shape[:2], places.lat.size)
     level, spread = np.full(shape, np.nan, np.float32), np.full(shape, np.nan, np.float32)
@@ -127,7 +162,7 @@ def interpolate(
     with threadpool_limits(1, "blas"):  # on small matrices, threads mostly wait for each other
         for layer in np.ndindex(shape[:2]):
             known = used & np.isfinite(levels[layer])
-            if _enough(points[known], len(drift_names)):
+            if enough(points[known], len(drift_names)):
                 at, level_at, spread_at, statistics[layer] = job.krige(
                     levels[layer], variances[layer], known, wanted[layer[0]], sites.is_grid
                 )
@@ -140,62 +175,14 @@ def interpolate(
         by_duration = np.moveaxis(by_layer, others.index("duration"), -1)
         by_duration[:] = in_order(by_duration, result["duration"].values)
     settings = {"max_distance": reach, "drift": drift_names, "n_sites": int(used.sum())}
+    settings |= {"smooths_a_grid": True} if sites.is_grid and not filling else {}
     surface = surface_dataset(result, places, others, level, spread, statistics, settings)
     if has_trend(result) and set(TRENDS) <= set(result.data_vars):
         trend, lower, upper = (table(result[name])[:, 0] for name in TRENDS)
         trends = job.krige_trends(trend, lower, upper, used, wanted)
         surface = with_trends(surface, result, places, others, trends)
-    return filled_result(result, surface) if filling else surface
-
-
-@dataclass
-class _Job:
-    """What stays the same from one return period or member to the next."""
-
-    points: Floats
-    places: Floats
-    site_drift: Floats
-    place_drift: Floats
-    reach: float
-    _planned: tuple[bytes, NDArray[np.intp], NDArray[np.intp], list[Tile] | None] | None = None
-
-    def krige(
-        self, levels: Floats, variances: Floats, known: Mask, wanted: Mask, shared_error: bool
-    ) -> tuple[NDArray[np.intp], Floats, Floats, list[float]]:
-        """The places within reach, their levels and log standard errors, and the statistics."""
-        values = np.log(levels[known].astype(float))
-        sample = Sample(self.points[known], values, variances[known], self.site_drift[known])
-        key = known.tobytes() + wanted.tobytes()
-        if self._planned is None or self._planned[0] != key:
-            distance, nearest = sample.tree.query(self.places[wanted], workers=-1)
-            at = np.flatnonzero(wanted)[distance <= self.reach]
-            plan = plan_tiles(sample.points, self.places[at])
-            self._planned = key, at, nearest[distance <= self.reach], plan
-        _, at, nearest, plan = self._planned
-        variogram = fit_variogram(sample)
-        surface = Surface(sample, variogram)
-        mean, variance = surface.predict(self.places[at], self.place_drift[at], plan)
-        if shared_error:  # neighbouring cells saw the same storms, so averaging removes no error
-            variance += sample.variances[nearest]
-        check = surface.validate()
-        statistics = [check.rmse, check.idw_rmse, check.coverage]
-        statistics += [variogram.sill, variogram.length, variogram.nugget]
-        return at, np.exp(mean), np.sqrt(variance), statistics
-
-    def krige_trends(
-        self, trend: Floats, lower: Floats, upper: Floats, used: Mask, wanted: Mask
-    ) -> Floats:
-        """The trend and its bounds, by member and place. Pooled trends share their error."""
-        found = np.full((3, *wanted.shape), np.nan)
-        for member, known in enumerate(used & np.isfinite(trend + upper - lower)):
-            if _enough(self.points[known], self.site_drift.shape[1]):
-                # As the growth over a span of the covariate in which it is uncertain like a level.
-                half_width = (upper - lower)[member] / 2
-                span = 0.1 / np.median(half_width[known])
-                growth, variances = np.exp(span * trend[member]), (span * half_width / 2) ** 2
-                at, mean, error, _ = self.krige(growth, variances, known, wanted[member], True)
-                found[:, member, at] = (np.log(mean) + np.outer([0, -2, 2], error)) / span
-        return found
+    surface = filled_result(result, surface) if filling else surface
+    return surface if region is None else cut_result(surface, region)
 
 
 def _prepare(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
@@ -208,7 +195,7 @@ def _prepare(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return with_period_axis(with_coordinates(result)).compute()
 
 
-def _usable_sites(levels: Floats, points: Floats) -> Mask:
+def _usable_sites(levels: Floats, points: Floats) -> Flags:
     if (levels <= 0).any():
         raise InputError(
             f"A return level is {np.nanmin(levels):g}, but interpolation works on logarithms. "
@@ -218,17 +205,12 @@ def _usable_sites(levels: Floats, points: Floats) -> Mask:
     if lost := int((fitted & ~placed).sum()):
         warnings.warn(f"{lost} sites have no latitude or longitude and are left out.", stacklevel=3)
     usable = np.asarray(fitted & placed)
-    if not _enough(points[usable], 0):
+    if not enough(points[usable], 0):
         raise InputError(
             f"Interpolation needs levels at 3 or more different places, and {usable.sum()} "
             "sites have levels and a position. Add stations, or export a table (.csv)."
         )
     return usable
-
-
-def _enough(points: Floats, n_drift: int) -> bool:
-    needed = 3 + n_drift
-    return any(len(np.unique(part.round(3), axis=0)) >= needed for part in (points[:100], points))
 
 
 def _rejected(result: xr.Dataset, sites: Places) -> xr.DataArray:
@@ -241,14 +223,14 @@ def _rejected(result: xr.Dataset, sites: Places) -> xr.DataArray:
     return result.status.isin(codes or [4])
 
 
-def _places(sites: Places, used: Mask, like: Any, spacing: float | None, reach: float) -> Places:
+def _places(sites: Places, used: Flags, like: Any, spacing: float | None, reach: float) -> Places:
     if spacing is None:
         return Places.of(open_like(like))
     margin = 0 if sites.is_grid else min(reach, 100)
     return Places.of(regular_grid(sites.lat[used], sites.lon[used], spacing, margin))
 
 
-def _open_places(sites: Places, used: Mask, places: Places, land_only: bool | None) -> Mask:
+def _open_places(sites: Places, used: Flags, places: Places, land_only: bool | None) -> Flags:
     """The places that are not at sea, by either grid's account or by the coastline."""
     closed = places.without_data()
     if sites.is_grid:  # a fitted grid knows its own coast, and may rightly cover the sea
@@ -261,22 +243,8 @@ def _open_places(sites: Places, used: Mask, places: Places, land_only: bool | No
     return ~(closed | at_sea(places, sites.lat[used], sites.lon[used], land_only))
 
 
-def _standardised(at_sites: Floats, at_places: Floats, used: Mask) -> tuple[Floats, Floats]:
-    if at_sites.shape[1] == 0:
-        return at_sites, at_places
-    centred = at_sites[used] - at_sites[used].mean(axis=0)
-    scale = np.maximum(centred.std(axis=0), 1e-300)
-    varies = np.ptp(at_sites[used], axis=0).all()
-    if not varies or np.linalg.matrix_rank(centred / scale, 1e-6) < len(scale):
-        raise InputError(
-            "The drift is the same at every station, or one term repeats another. Leave it out."
-        )
-    mean = at_sites[used].mean(axis=0)
-    return (at_sites - mean) / scale, (at_places - mean) / scale
-
-
 def _check_outcome(statistics: Floats, level: Floats, n_drift: int, filling: bool) -> None:
-    skipped = np.isnan(statistics[..., 0])
+    skipped = np.isnan(statistics[..., -1])
     needed = f"levels at {3 + n_drift} or more different places"
     if skipped.all():
         raise InputError(f"Interpolation needs {needed}. Add stations, or leave the drift out.")

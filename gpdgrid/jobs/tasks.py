@@ -1,6 +1,5 @@
 """Running one function on each block of some Dask arrays, as one task per block."""
 
-import sys
 import uuid
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -16,11 +15,11 @@ from dask.task_spec import GraphNode, Task, TaskRef
 from dask.utils import key_split
 from distributed import Client, KilledWorker
 from distributed.comm import CommClosedError
-from tqdm import tqdm
 
 from gpdgrid.errors import InputError
 from gpdgrid.jobs.cluster import Workers
 from gpdgrid.jobs.watchdog import completed
+from gpdgrid.progress import counting
 
 Index = tuple[int, ...]
 Chunks = tuple[tuple[int, ...], ...]
@@ -57,19 +56,11 @@ def run_calls(
     layers = HighLevelGraph.merge(*(array.dask for array in arrays))
     with dask.config.set({"optimization.fuse.active": True}):
         graph = _fuse({**da.optimize(layers, needed), **tasks}, list(tasks))
-    bar = tqdm(
-        desc=label,
-        total=done + len(tasks),
-        initial=done,
-        unit="task",
-        disable=not progress,
-        mininterval=0.2 if sys.stderr.isatty() else 2,  # spare a batch job's log
-    )
-    with bar:
+    with counting(label, done + len(tasks), "task", progress, done) as tick:
         if workers.client is None:
-            _run_on_threads(graph, list(tasks), workers.threads, bar.update)
+            _run_on_threads(graph, list(tasks), workers.threads, tick)
         else:
-            _run_on_cluster(graph, list(tasks), workers.client, bar.update)
+            _run_on_cluster(graph, list(tasks), workers.client, tick)
 
 
 def _fuse(graph: Mapping[Any, Any], outputs: Sequence[Hashable]) -> Mapping[Any, Any]:

@@ -21,6 +21,15 @@ def return_level(threshold: Floats, scale: Floats, shape: Floats, hazard: Floats
     return threshold + scale * hazard * exprel(shape * hazard)
 
 
+def return_period(
+    level: Floats, threshold: Floats, scale: Floats, shape: Floats, rate: Floats
+) -> Floats:
+    """The inverse; NaN below the threshold, and infinite beyond the end of a bounded tail."""
+    t = np.where(level >= threshold, level - threshold, np.nan) / scale
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.exp(np.where(shape == 0, t, np.log1p(np.maximum(shape * t, -1)) / shape)) / rate
+
+
 def delta_error(
     scale: Floats,
     shape: Floats,

@@ -1,6 +1,7 @@
 """What all figures share: axes, colours and lettering."""
 
 import re
+import textwrap
 from typing import Any
 
 import xarray as xr
@@ -50,7 +51,7 @@ def with_units(label: str, array: xr.DataArray) -> str:
 def finish(ax: Axes, x_label: str, y_label: str, result: xr.Dataset | None) -> Axes:
     """Labels and a legend, and above them what the `result` is of."""
     if result is not None:
-        ax.set_title(literal(caption(result)), fontsize="small", loc="left", wrap=True)
+        ax.set_title(literal(textwrap.fill(caption(result), 66)), fontsize="small", loc="left")
     ax.set(xlabel=x_label, ylabel=y_label)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(fontsize="small", edgecolor="none", framealpha=0.8)

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gpdgrid.analysis.labels import flag_masks, has_trend
-from gpdgrid.analysis.result import TRENDS
+from gpdgrid.analysis.result import RATIOS, TRENDS, VARIABLES
 from gpdgrid.plot.figures import BLUE, ORANGE, PURPLE, VERMILION, with_units
 
 _FLAG_COLOURS = {
@@ -37,6 +37,8 @@ _TITLES = {
     "n_exceedances": "Number of exceedances",
     "n_years": "Years of data",
     "p_value": "p-value",
+    "ratio": "Ratio of the return levels",
+    "recurrence_interval": "Return period",
 }
 
 
@@ -62,16 +64,17 @@ def in_per_cent(array: xr.DataArray) -> xr.DataArray:
 
 
 def value_style(array: xr.DataArray, style: dict[str, Any]) -> dict[str, Any]:
-    is_change = array.name in TRENDS
+    is_change = array.name in (*TRENDS, *RATIOS)
     style = {"cmap": "BrBG" if is_change else "viridis", **style}
     values = array.values[np.isfinite(array.values)].astype(float)
     low, high = (values.min(), values.max()) if values.size else (0.0, 1.0)
     if values.size > 1000:  # a few wild cells must not wash out the map
         low, high = np.quantile(values, [0.001, 0.999])
     if is_change:
-        low, high = np.array([-1.4, 1.4]) * max(-low, high, 1e-9)
+        none = float(array.name in RATIOS)
+        low, high = none + np.array([-1.4, 1.4]) * max(none - low, high - none, 1e-9)
     if "norm" not in style:
-        is_level = str(array.name).startswith("return_level")
+        is_level = str(array.name).startswith(("return_level", "recurrence"))
         wide = is_level and 0 < 4 * low < high and not {"vmin", "vmax"} & set(style)
         style["norm"] = (LogNorm if wide else Normalize)(
             style.pop("vmin", low), style.pop("vmax", high)
@@ -134,4 +137,6 @@ def add_colorbar(axes: list[Axes], artist: Any, array: xr.DataArray) -> None:
 
 def _title(array: xr.DataArray) -> str:
     name = str(array.name or "value")
-    return _TITLES.get(name, name.replace("_", " ").capitalize())
+    words = VARIABLES[name].long_name if name in VARIABLES else ""
+    words = words if 0 < len(words) <= 30 and name not in ("status", "caution") else name
+    return _TITLES.get(name) or words[:1].upper() + words[1:].replace("_", " ")

@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from gpdgrid.analysis.climates import FALSE_DISCOVERY_RATE, stands_out
+from gpdgrid.analysis.climates import stands_out
+from gpdgrid.analysis.description import description
 from gpdgrid.analysis.labels import flag_meanings, layer_label, layers, pick_variable
 from gpdgrid.analysis.periods import select_durations, select_periods
 from gpdgrid.errors import InputError
-from gpdgrid.geo import basemap
-from gpdgrid.geo.georeference import require_positions, unwrap, wrap
-from gpdgrid.geo.placement import place
+from gpdgrid.geo.georeference import require_positions, wrap
+from gpdgrid.plot.canvas import Canvas
 from gpdgrid.plot.figures import literal, new_figure
 from gpdgrid.plot.map_styles import (
     add_colorbar,
@@ -30,7 +28,6 @@ from gpdgrid.plot.map_styles import (
 )
 
 _MOST_PANELS = 36
-_MOST_DOTS = 40  # along a side of a grid
 
 
 def level_map(
@@ -40,6 +37,7 @@ def level_map(
     durations: str | float | Sequence[str | float] | None = None,
     variable: str | None = None,
     stations: xr.Dataset | None = None,
+    contours: bool | Sequence[float] = False,
     ax: Axes | Sequence[Axes] | None = None,
     **style: Any,
 ) -> Any:
@@ -58,6 +56,8 @@ def level_map(
         What to map instead of `return_level`, such as `"shape"` or `"return_level_std"`.
     stations
         Sites to mark on top, such as those that a grid was interpolated from.
+    contours
+        On a grid: True, or the levels of labelled lines.
     ax
         One Axes for each panel; a new figure by default.
     **style
@@ -76,7 +76,7 @@ def level_map(
     '100-year'
     """
     array = pick_variable(select_durations(select_periods(result, periods), durations), variable)
-    drawn = draw_maps(array, ax=ax, stations=stations, **style)
+    drawn = draw_maps(array, ax=ax, stations=stations, contours=contours, **style)
     return drawn[0] if len(drawn) == 1 else np.array(drawn)
 
 
@@ -108,9 +108,11 @@ def percentile_map(result: xr.Dataset, *, ax: Axes | None = None, **style: Any) 
     return level_map(result, variable="percentile", ax=ax, **style)
 
 
-def map_figure(array: xr.DataArray, stations: xr.Dataset | None = None) -> Figure:
+def map_figure(
+    array: xr.DataArray, stations: xr.Dataset | None, contours: bool | Sequence[float]
+) -> Figure:
     """The maps of one variable as a figure to save, made without pyplot."""
-    figure = draw_maps(array, stations=stations, managed=False)[0].figure
+    figure = draw_maps(array, stations=stations, contours=contours, managed=False)[0].figure
     assert isinstance(figure, Figure)
     return figure
 
@@ -120,10 +122,11 @@ def draw_maps(
     *,
     ax: Axes | Sequence[Axes] | None = None,
     stations: xr.Dataset | None = None,
+    contours: bool | Sequence[float] = False,
     managed: bool = True,
     **style: Any,
 ) -> list[Axes]:
-    canvas = _Canvas(array)
+    canvas = Canvas(array)
     count = array.size // math.prod(array.sizes[dim] for dim in canvas.dims)
     if not 0 < count <= _MOST_PANELS:
         raise InputError(
@@ -143,6 +146,8 @@ def draw_maps(
         title = layer_label(layer, array.dims)
         title = "\n".join(textwrap.wrap(title, 28 if count > 1 else 60))
         panel.set_title(literal(title), fontsize="medium")
+        if contours is not False:
+            canvas.contour(panel, layer.values.astype(float), contours)
         if "stands_out" in layer.coords:
             canvas.mark(panel, layer["stands_out"].transpose(*canvas.dims).values)
         if stations is not None:
@@ -154,6 +159,12 @@ def draw_maps(
         columns = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
         for index, panel in enumerate(axes):
             panel.tick_params(labelleft=index % columns == 0, labelbottom=index + columns >= count)
+    if subject := literal(description(array)):
+        if ax is None:
+            axes[0].figure.suptitle(textwrap.fill(subject, 45 + 25 * columns), fontsize="medium")
+        else:
+            lines = [axes[0].get_xlabel(), textwrap.fill(subject, 50)]
+            axes[0].set_xlabel("\n".join(filter(None, lines)), fontsize="small")
     if flags:
         add_legend(axes[-1], array, flags, style["cmap"])
     else:
@@ -161,92 +172,12 @@ def draw_maps(
     return axes
 
 
-class _Canvas:
-    """Where the sites of one array are drawn, in degrees."""
-
-    def __init__(self, array: xr.DataArray) -> None:
-        lat, lon = require_positions(array)
-        known = np.isfinite(lat.values) & np.isfinite(lon.values)
-        if not known.any():
-            raise InputError("No site has a latitude and longitude. Add them, or export .csv.")
-        is_grid = lat.ndim == 2 and min(lat.shape) > 1 and known.all()
-        self.raster = place(array, for_display=True) if is_grid else None
-        if self.raster:
-            self.dims, transform = list(self.raster.dims), self.raster.transform
-            self.lat, self.lon = (c.transpose(*self.dims).values for c in (lat, lon))
-            rows, columns = self.raster.cells.shape
-            self.west, self.east = transform.c, transform.c + columns * transform.a
-            self.north, self.south = transform.f, transform.f + rows * transform.e
-        else:
-            self.dims = list(lat.dims)
-            self.lat, self.lon = lat.values.ravel(), unwrap(lon.values.ravel())
-            y, x = self.lat[known.ravel()], self.lon[known.ravel()]
-            margin = max(0.07 * np.ptp(y), 0.07 * np.ptp(x), 0.2 if y.size > 1 else 2)
-            self.west, self.east = x.min() - margin, x.max() + margin
-            self.south, self.north = max(y.min() - margin, -90), min(y.max() + margin, 90)
-        self.aspect = 1 / max(math.cos(math.radians((self.south + self.north) / 2)), 0.25)
-
-    def draw(self, ax: Axes, values: Any, style: dict[str, Any]) -> Any:
-        box = (self.west, self.east, self.south, self.north)
-        artist: Any
-        if self.raster:
-            pixels = self.raster.paint(values, np.nan)
-            artist = ax.imshow(
-                pixels, **{"extent": box, "origin": "upper", "interpolation": "nearest", **style}
-            )
-        else:
-            values = values.ravel()
-            size = float(np.clip(4000 / values.size, 3, 36))
-            dots: Any = {"s": size, "edgecolors": "0.15", "linewidths": size / 90, "zorder": 3}
-            order = np.argsort(values)  # the highest levels and rarest flags stay on top
-            artist = ax.scatter(self.lon[order], self.lat[order], c=values[order], **dots | style)
-            if (empty := np.isnan(values)).any():
-                ax.scatter(
-                    self.lon[empty], self.lat[empty], size / 2, "0.3", marker="x", linewidths=0.7
-                )
-        for kind, width, shade in [
-            ("states", 0.3, 0.4),
-            ("countries", 0.5, 0.2),
-            ("gshhs", 0.5, 0.1),
-        ]:
-            lines = basemap.outlines(kind, *box)
-            ax.add_collection(
-                LineCollection(lines, linewidths=width, colors=str(shade), zorder=2), autolim=False
-            )
-        ax.set(xlim=box[:2], ylim=(max(self.south, -90), min(self.north, 90)), aspect=self.aspect)
-        for axis, letters, most in [(ax.xaxis, "WE", 3), (ax.yaxis, "SN", 5)]:
-            axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 3, 4, 5, 6, 10]))
-            axis.set_major_formatter(FuncFormatter(lambda x, _, s=letters: _degrees(x, s)))
-        ax.tick_params(labelsize="small")
-        return artist
-
-    def mark(self, ax: Axes, marked: Any) -> None:
-        """Dots on the sites whose trend stands out; on a large grid, a regular pattern of them."""
-        lat, lon = self.lat.reshape(marked.shape), self.lon.reshape(marked.shape)
-        shown = tuple(
-            slice(None, None, -(-n // _MOST_DOTS) if self.raster else 1) for n in lat.shape
-        )
-        lat, lon, dotted = lat[shown], lon[shown], marked[shown]
-        lon = wrap(lon, (self.west + self.east) / 2 - 180)
-        ax.scatter(lon[dotted], lat[dotted], 7, "black", edgecolors="white", lw=0.5, zorder=5)
-        ax.set_xlabel(
-            f"Dots: not zero at {marked.sum():,} sites\n"
-            f"(false discovery rate {FALSE_DISCOVERY_RATE:.0%})",
-            fontsize="small",
-        )
-
-
-def _degrees(value: float, letters: str) -> str:
-    value = round(float(wrap(value)), 6)
-    return f"{abs(value):g}°{'' if value in (0, -180) else letters[value > 0]}"
-
-
-def _new_panels(count: int, canvas: _Canvas, managed: bool) -> list[Axes]:
+def _new_panels(count: int, canvas: Canvas, managed: bool) -> list[Axes]:
     tall = canvas.aspect * (canvas.north - canvas.south) / (canvas.east - canvas.west)
     tall = float(np.clip(tall, 0.3, 2.5))
     rows = math.ceil(count / (4 if tall > 0.9 else 3 if tall > 0.55 else 2))
     columns = math.ceil(count / rows)
     width = min(4.8, 4.8 / tall, 9 / columns)
-    figure = new_figure(columns * width + 1.7, rows * (width * tall + 0.35) + 0.35, managed)
+    figure = new_figure(columns * width + 1.7, rows * (width * tall + 0.6) + 0.7, managed)
     figure.set_layout_engine("compressed")
     return [figure.add_subplot(rows, columns, index + 1) for index in range(count)]

@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter
 from scipy import stats
 
 from gpdgrid.analysis import diagnostics
-from gpdgrid.analysis.api import return_levels
+from gpdgrid.analysis.frequency import return_levels
 from gpdgrid.analysis.result import recorded_options
 from gpdgrid.errors import InputError
 from gpdgrid.plot.figures import (

@@ -10,11 +10,14 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
-from tqdm import tqdm
+import numpy as np
 
 from gpdgrid.errors import InputError
+from gpdgrid.geo.regions import Outline
+from gpdgrid.progress import counting
 from gpdgrid.readers import ghcn, names
 from gpdgrid.readers.download import Downloader, DownloadError, NotOnServer
 from gpdgrid.readers.ghcn import GHCN_LIST, GHCN_LIST_START, parse_ghcn_list
@@ -34,22 +37,15 @@ class Selection:
     ids: Sequence[str] = ()
     min_years: float | None = None
 
+    @cached_property
+    def _outline(self) -> Outline | None:
+        return None if self.box is None else Outline.of(self.box)
+
     def __post_init__(self) -> None:
-        if self.box is None:
-            return
-        if len(self.box) != 4 or not (
-            -90 <= self.box[1] <= self.box[3] <= 90 and all(-180 <= x <= 360 for x in self.box[::2])
-        ):
-            raise InputError(
-                f"The box {names.listing(self.box)} is not WEST,SOUTH,EAST,NORTH in degrees."
-            )
+        self.covers(0, 0)  # refuses a bad box
 
     def covers(self, lat: float, lon: float) -> bool:
-        if self.box is None:
-            return True
-        west, south, east, north = self.box
-        width = east - west if east >= west else east - west + 360  # across the date line
-        return south <= lat <= north and (lon - west) % 360 <= width
+        return self._outline is None or bool(self._outline.covers(np.array(lat), np.array(lon)))
 
 
 def open_archive(base_url: str, cache: str | None, retries: int, timeout: float) -> Downloader:
@@ -78,8 +74,11 @@ def download_stations(
 
     pool = ThreadPoolExecutor(_CONNECTIONS)
     try:
-        bar = tqdm(pool.map(fetch, ids), "download", len(ids), unit="station", disable=not progress)
-        results = list(bar)
+        results = []
+        with counting("download", len(ids), "station", progress) as tick:
+            for result in pool.map(fetch, ids):
+                results.append(result)
+                tick()
     except BaseException:
         archive.stopped.set()
         raise

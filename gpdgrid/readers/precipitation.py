@@ -21,11 +21,12 @@ from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Station
 from gpdgrid.readers.sources import Paths, Source, find_sources
 from gpdgrid.readers.stage.steps import MixedSteps
+from gpdgrid.readers.subset import cut
 from gpdgrid.units import DAY
 
 _ALWAYS_APPLIED = {
     *("variable", "units", "storage_options", "missing_values", "dry_values", "duplicates"),
-    "step",
+    *("step", "years", "region"),
 }
 _ATTRIBUTES = {
     "units": "mm",
@@ -60,6 +61,8 @@ def open_precipitation(
     bad_flags: Sequence[str | float] = (),
     dry_values: Sequence[str | float] = (),
     step: str | timedelta = "1D",
+    years: str | tuple[int, int] | None = None,
+    region: Any = None,
 ) -> xr.DataArray:
     """Read grids, tables or GHCN-Daily files as totals in mm, by default daily.
 
@@ -109,6 +112,11 @@ def open_precipitation(
     step
         The time that each total covers, such as "10min", "1h" or "2D"; or "native" for the input's
         own. Each total is stamped by its start, and is missing if any of its steps is.
+    years
+        The first and last calendar year to keep, as `(1981, 2010)` or "1981-2010".
+    region
+        `(west, south, east, north)` in degrees, which may cross the date line; or polygons, as a
+        GeoJSON file or object. Cells whose centres lie outside are dropped, or else become NaN.
 
     Returns
     -------
@@ -185,7 +193,7 @@ def _read(
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
         warnings.warn(f"Ignored, as this input has no use for it: {flags}.", stacklevel=4)
     mapping = {key: value for key, value in data.attrs.items() if key == "grid_mapping"}
-    data = data.rename("pr").drop_encoding()
+    data = cut(data, options, report).rename("pr").drop_encoding()
     kind = "daily" if report.step == DAY else describe_length(report.step)
     data.attrs = {**_ATTRIBUTES, "long_name": f"{kind} precipitation", **mapping, SCREENED: 1}
     return data, report
@@ -216,7 +224,9 @@ def _without_our_outputs(sources: list[Source], report: Report) -> list[Source]:
         if source.is_store:
             return bool(source.inventory and source.inventory.record.get("among_its_input"))
         return (
-            re.match(rb'[^\n]*[,"]return_level\w*yr|\{"type": "FeatureCollection"', source.head)
+            re.match(
+                rb'[^\n]*[,"](?:return_level|ratio)\w*yr|\{"type": "FeatureCollection"', source.head
+            )
             is not None
         )
 

@@ -1,6 +1,7 @@
 """What the user says about the input, and what the readers say back."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -50,6 +51,8 @@ class ReadOptions:
     bad_flags: Sequence[str | float] = ()
     dry_values: Sequence[str | float] = ()
     step: Any = "1D"
+    years: Any = None
+    region: Any = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -60,6 +63,12 @@ class ReadOptions:
             value = getattr(self, name)
             codes = [value] if isinstance(value, str | Real) else [] if value is None else value
             object.__setattr__(self, name, tuple(codes))
+        if self.years is not None:
+            object.__setattr__(self, "years", _first_and_last(self.years))
+        if self.region is not None:
+            from gpdgrid.geo.regions import Outline  # the command line imports this module
+
+            object.__setattr__(self, "region", Outline.of(self.region))
         row = self.header_row
         if row is not None and not (isinstance(row, Integral) and row >= 0):
             raise InputError(f"header_row is {row!r}; give a line number from 1, or 0 for none.")
@@ -83,6 +92,15 @@ class ReadOptions:
     @property
     def variables(self) -> list[str]:
         return [self.variable] if isinstance(self.variable, str) else list(self.variable or ())
+
+
+def _first_and_last(years: Any) -> tuple[int, int]:
+    words = re.split(r"\s*[-–:]\s*", years.strip()) if isinstance(years, str) else years
+    words = [words] if isinstance(words, Integral) else words
+    ends = [str(word) for word in words] if isinstance(words, list | tuple) else []
+    if len(ends) in (1, 2) and all(map(str.isdecimal, ends)) and int(ends[0]) <= int(ends[-1]):
+        return int(ends[0]), int(ends[-1])
+    raise InputError(f"years is {years!r}; give the first and the last, such as 1981-2010.")
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Results as files. This is the registry; it imports no writer, so the command line can read it."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
@@ -13,6 +14,7 @@ class Content(NamedTuple):
 
     data: "xr.Dataset"
     source: "xr.Dataset | None"  # the sites that `data` was interpolated from
+    contours: "bool | Sequence[float]" = False
 
 
 class Writer(NamedTuple):
@@ -32,6 +34,6 @@ WRITERS = {
     ".csv": Writer("site_table", "write_csv", "any"),
     ".geojson": Writer("site_table", "write_geojson", "any"),
     **dict.fromkeys((".png", ".pdf", ".svg"), Writer("picture", "write_picture", "one")),
-    ".html": Writer("report", "write_report", "all"),
+    ".html": Writer("report.page", "write_report", "all"),
 }
 EXTENSIONS = ", ".join(WRITERS)

@@ -4,15 +4,14 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import PurePath
+from typing import Any
 
 import xarray as xr
 
-from gpdgrid.analysis.climates import at_covariate
 from gpdgrid.analysis.labels import pick_variable
 from gpdgrid.analysis.notices import warn_of_refit
-from gpdgrid.analysis.periods import select_durations, select_periods, with_period_axis
+from gpdgrid.analysis.periods import cut_result, select_result
 from gpdgrid.errors import InputError
-from gpdgrid.geo.georeference import with_coordinates
 from gpdgrid.store.stored_result import open_result
 from gpdgrid.store.whole_file import (
     PathLike,
@@ -39,6 +38,9 @@ def export(
     spacing: float | None = None,
     like: xr.Dataset | xr.DataArray | PathLike | None = None,
     drift: str | Sequence[str] | xr.DataArray | None = None,
+    climatology: xr.Dataset | xr.DataArray | PathLike | None = None,
+    region: Any = None,
+    contours: bool | Sequence[float] = False,
     fill: bool = False,
     max_distance: float | None = None,
     land_only: bool | None = None,
@@ -50,7 +52,7 @@ def export(
     Parameters
     ----------
     result
-        From `fit` or `interpolate`, one variable of it, or the path of a saved result.
+        From `fit`, `interpolate` or `compare`, one variable of it, or the path of a saved result.
     path
         A file name or fsspec URL whose extension names the format, such as .tif, .csv or .html.
     variable
@@ -64,8 +66,12 @@ def export(
         Give levels and bounds at these values of the fit's covariate, not in its last year.
     units
         `"in"` or `"mm"`, for levels, thresholds and scales.
-    spacing, like, drift, max_distance, land_only
+    spacing, like, drift, climatology, max_distance, land_only
         Interpolate first; see `interpolate`.
+    region
+        Keep only this box or outline, as for `open_precipitation`.
+    contours
+        Draw contours on a picture of a grid: True, or their levels.
     fill
         Fill the `all_rejected` sites from their neighbours first.
     overwrite
@@ -93,36 +99,29 @@ def export(
     if periods is not None and return_periods is not None:
         raise InputError("Give `periods` or `return_periods`, which mean the same, but not both.")
     periods = return_periods if periods is None else periods
-    interpolating = fill or spacing is not None or like is not None
-    if not interpolating and any(o is not None for o in (drift, max_distance, land_only)):
+    target = {"spacing": spacing, "like": like, "climatology": climatology}
+    masks = {"drift": drift, "max_distance": max_distance, "land_only": land_only}
+    onto_places = any(option is not None for option in target.values())
+    interpolating = fill or onto_places
+    if not interpolating and any(option is not None for option in masks.values()):
         raise InputError("Drift and masks apply to interpolation. Add --spacing, --like or --fill.")
-    if fill and (spacing is not None or like is not None):
+    if fill and onto_places:
         raise InputError("Interpolating onto a grid fills its gaps too. Leave --fill out.")
-    if (
-        variable
-        and not variable.startswith(("return_level", "trend"))
-        and interpolating
-        and not fill
-    ):
-        raise InputError(
-            f"Only levels and trends are interpolated, not `{variable}`. Leave --spacing and "
-            "--like out, and export it to .png, .csv or .geojson."
-        )
-    if covariate is not None and variable and not variable.startswith("return_level"):
-        raise InputError(f"`{variable}` is not given at other values. Leave --covariate out.")
-    if variable and writer.takes == "all":
-        raise InputError("A report shows the whole result. Leave the variable out.")
-    refuse_own_input(path, result, like, drift)
+    if contours is not False and writer.module != "picture":
+        raise InputError("Contours are drawn on pictures. End the name in .png, .pdf or .svg.")
+    _check_variable(variable, writer, onto_places, covariate is not None)
+    refuse_own_input(path, result, like, drift, climatology)
     check_destination(path, overwrite, storage_options)
     if isinstance(result, str | os.PathLike):
         result = open_result(result, storage_options=storage_options)
     if isinstance(result, xr.DataArray):
         name = str(result.name or "return_level")
-        result, variable = result.to_dataset(name=name), variable or name
+        subject = {key: value for key, value in result.attrs.items() if key == "description"}
+        result, variable = result.to_dataset(name=name).assign_attrs(subject), variable or name
     if not isinstance(result, xr.Dataset):
         raise InputError(f"Expected a result of gpdgrid.fit, not a {type(result).__name__}.")
-    sites = select_periods(with_period_axis(with_coordinates(result)), periods)
-    sites = select_durations(at_covariate(sites, covariate), durations)
+    sites = select_result(result, periods, durations, covariate)
+    sites = sites if interpolating else cut_result(sites, region)
     warn_of_refit(sites)
     if interpolating:
         sites = sites.compute()  # once, for the surface and for the sites drawn on it
@@ -132,14 +131,7 @@ def export(
     if interpolating:
         from gpdgrid.interpolation.surfaces import interpolate  # GSTools is slow to load
 
-        output = interpolate(
-            sites,
-            like=like,
-            spacing=spacing,
-            drift=drift,
-            max_distance=max_distance,
-            land_only=land_only,
-        )
+        output = interpolate(sites, region=region, **target, **masks)  # type: ignore[arg-type]
     content = _content(output, variable, writer).compute()
     if len(content.data_vars) == 1 and not any(content.count().values()):
         warnings.warn(
@@ -148,8 +140,22 @@ def export(
             stacklevel=2,
         )
     with whole_file(path, overwrite, storage_options) as file:
-        writer.write(Content(content, sites if interpolating and not fill else None), file)
+        writer.write(Content(content, sites if onto_places else None, contours), file)
     return output.assign({name: array.variable for name, array in content.data_vars.items()})
+
+
+def _check_variable(variable: str | None, writer: Writer, is_kriged: bool, is_moved: bool) -> None:
+    if not variable:
+        return
+    if is_kriged and not variable.startswith(("return_level", "ratio", "trend")):
+        raise InputError(
+            f"Only levels and trends are interpolated, not `{variable}`. Leave --spacing and "
+            "--like out, and export it to .png, .csv or .geojson."
+        )
+    if is_moved and not variable.startswith("return_level"):
+        raise InputError(f"`{variable}` is not given at other values. Leave --covariate out.")
+    if writer.takes == "all":
+        raise InputError("A report shows the whole result. Leave the variable out.")
 
 
 def _content(output: xr.Dataset, variable: str | None, writer: Writer) -> xr.Dataset:

@@ -153,8 +153,10 @@ def _file_tags(attributes: dict[Any, Any], resampled: bool) -> dict[str, Any]:
     tags = {
         str(key): value
         for key, value in attributes.items()
-        if key in ("long_name", "units") or str(key).startswith("gpdgrid_")
+        if key in ("long_name", "units", "description") or str(key).startswith("gpdgrid_")
     }
+    if "description" in tags:  # where most programs look
+        tags["TIFFTAG_IMAGEDESCRIPTION"] = tags["description"]
     if resampled:
         tags["resampling"] = "each pixel copies the source cell that holds its centre"
     return {**tags, "TIFFTAG_SOFTWARE": f"gpdgrid {__version__}"}

@@ -11,4 +11,5 @@ def write_picture(content: Content, file: Path) -> None:
     """The maps of one variable, with any stations behind them as dots."""
     (array,), source = content.data.data_vars.values(), content.source
     stations = None if source is None or require_positions(source)[0].ndim == 2 else source
-    map_figure(array, stations).savefig(file, format=file.suffix[1:], dpi=200, bbox_inches="tight")
+    figure = map_figure(array, stations, content.contours)
+    figure.savefig(file, format=file.suffix[1:], dpi=200, bbox_inches="tight")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gpdgrid.analysis.description import description
 from gpdgrid.analysis.labels import flag_masks, flag_meanings, layers, level_dims, units_of
 from gpdgrid.analysis.status import ADVICE
 from gpdgrid.geo.coordinates import find_lat_lon, is_grid_mapping
@@ -87,6 +88,8 @@ def site_table(result: xr.Dataset, *, one_row_each: bool = False) -> pd.DataFram
         flags = flags.reduce(np.bitwise_or.reduce, [dim for dim in flags.dims if dim in across])
         advice = {bit: ADVICE[name] for bit, name in masks.items()}
         table["advice"] = _spell_out(values_of(flags), advice)
+    if subject := description(result):
+        table["description_of_levels" if "description" in table else "description"] = subject
     return table
 
 
@@ -97,7 +100,10 @@ def _spell_out(values: Any, words: dict[int, str]) -> pd.Series:
 
 
 def write_csv(content: Content, file: Path) -> None:
-    table = site_table(content.data)
+    to_csv(site_table(content.data), file)
+
+
+def to_csv(table: pd.DataFrame, file: Any) -> None:
     text = [name for name in table if table[name].dtype.kind not in "fiubM"]
     for name in text:
         labels = table[name].dropna().unique()

@@ -18,6 +18,7 @@ from gpdgrid.readers.gridded.variables import candidates, find_encoding, find_va
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.record import Record
 from gpdgrid.readers.sources import Source
+from gpdgrid.readers.subset import wanted
 from gpdgrid.readers.time_axis import decode_time
 from gpdgrid.units import without_pint
 
@@ -114,7 +115,8 @@ def to_records(dataset: xr.Dataset, source: Source | None, options: ReadOptions)
         dataset = _stack_forecasts(dataset, variable, time, source)
     stamps = find_stamps(dataset, variable, where)
     data = with_site_labels(dataset, variable, stamps.dim)
-    data = in_chunks(data, source).drop_vars([stamps.name], errors="ignore")
+    data = in_chunks(data, source, wanted(data, stamps, options))
+    data = data.drop_vars([stamps.name], errors="ignore")
     data = data.expand_dims("time") if stamps.dim is None else data.rename({stamps.dim: "time"})
     data = name_stations(_merge_versions(data))
     record.sites, record.values, record.axis = data, data.data, data.get_axis_num("time")

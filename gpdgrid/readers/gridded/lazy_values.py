@@ -1,5 +1,6 @@
 """A stored variable as a Dask array, in chunks that suit its file, with failures explained."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from dask.array.core import getter, normalize_chunks
 from dask.base import tokenize
 
 from gpdgrid.errors import InputError
+from gpdgrid.kernels.arrays import Flags
 from gpdgrid.readers.sources import Source
 
 _SMALL_CHUNK_BYTES = 2**20
@@ -39,8 +41,13 @@ class Explaining:
             ) from error
 
 
-def in_chunks(data: xr.DataArray, source: Source | None) -> xr.DataArray:
-    """Dask chunks that gather small stored ones, and split large ones where that is possible."""
+def in_chunks(
+    data: xr.DataArray, source: Source | None, wanted: Mapping[Any, Flags] | None = None
+) -> xr.DataArray:
+    """Dask chunks that gather small stored ones, and split large ones where that is possible.
+
+    None gathers stored chunks that hold something `wanted` with others that do not.
+    """
     if data.chunks is not None:
         return data
     preferred = data.encoding.get("preferred_chunks") or dict.fromkeys(data.dims[:1], 1)
@@ -51,13 +58,22 @@ def in_chunks(data: xr.DataArray, source: Source | None) -> xr.DataArray:
         chunks = normalize_chunks("auto", data.shape, _CHUNK_BYTES, data.dtype, stored)
     elif size > _CHUNK_BYTES and _can_be_read_in_part(data):
         chunks = _split(stored, _CHUNK_BYTES // data.dtype.itemsize)
-    lengths = dict(zip(data.dims, chunks, strict=True))
+    lengths = dict(zip(data.dims, normalize_chunks(chunks, data.shape), strict=True))
+    for dim, flags in (wanted or {}).items():
+        length = 1 if _can_be_read_in_part(data) else stored[data.get_axis_num(dim)]
+        needed = np.logical_or.reduceat(flags, np.arange(0, flags.size, length))
+        edges = np.union1d(
+            np.cumsum([0, *lengths[dim]]), length * (1 + np.flatnonzero(np.diff(needed)))
+        )
+        lengths[dim] = tuple(np.diff(edges).tolist())
     if source is None:
         return data.chunk(lengths)
     cure = source.inventory.cure if source.inventory else _FETCH_AGAIN
     read = Explaining(source.name, str(data.name), data.dims, cure)
     lazy = data.variable.chunk(
-        lengths, name=f"read-{_version(data, source)}", from_array_kwargs={"getitem": read}
+        lengths,
+        name=f"read-{tokenize(_version(data, source), lengths)}",
+        from_array_kwargs={"getitem": read},
     )
     return data.copy(deep=False, data=lazy.data)
 

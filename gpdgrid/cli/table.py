@@ -1,0 +1,103 @@
+"""`gpdgrid table`: the levels at one place, or how rare a storm is there."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from gpdgrid.cli.export import add_level_arguments, chosen_periods
+from gpdgrid.cli.outputs import say
+from gpdgrid.cli.site_choice import add_site_arguments, station_index
+from gpdgrid.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+EXAMPLES = """\
+gpdgrid table fit.zarr --at 38.6,-121.5
+gpdgrid table fit.zarr --station USC00042294 --units in -o table.csv
+gpdgrid table fit.zarr --at 38.6,-121.5 --depth 180"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", metavar="RESULT", help="a result of `gpdgrid fit` or `gpdgrid compare`")
+    add_site_arguments(parser)
+    add("--depth", type=float, metavar="X", help="say how rare a total of X is, in the --units")
+    add("--csv", action="store_true", help="print CSV instead of text")
+    add("-o", "--output", metavar="FILE", help="write a .csv or .txt file instead of printing")
+    add_level_arguments(parser)
+    add("--climatology", metavar="GRID", help="on a network: mean precipitation, as a guide")
+    add("--max-distance", type=float, metavar="KM", help="on a network: from the nearest gauge")
+
+
+def run(args: argparse.Namespace) -> None:
+    from gpdgrid.analysis.comparison import is_comparison
+    from gpdgrid.analysis.periods import select_result
+    from gpdgrid.store.stored_result import open_result
+    from gpdgrid.store.whole_file import refuse_own_input, whole_file
+    from gpdgrid.writers import place_table
+    from gpdgrid.writers.depths import convert_depths
+
+    as_csv = args.csv or str(args.output).lower().endswith(".csv")
+    if args.output and not args.output.lower().endswith((".csv", ".txt")):
+        raise InputError("A table is written as .csv or .txt; `gpdgrid export` has other formats.")
+    result = open_result(args.result, storage_options=args.storage_options)
+    if args.depth is not None and (is_comparison(result) or not 0 < args.depth < float("inf")):
+        raise InputError("--depth takes a positive total, and a fit rather than a comparison.")
+    result = select_result(result, chosen_periods(args), args.durations, args.covariate)
+    site, place = _site(result, args)
+    site = site if args.units is None else convert_depths(site, args.units)
+    if args.depth is not None:
+        site = place_table.storm_periods(site, args.depth, args.covariate)
+    as_text = place_table.levels_text if args.depth is None else place_table.storm_text
+    text = _csv(site, place) if as_csv else as_text(site, place) + "\n"
+    if not args.output:
+        sys.stdout.write(text)
+        return
+    refuse_own_input(args.output, args.result, args.climatology)
+    with whole_file(args.output, args.overwrite, args.storage_options) as file:
+        file.write_text(text, encoding="utf-8", newline="")
+    say(args, f"Wrote {args.output}")
+
+
+def _site(result: xr.Dataset, args: argparse.Namespace) -> tuple[xr.Dataset, str]:
+    """The place's levels, and a sentence on where they came from."""
+    from gpdgrid.analysis.labels import flag_meanings, pick_variable, spell_place
+    from gpdgrid.analysis.status import MEANINGS
+    from gpdgrid.interpolation.points import levels_at
+
+    if args.at is None:
+        if args.climatology or args.max_distance:
+            raise InputError("--climatology and --max-distance serve --at. Leave them out.")
+        index, place = station_index(result, args.station)
+        site = result.isel(index).compute()
+        if pick_variable(site).isnull().all():
+            name = flag_meanings(site["status"])[int(site["status"].max())]
+            raise InputError(f"That site has no levels: its status is {name}. {MEANINGS[name]}")
+        return site, place
+    site = levels_at(result, *args.at, climatology=args.climatology, max_distance=args.max_distance)
+    if "cell_lat" in site:
+        source = f"the cell centred on {spell_place(site.cell_lat.item(), site.cell_lon.item())}"
+    else:
+        pairs = zip(site.nearest_station.values, site.nearest_distance.values, strict=True)
+        source = "kriged; the nearest gauges are " + ", ".join(
+            f"{n} at {d:.1f} km" for n, d in pairs
+        )
+    return site, f"At {spell_place(*args.at)}: {source}."
+
+
+def _csv(site: xr.Dataset, place: str) -> str:
+    from io import StringIO
+
+    from gpdgrid.writers.place_table import cautions
+    from gpdgrid.writers.site_table import site_table, to_csv
+
+    shown = ("return_level", "ratio", "storm", "status", "caution", "n_years", "cell_")
+    table = site_table(site[[name for name in site if str(name).startswith(shown)]])
+    table["place"] = place.replace("°", " ")
+    if "caution" not in site:
+        table["advice"] = " ".join(cautions(site))
+    to_csv(table, text := StringIO())
+    return text.getvalue()
