@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="gpdgrid",
         description="Return-level maps by peaks over an automatic threshold.",
-        epilog="example: gpdgrid fit gauges.csv -o fit.zarr; gpdgrid table fit.zarr --at 38.6,-121.5",
+        epilog="example: gpdgrid fit gauges.csv -o fit.zarr; gpdgrid table fit.zarr --at 38,-121",
     )
     parser.add_argument("--version", action="version", version=f"gpdgrid {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

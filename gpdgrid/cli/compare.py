@@ -38,7 +38,5 @@ def run(args: argparse.Namespace) -> None:
     known = int(change["ratio"].count())
     higher, lower = int((change["ratio_lower"] > 1).sum()), int((change["ratio_upper"] < 1).sum())
     say(args, f"{change.attrs['description']}.")
-    say(
-        args,
-        f"Median ratio {float(change['ratio'].median()):.3f}. Of {known:,} intervals, {higher:,} lie above 1 and {lower:,} below.",
-    )
+    say(args, f"The median ratio is {float(change['ratio'].median()):.3f}.")
+    say(args, f"Of {known:,} intervals, {higher:,} lie above 1 and {lower:,} below.")

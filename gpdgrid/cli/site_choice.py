@@ -33,7 +33,6 @@ def station_index(result: xr.Dataset, wanted: str | None) -> tuple[dict[Any, int
 
     from gpdgrid.analysis.labels import pick_variable, spell_place
     from gpdgrid.geo.georeference import positions
-    from gpdgrid.readers.names import listing
     from gpdgrid.writers.site_table import site_dims
 
     place = positions(result)
@@ -46,17 +45,7 @@ def station_index(result: xr.Dataset, wanted: str | None) -> tuple[dict[Any, int
     elif len(dims) != 1:
         raise InputError("This result has no stations. Give --at LAT,LON instead.")
     else:
-        labels = [result[dims[0]], *(c for c in result.coords.values() if c.dims == tuple(dims))]
-        texts = [c.values.astype(str) for c in labels if c is labels[0] or c.dtype.kind in "OUSTi"]
-        found = [np.flatnonzero(ids == wanted) for ids in texts]
-        found += [np.flatnonzero(np.char.lower(ids) == wanted.strip().lower()) for ids in texts]
-        rows = next((rows for rows in found if rows.size), [])
-        if len(rows) != 1:
-            among = texts[0][rows] if len(rows) else texts[0]
-            raise InputError(
-                f"{len(rows)} stations match {wanted!r}. Choose from {listing(among)}."
-            )
-        index = {dims[0]: int(rows[0])}
+        index = {dims[0]: _row_of(result, dims[0], wanted)}
     site = pick_variable(result).isel(index)
     words = [
         str(site[n].values) for n in (*dims[:1], "name") if n in site.coords and len(dims) == 1
@@ -64,3 +53,20 @@ def station_index(result: xr.Dataset, wanted: str | None) -> tuple[dict[Any, int
     if place and np.isfinite(lat := float(place[0].isel(index, missing_dims="ignore"))):
         words.append(spell_place(lat, float(place[1].isel(index, missing_dims="ignore"))))
     return index, f"At {', '.join(filter(None, dict.fromkeys(words)))}." if words else ""
+
+
+def _row_of(result: xr.Dataset, dim: Any, wanted: str) -> int:
+    """By its id, or else by another label; an exact match comes before one in another case."""
+    from gpdgrid.readers.names import listing
+
+    labels = [c for c in result.coords.values() if c.dims == (dim,) and c.dtype.kind in "OUSTi"]
+    texts = [list(map(str, label.values)) for label in (result[dim], *labels)]
+    for fold in (str, str.casefold):
+        for names in texts:
+            rows = [row for row, name in enumerate(names) if fold(name) == fold(wanted.strip())]
+            if len(rows) == 1:
+                return rows[0]
+            if rows:
+                among = listing([texts[0][row] for row in rows])
+                raise InputError(f"{len(rows)} stations match {wanted!r}. Choose from {among}.")
+    raise InputError(f"No station is called {wanted!r}. Choose from {listing(texts[0])}.")
