@@ -102,3 +102,29 @@ DURATION_KEYWORDS = {
 def test_public_functions_keep_their_keywords_for_durations(name):
     function = getattr(gpdgrid, name, None) or getattr(gpdgrid.plot, name)
     assert set(DURATION_KEYWORDS[name].split()) <= set(inspect.signature(function).parameters)
+
+
+# Positional parameters in order, then keywords.
+ANSWER_SIGNATURES = {
+    "compare": ("baseline other", ""),
+    "diagnostics": ("series result", "title figure"),
+    "export": ("result path", "covariate climatology region contours"),
+    "fit": ("data", "covariate"),
+    "interpolate": ("result", "climatology region"),
+    "level_map": ("result periods", "contours"),
+    "levels_at": ("result lat lon", "covariate climatology max_distance"),
+    "levels_through_time": ("series result periods", "ax"),
+    "open_precipitation": ("paths", "years region"),
+    "return_levels": ("result periods", "covariate"),
+    "return_periods": ("result values", "covariate"),
+    "simulate": ("", "trend"),
+    "trend_map": ("result", "ax"),
+}
+
+
+@pytest.mark.parametrize("name", ANSWER_SIGNATURES)
+def test_functions_for_climates_and_places_keep_their_parameters(name):
+    function = getattr(gpdgrid, name, None) or getattr(gpdgrid.plot, name)
+    positional, keywords = (names.split() for names in ANSWER_SIGNATURES[name])
+    bound = inspect.signature(function).bind(*positional, **{name: name for name in keywords})
+    assert bound.arguments == {parameter: parameter for parameter in positional + keywords}

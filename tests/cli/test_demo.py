@@ -15,10 +15,12 @@ def test_demo_writes_maps_and_its_error(tmp_path, capsys):
     )
     assert 3 < float(re.search(r" 100 +\S+% +(\S+)%", done.stdout)[1]) < 12
     assert (tmp_path / "levels.png").read_bytes().startswith(b"\x89PNG")
+    assert "design method" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    # Days are simulated, and the first band is for the wettest 24 hours.
     truth = gpdgrid.simulate(n_lat=12, n_lon=12).true_return_level[0, 3, 9]
     with rasterio.open(tmp_path / "levels.tif") as raster:
         (levels,) = raster.sample([(truth.lon.item(), truth.lat.item())])
-    assert abs(levels[0] / truth - 1) < 0.1
+    assert abs(levels[0] / (1.13 * truth) - 1) < 0.1
 
     assert main(command) == 1
     assert "--overwrite" in capsys.readouterr().err
