@@ -11,8 +11,10 @@ dependencies:
   - ipykernel
   - netcdf4
   - numba>=0.61,<0.70
+  - plotly>=6
   - rioxarray
   - s3fs>=2026
+  - shapely
   - xarray>=2025.6.1
   - zarr>=3.1.1
   - pip
