@@ -53,11 +53,15 @@ def site_gev(data, periods):
 
 
 def regional_l_moments(data, periods):
+    return index_flood(annual_maxima(data).values, data, periods)
+
+
+def index_flood(maxima, data, periods):
     """An index flood: each site's own mean, and the ratios of it and its nearest, by years.
 
     Without coordinates, all sites are one region.
     """
-    mean, l_cv, l_skewness, years = l_moments(annual_maxima(data).values)
+    mean, l_cv, l_skewness, years = l_moments(maxima)
     known = np.flatnonzero(np.isfinite(years))
     region = np.tile(known, (mean.size, 1))
     if names := find_lat_lon(data):

@@ -1,7 +1,7 @@
 """gpdgrid's speed beside SciPy, xclim, pyextremes and the cost of reading, in one run.
 
     pip install '.[benchmarks]'
-    python -m benchmarks.speed [memory] [zarr] [split] [scaling] [startup] [vectors]
+    python -m benchmarks.speed [memory] [zarr] [options] [agencies] [split] [scaling] [release] [vectors]
 
 Sites hold 50 years of daily float32, fitted for November to March on the default ladder. Times are
 processor times unless a table says otherwise.
@@ -28,12 +28,26 @@ import xarray as xr
 from scipy import stats
 
 import gpdgrid
+from benchmarks import peers
 from benchmarks.reporting import least_times, print_table
 from gpdgrid.analysis.options import PAPER_PERCENTILES
 from gpdgrid.jobs.cluster import local_cluster
 
 WINTER = [11, 12, 1, 2, 3]
 JOB = {"months": WINTER, "return_periods": [10, 50, 100]}
+DESIGN = {"method": "design", "pool": "auto"}
+SIX_DURATIONS = ["1D", "2D", "3D", "4D", "7D", "10D"]
+OPTIONS = {
+    '`decluster="auto"`': {"decluster": "auto"},
+    '`pool="auto"`': {"pool": "auto"},
+    '`method="design"`': {"method": "design"},
+    '`method="design", pool="auto"`': DESIGN,
+    "Design, six durations": {"method": "design", "durations": SIX_DURATIONS},
+    "Design, pooled, six durations": {**DESIGN, "durations": SIX_DURATIONS},
+    '`covariate="year"`': {"covariate": "year"},
+    "Design, pooled, with a covariate": {**DESIGN, "covariate": "year"},
+}
+FIRST_RELEASE = "5b22f0d"
 KINDS = ("unrounded", "rounded", "rounded Weibull")
 STAGES = {
     "Selecting": ("_gather_across", "_gather_along", "count_valid", "find_floors", "values_above"),
@@ -68,10 +82,18 @@ def rain(kind, n_sites, years=50, seed=0):
     return xr.DataArray(values, {"time": days}, ("time", "site"), "pr", {"units": "mm/d"})
 
 
-def store(kind, folder, n_tiles):
-    """Whole-time tiles of 1,024 sites, in Zarr's default compression; four that repeat."""
-    path, four = Path(folder) / "pr.zarr", rain(kind, 4096).chunk(site=1024)
-    xr.concat([four] * (n_tiles // 4), "site").to_zarr(path, consolidated=False)
+def grid(kind, side=64):
+    """The same, on a grid of quarter degrees."""
+    pr, axis = rain(kind, side * side), np.arange(side) / 4
+    coords = {"time": pr.time, "lat": 30 + axis, "lon": axis}
+    return xr.DataArray(pr.values.reshape(-1, side, side), coords, name="pr", attrs=pr.attrs)
+
+
+def store(kind, folder, n_tiles, **chunks):
+    """By default in whole-time tiles of 1,024 sites, and Zarr's compression; four that repeat."""
+    path, four = Path(folder) / "pr.zarr", rain(kind, 4096)
+    whole = xr.concat([four] * (n_tiles // 4), "site").chunk(chunks or {"site": 1024})
+    whole.to_zarr(path, consolidated=False)
     return xr.open_zarr(path, consolidated=False).pr
 
 
@@ -125,19 +147,57 @@ def study_memory():
     print_table(["µs a site", "gpdgrid", "AVX2 only", "SciPy ladder", "xclim", "pyextremes"], rows)
 
 
+def from_store(kind, *jobs, **chunks):
+    """The time to read a store, then that of each job, beside it."""
+    with tempfile.TemporaryDirectory() as folder:
+        pr, path = store(kind, folder, 12, **chunks), Path(folder) / "fit.zarr"
+        to_zarr = partial(gpdgrid.fit_to_zarr, pr, path, overwrite=True, **JOB)
+        jobs = [pr.max("time").compute, *(partial(job, pr) for job in jobs), to_zarr]
+        floor, *times = micros(pr.site.size, *jobs, repeats=5)
+    return [f"{floor:.0f}", *(f"{t:.0f} ({t / floor:.2f}×)" for t in times)]
+
+
 def study_zarr():
-    rows = []
+    rows = [[kind, *from_store(kind, whole_job), *from_store(kind, time=365)] for kind in KINDS]
+    header = ["Floor", "`fit(...).compute()`", "`fit_to_zarr`", "Yearly floor", "`fit_to_zarr`"]
+    print_table(["µs a site", *header], rows)
+
+
+def study_options():
+    columns = []
     for kind in KINDS:
-        with tempfile.TemporaryDirectory() as folder:
-            pr = store(kind, folder, 12)
-            floor, *jobs = micros(
-                pr.site.size,
-                pr.max("time").compute,
-                partial(whole_job, pr),
-                partial(gpdgrid.fit_to_zarr, pr, Path(folder) / "fit.zarr", overwrite=True, **JOB),
-            )
-        rows.append([kind, f"{floor:.0f}", *(f"{t:.0f} ({t / floor:.2f}×)" for t in jobs)])
-    print_table(["µs a site", "Floor", "`fit(...).compute()`", "`fit_to_zarr`"], rows)
+        fit = partial(gpdgrid.fit, grid(kind), **JOB)
+        plain, *others = micros(64 * 64, fit, *(partial(fit, **o) for o in OPTIONS.values()))
+        columns.append([f"{plain:.0f} µs a site", *(f"{t / plain:.2f}×" for t in others)])
+    print_table(["Options", *KINDS], zip(["None", *OPTIONS], *columns, strict=True))
+
+
+def numpy_l_moments(pr):
+    """Regional L-moments of whole years, with no interval, and no loop over sites."""
+    days = pr.values.reshape(pr.time.size, -1)
+    starts = np.flatnonzero(np.diff(pr.time.dt.year, prepend=0))
+    maxima = np.array([year.max(axis=0) for year in np.split(days, starts[1:])])
+    sites = pr[0].stack(site=["lat", "lon"])
+    return peers.index_flood(maxima, sites, JOB["return_periods"])
+
+
+def xclim_gev(pr, method):
+    from xclim.indices.stats import fit, parametric_quantile
+
+    fitted = fit(pr.resample(time="YS").max(), "genextreme", method=method)
+    return parametric_quantile(fitted, 1 - 1 / np.array(JOB["return_periods"]))
+
+
+def study_agencies():
+    pr = grid("rounded", 32)
+    jobs = {
+        "Design, pooled": partial(gpdgrid.fit, pr, return_periods=JOB["return_periods"], **DESIGN),
+        "Regional L-moments in NumPy": partial(numpy_l_moments, pr),
+        "xclim's GEV": partial(xclim_gev, pr, "ML"),
+    }
+    with warnings.catch_warnings(action="ignore"):
+        times = micros(32 * 32, *jobs.values(), repeats=2)
+    print_table(["", *jobs], [["µs a site", *(f"{t:,.0f} ({t / times[0]:.2g}×)" for t in times)]])
 
 
 def study_split():
@@ -190,24 +250,41 @@ def run_python(code, **environment):
     return subprocess.check_output(command, env=os.environ | environment, text=True)
 
 
-def study_startup():
-    first_fit = (
-        "import gpdgrid, numpy, xarray; values = numpy.random.default_rng(0).exponential(size=9000)"
-        "; gpdgrid.fit(xarray.DataArray(values, dims='time'), observations_per_year=365)"
-    )
-    commands = {
-        "`gpdgrid --help`": ["-m", "gpdgrid", "--help"],
-        "Import and first fit ever": ["-c", first_fit],
-        "Import and first fit, later": ["-c", first_fit],
-    }
-    rows = []
+_FIRST_FIT = """
+import time, gpdgrid, numpy, xarray
+days = xarray.date_range("1971", periods=18262)
+wet = numpy.random.default_rng(0).exponential(8, (days.size, {sites})).astype("f4") - 7
+pr = xarray.DataArray(wet.clip(0).round(1), {{"time": days}}, ("time", "site"))
+for repeat in range({repeats}):
+    start = time.process_time()
+    gpdgrid.fit(pr, months=[11, 12, 1, 2, 3])
+    print(time.process_time() - start)
+print(time.process_time())
+"""
+
+
+def study_release():
+    """Beside the first release, which git unpacks. Each figure is the least of three processes."""
+    names = ["First fit ever, s", "With the imports, s", "First fit, later, s", "µs a site"]
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "gpdgrid"])
+        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+        times = np.min([[first_fits(root) for root in (old, ".")] for _ in range(3)], axis=0)
+    rows = zip(names, *times, strict=True)
+    rows = [[name, f"{a:.3g}", f"{b:.3g}", f"{b / a:.2f}"] for name, a, b in rows]
+    print_table(["", "First release", "Now", "Ratio"], rows)
+
+
+def first_fits(root):
+    def run(**size):
+        command = [sys.executable, "-c", _FIRST_FIT.format(**size)]
+        printed = subprocess.check_output(command, cwd=root, env=environment)
+        return [float(number) for number in printed.split()]
+
     with tempfile.TemporaryDirectory() as cache:
-        for name, words in commands.items():
-            start = time.perf_counter()
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            subprocess.check_output([sys.executable, *words], env=environment)
-            rows.append([name, f"{time.perf_counter() - start:.2f}"])
-    print_table(["Start-up", "Wall s"], rows)
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": "."}
+        ever, later = run(sites=16, repeats=1), run(sites=16, repeats=1)
+        return *ever, later[0], 1e6 * min(run(sites=4096, repeats=6)) / 4096
 
 
 def count_vector_instructions():
