@@ -1,7 +1,9 @@
 """gpdgrid's speed beside SciPy, xclim, pyextremes and the cost of reading, in one run.
 
     pip install '.[benchmarks]'
-    python -m benchmarks.speed [memory] [zarr] [options] [agencies] [split] [scaling] [release] [vectors]
+    python -m benchmarks.speed [STUDY ...]
+
+The studies are memory, zarr, options, agencies, split, scaling, release and vectors.
 
 Sites hold 50 years of daily float32, fitted for November to March on the default ladder. Times are
 processor times unless a table says otherwise.

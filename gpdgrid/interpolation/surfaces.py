@@ -92,7 +92,8 @@ def interpolate(
     --------
     >>> import gpdgrid
     >>> pr = gpdgrid.simulate(n_lat=4, n_lon=4, years=30).pr
-    >>> result = gpdgrid.fit(pr, return_periods=[100])
+    >>> gauges = pr.stack(station=["lat", "lon"]).reset_index("station")
+    >>> result = gpdgrid.fit(gauges, return_periods=[100])
     >>> at = gpdgrid.interpolate(result, like={"lat": [44.0], "lon": [-121.0]}).squeeze()
     >>> bool(at.return_level_lower < at.return_level < at.return_level_upper)
     True

@@ -37,6 +37,17 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def in_lines(text: str, width: int) -> str:
+    """Broken between its phrases, and within one only if that is too long for a line."""
+    lines = [""]
+    for phrase in re.split(r"(?<=[,;]) ", text):
+        if len(lines[-1]) + len(phrase) < width or not lines[-1]:
+            lines[-1] = f"{lines[-1]} {phrase}".lstrip()
+        else:
+            lines.append(phrase)
+    return "\n".join(textwrap.fill(line, width) for line in lines)
+
+
 def pretty_units(array: xr.DataArray) -> str:
     """CF units as they are printed: 'mm d-1' becomes 'mm d⁻¹'."""
     units = units_of(array).replace("percent", "%")
@@ -51,7 +62,7 @@ def with_units(label: str, array: xr.DataArray) -> str:
 def finish(ax: Axes, x_label: str, y_label: str, result: xr.Dataset | None) -> Axes:
     """Labels and a legend, and above them what the `result` is of."""
     if result is not None:
-        ax.set_title(literal(textwrap.fill(caption(result), 66)), fontsize="small", loc="left")
+        ax.set_title(literal(in_lines(caption(result), 66)), fontsize="small", loc="left")
     ax.set(xlabel=x_label, ylabel=y_label)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(fontsize="small", edgecolor="none", framealpha=0.8)

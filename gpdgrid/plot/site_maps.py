@@ -17,7 +17,7 @@ from gpdgrid.analysis.periods import select_durations, select_periods
 from gpdgrid.errors import InputError
 from gpdgrid.geo.georeference import require_positions, wrap
 from gpdgrid.plot.canvas import Canvas
-from gpdgrid.plot.figures import literal, new_figure
+from gpdgrid.plot.figures import in_lines, literal, new_figure
 from gpdgrid.plot.map_styles import (
     add_colorbar,
     add_legend,
@@ -161,9 +161,9 @@ def draw_maps(
             panel.tick_params(labelleft=index % columns == 0, labelbottom=index + columns >= count)
     if subject := literal(description(array)):
         if ax is None:
-            axes[0].figure.suptitle(textwrap.fill(subject, 45 + 25 * columns), fontsize="medium")
+            axes[0].figure.suptitle(in_lines(subject, 45 + 25 * columns), fontsize="medium")
         else:
-            lines = [axes[0].get_xlabel(), textwrap.fill(subject, 50)]
+            lines = [axes[0].get_xlabel(), in_lines(subject, 50)]
             axes[0].set_xlabel("\n".join(filter(None, lines)), fontsize="small")
     if flags:
         add_legend(axes[-1], array, flags, style["cmap"])

@@ -104,7 +104,7 @@ def test_every_output_shows_them_with_what_to_do(tmp_path, monkeypatch, capsys):
     for row in (pd.read_csv("a.csv").iloc[28], feature):
         assert (row["caution"], row["advice"]) == ("unlike_neighbours", advice)
     page = (tmp_path / "a.html").read_text()
-    assert "Caution: unlike_neighbours" in page
+    assert 'unlike_neighbours</th><td class="number">1<' in page
     assert "unless the terrain explains it" in page
     assert xr.load_dataset("a.nc").caution.flag_masks.tolist() == [1, 2, 4, 8, 16]
 

@@ -13,7 +13,7 @@ def test_the_interval_covers_a_known_ratio():
     rng = np.random.default_rng(2)
     first, second = (
         gpdgrid.fit(
-            xr.DataArray(genpareto.rvs(0.1, 0, scale, (1500, 600), rng), dims=["site", "time"]),
+            xr.DataArray(genpareto(0.1, 0, scale).rvs((1500, 600), rng), dims=["site", "time"]),
             thresholds=[0],
             rule=None,
             observations_per_year=20,

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import rasterio
 import xarray as xr
 
 import gpdgrid
@@ -32,6 +33,9 @@ def grid_and_points(kind):
 def test_a_place_has_the_geotiffs_pixel(tmp_path, kind):
     grid, lat, lon = grid_and_points(kind)
     gpdgrid.export(as_result(grid), tmp_path / "levels.tif")
+    if kind == "rotated":  # a resampled pixel can straddle two cells, and shows that at its centre
+        with rasterio.open(tmp_path / "levels.tif") as raster:
+            lon, lat = np.array(raster.xy(*rasterio.transform.rowcol(raster.transform, lon, lat)))
     pixels = read_at(tmp_path / "levels.tif", lat, lon)
     assert 50 < np.isfinite(pixels).sum() < 390
     for spelling in lon % 360, (lon + 180) % 360 - 180:
