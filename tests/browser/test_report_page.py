@@ -139,7 +139,7 @@ def test_one_series_a_comparison_and_no_levels(report):
 @pytest.mark.parametrize(("hours", "is_thinned"), [([24], False), ([1, 3, 6, 24, 48, 96], True)])
 def test_a_quarter_of_a_million_cells(report, hours, is_thinned):
     cells = numbered(duration=hours, lat=30 + np.arange(500) / 50, lon=np.arange(500) / 50)
-    cells.duration.attrs["units"] = "hour"
+    cells = cells.assign_coords(window_factor=("duration", np.ones(len(hours))))
     result = as_result(cells.copy(data=np.random.default_rng(0).uniform(50, 150, cells.shape)))
     page = report(result)
     assert page.megabytes < 20
