@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpdgrid.analysis.candidates import LOWEST_PERCENTILE, Ladder
+from gpdgrid.analysis.declustering import Clusters
 from gpdgrid.analysis.status import Status
 from gpdgrid.analysis.workspace import Batch, borrow_workspace
 from gpdgrid.kernels import clusters, rounding, spreading, thresholds
@@ -72,6 +73,8 @@ class Tails:
         starts = np.empty_like(stops)
         spreading.align_thresholds(ordered, self.below, self.rounding, self.thresholds, starts)
         self._spread = self._spread_ties(ordered, np.minimum(starts, stops), stops, "tails")
+        self._ordered = ordered
+        self._clusters: Clusters | None = None
 
         highest = np.maximum.accumulate(self.thresholds, axis=1)
         self.thresholds[:, 1:][~(self.thresholds[:, 1:] > highest[:, :-1])] = np.nan
@@ -140,7 +143,8 @@ class Tails:
         """The extremal index of the raw series at the candidate."""
         index = np.empty(self.sites.size)
         has_gaps, cut = self.n_valid < self.series.shape[1], self.cut(candidate, wanted)
-        clusters.extremal_index(self.series, has_gaps, self._highs, cut, self._times(), index)
+        times = self._array("times", (self.series.shape[1] + 1,), np.int64)
+        clusters.extremal_index(self.series, has_gaps, self._highs, cut, times, index)
         return index
 
     def runs_index(self, candidate: Integers, wanted: Flags) -> Floats:
@@ -153,9 +157,6 @@ class Tails:
     def _array(self, name: str, shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
         self._workspace.check(self._turn)
         return self._workspace.array(name, shape, dtype)
-
-    def _times(self) -> Integers:
-        return self._array("times", (self.series.shape[1] + 1,), np.int64)
 
     def _work(self) -> Floats:
         return self._array("groups", (3, max(self.series.shape[1], rounding.WINDOW)))
@@ -190,7 +191,9 @@ class Tails:
         probes = np.sort(series[:, :: max(series.shape[1] // _PROBES, 1)], axis=1)
         floors = np.empty(len(series), series.dtype)
         find_floors(series, probes, wanted, given[0] if given else np.inf, floors)
-        values, _, counts = self._highs = self._dated("highs")
+        values = self._array("highs", series.shape, series.dtype)
+        counts = np.empty_like(wanted)
+        self._highs = values, self._array("steps of highs", series.shape, np.int32), counts
         values_above(series, floors, *self._highs)
         ordered = self._array("ordered", (len(series), counts.max() + 1), series.dtype)
         columns = self._array("columns", (ordered.shape[1], LANES), series.dtype)
@@ -244,12 +247,6 @@ class Tails:
         thresholds.percentile_ladder(ordered, stops, self.n_valid, percentiles, levels, below)
         return levels, below
 
-    def _dated(self, name: str) -> tuple[Floats, Integers, Integers]:
-        """Room for some values of each series, for their steps, and for their number."""
-        values = self._array(name, self.series.shape, self.series.dtype)
-        steps = self._array(f"steps of {name}", self.series.shape, np.int32)
-        return values, steps, np.empty(len(values), np.int64)
-
     def _find_rounding(self, ordered: Floats, stops: Integers) -> Floats:
         found = np.zeros((stops.size, rounding.N_COLUMNS))
         if self.options.resolution:
@@ -280,16 +277,19 @@ class Tails:
         if not self.options.decluster:
             self._workspace.check(self._turn)
             return self._highs
-        peaks = self._dated("peaks")
-        run = -1 if self.options.decluster == "auto" else self.options.decluster
-        clusters.cluster_peaks(
-            self.series, self.timeline.after_gap, cut, run, self._times(), *peaks
-        )
-        return peaks
+        return self._declustered().in_time_order(cut)
+
+    def _declustered(self) -> Clusters:
+        if self._clusters is None:
+            gaps = self.n_valid < self.series.shape[1], self.timeline.after_gap
+            top = self._highs, self._ordered
+            self._clusters = Clusters(
+                self.series, *gaps, *top, self.options.decluster or 0, self._array
+            )
+        return self._clusters
 
     def _spread_peaks(self, cut: Floats, threshold: Floats) -> tuple[Floats, Integers]:
-        peaks, _, counts = self.peaks(cut)
-        ordered = _sorted_rows(peaks[:, : counts.max() + 1], counts)
+        ordered, counts = self._declustered().in_order(cut)
         tails, _ = self._spread_ties(ordered, np.zeros_like(counts), counts, "peak tails")
         # A heap just above the threshold spreads across it; folding back keeps every cluster.
         if (crossing := (counts > 0) & (tails[:, 0] < threshold)).any():

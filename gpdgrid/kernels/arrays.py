@@ -4,5 +4,5 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating]
-Integers = NDArray[np.int64]
+Integers = NDArray[np.signedinteger]
 Flags = NDArray[np.bool_]

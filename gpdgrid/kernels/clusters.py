@@ -10,6 +10,9 @@ import numpy as np
 
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.kernels.compiler import kernel, routine, vector_loop
+from gpdgrid.kernels.scanning import collect_above
+
+LEAP = 2**31  # steps that a gap counts as; no run length is as long
 
 
 @routine
@@ -77,54 +80,131 @@ def runs_index(highs: tuple[Floats, Integers, Integers], thresholds: Floats, ind
         index[row] = runs / count if count else math.nan
 
 
+@vector_loop
+def _count_waits_over(times: Integers, length: int) -> int:
+    count = 0
+    for i in range(times.size - 1):
+        count += times[i + 1] - times[i] > length
+    return count
+
+
 @routine
 def _implied_run_length(times: Integers) -> int:
     """The shortest run length that leaves at most ⌊θN⌋ + 1 clusters."""
     if times.size < 2:
         return 0
     most_breaks = int(_intervals_estimator(times) * times.size)
-    low, high = 0, times[times.size - 1] - times[0]
+    low = high = 0
+    while _count_waits_over(times, high) > most_breaks:  # from below, since it is usually short
+        low, high = high + 1, 2 * high + 1
     while low < high:
-        middle, breaks = (low + high) >> 1, 0
-        for i in range(times.size - 1):
-            breaks += times[i + 1] - times[i] > middle
-        low, high = (middle + 1, high) if breaks > most_breaks else (low, middle)
+        middle = (low + high) >> 1
+        too_many = _count_waits_over(times, middle) > most_breaks
+        low, high = (middle + 1, high) if too_many else (low, middle)
     return low
 
 
 @kernel
-def cluster_peaks(
+def set_clocks(
     series: Floats,
-    after_gap: Flags,
+    has_gaps: Flags,
+    spell_clock: Integers,
+    highs: tuple[Floats, Integers, Integers],
+    valid_before: Integers,
+    clocks: Integers,
+) -> None:
+    """Two times for each high value: in valid steps, and on a clock that leaps at every gap.
+
+    `spell_clock` is the second for a series without NaN. `valid_before` is work space.
+    """
+    for row in range(has_gaps.size):
+        steps, times, spells = highs[1][row], clocks[0, row], clocks[1, row]
+        now = 0
+        for step in range(series.shape[1] if has_gaps[row] else 0):
+            valid_before[step] = now
+            now += not math.isnan(series[row, step])
+        for i in range(highs[2][row]):
+            step = steps[i]
+            times[i] = valid_before[np.uint64(step)] if has_gaps[row] else step
+            spells[i] = spell_clock[np.uint64(step)] + LEAP * (step - times[i])
+
+
+@kernel
+def rank_highs(
+    highs: tuple[Floats, Integers, Integers], ordered: Floats, taken: Integers, ranks: Integers
+) -> None:
+    """A place of its own in the sorted row for each high value. `taken` is work space."""
+    for row in range(ranks.shape[0]):
+        values, top, places, count = highs[0][row], ordered[row], ranks[row], highs[2][row]
+        for i in range(count):
+            places[i] = taken[i] = 0
+        span = count  # all values are searched for together, so that none waits for another
+        while span > 1:
+            half = span >> 1
+            for i in range(count):
+                places[i] += half * (top[np.uint64(places[i] + half)] < values[i])
+            span -= half
+        for i in range(count):
+            below = np.uint64(places[i])
+            taken[below] += 1
+            places[i] += taken[below]
+
+
+@kernel
+def cluster_peaks(
+    highs: tuple[Floats, Integers, Integers],
+    clocks: Integers,
     thresholds: Floats,
     run_length: int,
-    times: Integers,
-    peaks: Floats,
-    peak_steps: Integers,
+    work: tuple[Floats, Integers, Integers],
+    peaks: Integers,
     counts: Integers,
 ) -> None:
-    """Each cluster's highest value and its step, in time order; none where the threshold is NaN.
+    """Which of the highs are their cluster's first highest; none where the threshold is NaN.
 
     A cluster ends after `run_length` values at or below the threshold, and at every gap. A
     negative `run_length` asks for the one that the extremal index implies.
     """
+    values, which, times = work
     for row in range(counts.size):
-        values, threshold, found = series[row], thresholds[row], peaks[row]
-        count, run = 0, run_length
-        if not math.isnan(threshold):
-            if run < 0:
-                run = _implied_run_length(times[: _exceedance_times(values, threshold, times)])
-            quiet = run
-            for i in range(values.size):
-                if after_gap[i] or math.isnan(values[i]):
-                    quiet = run
-                if values[i] > threshold:
-                    if quiet >= run:
-                        found[count], peak_steps[row, count] = values[i], i
-                        count += 1
-                    elif values[i] > found[count - 1]:
-                        found[count - 1], peak_steps[row, count - 1] = values[i], i
-                    quiet = 0
-                else:
-                    quiet += 1
+        size = 0 if math.isnan(thresholds[row]) else highs[2][row]
+        n = collect_above(highs[0][row, :size], thresholds[row], values, which)
+        run, valid_times, spells, found = run_length, clocks[0, row], clocks[1, row], peaks[row]
+        if run < 0:
+            for i in range(n):
+                times[i] = valid_times[np.uint64(which[i])]
+            run = _implied_run_length(times[:n])
+        count, peak, last, highest = 0, 0, -LEAP, values[0]
+        for i in range(n):  # always write, and count only new clusters: a branch would mispredict
+            now = spells[np.uint64(which[i])]
+            is_new = now - last > run
+            is_peak = is_new | (values[i] > highest)
+            peak += is_peak * (i - peak)
+            count, last, highest = count + is_new, now, values[np.uint64(peak)]
+            found[np.uint64(count - 1)] = which[np.uint64(peak)]
         counts[row] = count
+
+
+@kernel
+def sort_peaks(
+    ordered: Floats,
+    ranks: Integers,
+    peaks: Integers,
+    counts: Integers,
+    is_peak: Flags,
+    sorted_peaks: Floats,
+) -> None:
+    """Strike from each sorted row what is no peak. `is_peak` is work space, all False."""
+    for row in range(counts.size):
+        top, places, found, target = ordered[row], ranks[row], peaks[row], sorted_peaks[row]
+        place = top.size
+        for i in range(counts[row]):
+            rank = places[np.uint64(found[i])]
+            is_peak[np.uint64(rank)] = True
+            place = rank if rank < place else place
+        count = 0
+        while count < counts[row]:
+            target[np.uint64(count)] = top[np.uint64(place)]
+            count += is_peak[np.uint64(place)]
+            is_peak[np.uint64(place)] = False
+            place += 1
