@@ -1,7 +1,6 @@
 """Maps of any variable, for grids and stations."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -143,8 +142,7 @@ def draw_maps(
     style = flag_style(flags) if flags else value_style(array, style)
     for panel, layer in zip(axes, layers(array, canvas.dims), strict=True):
         artist = canvas.draw(panel, layer.values.astype(float), style)
-        title = layer_label(layer, array.dims)
-        title = "\n".join(textwrap.wrap(title, 28 if count > 1 else 60))
+        title = in_lines(layer_label(layer, array.dims), 28 if count > 1 else 60)
         panel.set_title(literal(title), fontsize="medium")
         if contours is not False:
             canvas.contour(panel, layer.values.astype(float), contours)

@@ -53,7 +53,9 @@ def test_lazy_and_the_same_in_any_chunks(grid, chunks, options):
 def test_the_same_on_every_scheduler(grid):
     lazy, expected = gpdgrid.fit(grid.chunk(time=2000, lat=2)), gpdgrid.fit(grid)
     xr.testing.assert_identical(lazy.compute(scheduler="synchronous"), expected)
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
+    with Client(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ):
         xr.testing.assert_identical(lazy.compute(), expected)
 
 

@@ -53,6 +53,7 @@ def test_days_that_are_missing_every_year_leave_the_rate_alone():
 @pytest.mark.parametrize(
     ("frequency", "n"), [("6h", 365 * 16 + 4), ("7D", 209), ("SMS", 96), ("28D", 52), ("MS", 48)]
 )
+@pytest.mark.filterwarnings("ignore:The data have steps of 6h")
 def test_steps_other_than_days(frequency, n):
     data = rain(1, years=60)[: 3 * n]
     data["time"] = pd.date_range("2001", periods=3 * n, freq=frequency)

@@ -9,11 +9,11 @@ from scipy import optimize
 
 import gpdgrid
 from benchmarks.fields import FAMILIES, field
-from gpdgrid.analysis.calendar import read_timeline
 from gpdgrid.analysis.candidates import Ladder
 from gpdgrid.analysis.options import Options
 from gpdgrid.analysis.pooling import passes
 from gpdgrid.analysis.pooling.summary import FOLDS, Summary
+from gpdgrid.analysis.sitewise import prepare
 from tests import reference
 from tests.analysis.test_api import refuse_to_compute
 
@@ -89,7 +89,7 @@ def test_lazy_and_without_seams(chunks, options):
 
 def test_on_a_cluster_from_any_store(tmp_path):
     expected = gpdgrid.fit(small_map(), pool="auto")
-    with Client(n_workers=1, host="127.0.0.1", dashboard_address=None):
+    with Client(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"):
         for name, chunks in {"tiles": {"lat": 3, "lon": 5}, "days": {"time": 151}}.items():
             small_map().chunk(chunks).rename("pr").to_zarr(tmp_path / name, consolidated=False)
             stored = xr.open_zarr(tmp_path / name, consolidated=False).pr
@@ -159,9 +159,7 @@ def test_copies_of_one_site_are_no_more_evidence_than_the_site():
 def test_influence_predicts_the_shape_without_a_fold():
     data = reference.rain(1, years=64).assign_coords(lat=0.0, lon=0.0)
     options = Options(thresholds=[2], pool=1)
-    rows = passes.first_pass(
-        data, read_timeline(data, options), options, Ladder.of(options)
-    ).summary.values.T
+    rows = passes.first_pass(*prepare(data, options, Ladder.of(options))).summary.values.T
     summary = Summary.of(rows, 1)
     predicted = -summary.influence[0, 0] / (summary.precision[0] * (1 - summary.fold_shares[0]))
     fold = (data.time.dt.year - 1971) % FOLDS

@@ -43,7 +43,7 @@ def test_one_warning_and_no_early_compute(message, options):
 def test_workers_warn_the_client_once():
     data = FAULTS["hold -999;"].chunk(site=1)
     with (
-        Client(n_workers=2, host="127.0.0.1", dashboard_address=None) as client,
+        Client(n_workers=2, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client,
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always")
@@ -95,7 +95,8 @@ def test_quantities_keep_their_units():
 def test_an_hourly_flux_is_exported_by_the_hour(tmp_path):
     time = xr.date_range("2001-01-01", periods=RAIN.sizes["time"], freq="h")
     flux = (RAIN / 24 / 3600).assign_coords(time=time).assign_attrs(units="kg m-2 s-1")
-    result = gpdgrid.fit(flux, min_years=0)
+    with pytest.warns(UserWarning, match="steps of 1h"):
+        result = gpdgrid.fit(flux, min_years=0)
     written = gpdgrid.export(result, tmp_path / "a.csv", units="mm", return_periods=[100])
     assert written.return_level.attrs["units"] == "mm h-1"
     np.testing.assert_allclose(written.return_level, 3600 * result.return_level.loc[[100]])

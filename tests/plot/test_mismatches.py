@@ -36,5 +36,5 @@ def test_exports_of_what_is_not_there(tmp_path):
     result = gpdgrid.fit(gpdgrid.simulate(n_lat=4, n_lon=4, years=12).pr, interval=None)
     with pytest.warns(UserWarning, match="No site has a value of `return_level_upper`"):
         gpdgrid.export(result, tmp_path / "upper.tif", variable="return_level_upper")
-    with pytest.raises(gpdgrid.InputError, match="Only levels are interpolated"):
+    with pytest.raises(gpdgrid.InputError, match="Only levels and trends are interpolated"):
         gpdgrid.export(result, tmp_path / "shape.tif", variable="shape", spacing=1)

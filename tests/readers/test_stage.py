@@ -51,9 +51,10 @@ def test_totals_over_other_lengths(save, step, hours):
 
 
 def test_steps_that_the_data_cannot_give(save):
+    path = save(RAIN)
     with pytest.raises(InputError, match=r"do not add up to 30-minute.*multiple of 1h"):
-        open_precipitation(save(RAIN), step="30min")
+        open_precipitation(path, step="30min")
     with pytest.raises(InputError, match="divides a day"):
-        open_precipitation(save(RAIN), step="5h")
+        open_precipitation(path, step="5h")
     with pytest.raises(InputError, match="with their unit"):
-        open_precipitation(save(RAIN), step=6)
+        open_precipitation(path, step=6)

@@ -16,6 +16,7 @@ from gpdgrid.analysis.labels import (
     climate_label,
     count_flags,
     decimals_for,
+    describe_durations,
     duration_label,
     flag_meanings,
     has_durations,
@@ -139,7 +140,8 @@ def _headline(result: xr.Dataset) -> str:
         parts.append(f"typically from {float(result.n_years.where(has_levels).median()):.0f} years")
     if units := pretty_units(result.return_level):
         parts.append(f"in {units}")
-    return f"{', '.join(parts)}."
+    durations = f" Durations: {describe_durations(result)}." if has_durations(result) else ""
+    return f"{', '.join(parts)}.{durations}"
 
 
 def _statuses(result: xr.Dataset) -> list[tuple[str, int]]:
