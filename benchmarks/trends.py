@@ -1,10 +1,9 @@
-"""Trends and levels under a covariate: on known truth, on the later years of networks, and cost.
+"""Trends and levels under a covariate: on known truth, and on the later years of networks.
 
-python -m benchmarks.trends [fields] [patchy] [networks] [cost] --data ../shared/data
+python -m benchmarks.trends [fields] [patchy] [networks] --data ../shared/data
 """
 
 import argparse
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 import gpdgrid
-from benchmarks.accuracy import COMPARED, GAUGES, METHODS, load_network
+from benchmarks.accuracy import GAUGES, METHODS, load_network
 from benchmarks.fields import FAMILIES, field
-from benchmarks.reporting import least_times, print_table
+from benchmarks.reporting import print_table
 from gpdgrid.analysis.climates import stands_out
 from gpdgrid.readers.covariates import open_covariate
 
@@ -109,20 +108,11 @@ def study_networks(args):
     print_table(["Network", "Trend a kelvin", *titles], rows)
 
 
-def study_cost(args):
-    (rain, warming, _), row = warming_field("Weibull", 0, 0.07, years=50, size=50), []
-    for name in COMPARED:
-        fit = partial(gpdgrid.fit, rain, **METHODS[name])
-        without, including = least_times(fit, partial(fit, covariate=warming))
-        row.append(f"{including / without:.1f}")
-    print_table(COMPARED, [row])
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=["fields", "patchy", "networks", "cost"])
+    parser.add_argument("studies", nargs="*", default=["fields", "patchy", "networks"])
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--fields", type=int, default=120, help="for each trend")
+    parser.add_argument("--fields", type=int, default=90, help="for each trend")
     parser.add_argument("--seed", type=int, default=2000)
     parser.add_argument("--methods", nargs="+", default=["Design, pooled", "Design"])
     args = parser.parse_args()

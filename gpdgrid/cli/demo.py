@@ -8,7 +8,7 @@ from gpdgrid.cli.outputs import say, suggest
 from gpdgrid.errors import InputError
 
 EXAMPLES = "gpdgrid demo\ngpdgrid demo --size 20 -o small"
-_FILES = ("pr.zarr", "fit.zarr", "levels.tif", "levels.png", "report.html")
+_FILES = ("pr.zarr", "fit.zarr", "levels.tif", "levels.png", "report.html", "gauges.csv")
 _DURATIONS = ("24h", "4D")
 _MAPPED_PERIODS = (10, 100)
 
@@ -34,7 +34,8 @@ def run(args: argparse.Namespace) -> None:
     from gpdgrid.analysis.result_summary import summarize
     from gpdgrid.jobs.rain_store import write_tiled
 
-    rain_store, result_store, geotiff, picture, report = paths = [args.output / n for n in _FILES]
+    paths = [args.output / name for name in _FILES]
+    rain_store, result_store, geotiff, picture, report, gauges = paths
     if not args.overwrite and (taken := [path for path in paths if path.exists()]):
         raise InputError(f"{taken[0]} exists; pass --overwrite, or -o with another folder")
     if not 4 <= args.size <= 1000:
@@ -60,6 +61,7 @@ def run(args: argparse.Namespace) -> None:
         result, picture, periods=_MAPPED_PERIODS, durations="24h", overwrite=args.overwrite
     )
     gpdgrid.export(result, report, overwrite=args.overwrite)
+    write_gauges(gauges)
 
     say(args, summarize(result))
     say(
@@ -74,5 +76,15 @@ def run(args: argparse.Namespace) -> None:
         bias, rmse = float(error.mean()), float((error**2).mean()) ** 0.5
         coverage = int(covered.sum()) / int(error.count())
         say(args, f"  {period:>6} {bias:>+7.1%} {rmse:>7.1%}  {coverage:.1%}")
-    say(args, f"Wrote {geotiff}, {picture} and {report}")
+    say(args, f"Wrote {geotiff}, {picture} and {report}, and {gauges} to try out")
     suggest(args, "table", result_store, "--at", "45,-121")
+
+
+def write_gauges(path: Path) -> None:
+    """A few cells of the same coast as a table, with a row for each gauge and day."""
+    import gpdgrid
+
+    rain = gpdgrid.simulate(n_lat=12, n_lon=12, years=30).pr[:, 3:7, 8:12].compute()
+    table = rain.to_dataframe("rain (mm)", ["lat", "lon", "time"]).round(1).reset_index()
+    table.insert(0, "station", [f"G{row // rain.sizes['time'] + 1:02}" for row in table.index])
+    table.round({"lat": 3, "lon": 3}).to_csv(path, index=False)

@@ -1,11 +1,13 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import rasterio
 
 import gpdgrid
 from gpdgrid.cli import main
+from gpdgrid.cli.demo import write_gauges
 
 
 def test_demo_writes_maps_and_its_error(tmp_path, capsys):
@@ -24,3 +26,13 @@ def test_demo_writes_maps_and_its_error(tmp_path, capsys):
 
     assert main(command) == 1
     assert "--overwrite" in capsys.readouterr().err
+
+
+def test_the_readme_shows_what_its_commands_print(tmp_path, monkeypatch, capsys):
+    readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
+    lines = re.search(r"```console\n(.*?)```", readme, re.DOTALL)[1].splitlines()
+    monkeypatch.chdir(tmp_path)
+    Path("gpdgrid-demo").mkdir()
+    write_gauges(Path("gpdgrid-demo/gauges.csv"))
+    assert [main(command.split()[2:]) for command in lines[:2]] == [0, 0]
+    assert capsys.readouterr().out.splitlines() == lines[2:]

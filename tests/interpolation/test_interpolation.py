@@ -260,6 +260,15 @@ def test_real_networks(shared_data, name, months):
     assert 0.88 <= surface.leave_one_out_coverage.sel(return_period=100) <= 0.99
 
 
+@pytest.mark.parametrize("options", [{"method": "design"}, {"pool": "auto"}])
+def test_mean_precipitation_explains_levels_in_mountains(shared_data, options):
+    pr = xr.load_dataset(shared_data / "networks/westcoast_dense.nc").pr
+    fit = gpdgrid.fit(pr, return_periods=[2, 100], **options)
+    surface = interpolate(fit, like=fit[["mean_precipitation"]], drift="mean_precipitation")
+    assert (surface.leave_one_out_rmse <= [0.15, 0.22]).all()
+    assert (abs(surface.leave_one_out_coverage - 0.94) <= 0.04).all()
+
+
 def test_ids_in_a_file_of_places_keep_their_zeros(tmp_path):
     (tmp_path / "places.csv").write_text("station,lat,lon\n007,40,-100\n12,41,-99\n")
     surface = interpolate(network(30)[0], like=tmp_path / "places.csv")

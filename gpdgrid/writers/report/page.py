@@ -51,6 +51,8 @@ _SETTINGS = {
     "min_years": "Years of data that a site needs",
     "decluster": "Time steps that separate two storms",
     "pool": "Sharing of tail information between sites",
+    "replicates": "The number of resamples, if the interval is a bootstrap",
+    "seed": "Of the random numbers, where any are drawn",
     "dim": "The time dimension",
     "observations_per_year": "For series without dates",
     "max_distance": "Interpolation: the farthest distance from a site, in km",
