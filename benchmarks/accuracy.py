@@ -1,6 +1,6 @@
 """Error, bias and coverage on known truth, and scores on left-out years of real networks.
 
-python -m benchmarks.accuracy [fields] [networks] [full] [eqd] [cost] --data ../shared/data
+python -m benchmarks.accuracy [fields] [networks] [full] [eqd] --data ../shared/data
 """
 
 import argparse
@@ -14,7 +14,7 @@ from scipy import stats
 import gpdgrid
 from benchmarks.fields import FAMILIES, OTHER_FAMILIES, field
 from benchmarks.peers import PEERS, as_sites, left_out_losses, regional_l_moments
-from benchmarks.reporting import least_times, print_table
+from benchmarks.reporting import print_table
 
 METHODS = {
     "Paper": {"resolution": 0},
@@ -172,23 +172,12 @@ def study_eqd(args):
     print_table(["EQD's threshold RMSE", "Bias"], [row])
 
 
-def study_cost(args):
-    rows = []
-    for size in (20, 50, 100):
-        data = field("Weibull", 0, size)[0]
-        plain, *others = least_times(*(partial(gpdgrid.fit, data, **METHODS[m]) for m in COMPARED))
-        ratios = (f"{seconds / plain:.1f}" for seconds in others)
-        rows.append([f"{size**2:,}", f"{1e6 * plain / size**2:.0f}", *ratios])
-    print_table(["Sites", "Default, µs a site", *COMPARED[1:]], rows)
-
-
 def main():
     studies = {
         "fields": study_fields,
         "networks": study_networks,
         "full": study_full,
         "eqd": study_eqd,
-        "cost": study_cost,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(studies))
