@@ -35,13 +35,14 @@ _COMMON: dict[str, Any] = {
     **(numba_hooks.OPTIONS if numba_hooks else {}),
 }
 _INNER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True}
+_INNER |= {"pipeline_class": numba_hooks.RoutineCompiler} if numba_hooks else {}
 
 
 def kernel(function: Function) -> Function:
     """An entry point that Python calls, cached on disk where that is possible."""
     if AS_PYTHON:  # compiled code passes over division by zero and overflow in silence
         return np.errstate(all="ignore")(function)
-    pipeline: Any = {"pipeline_class": numba_hooks.SelfContained} if numba_hooks else {}
+    pipeline: Any = {"pipeline_class": numba_hooks.KernelCompiler} if numba_hooks else {}
     dispatcher = numba.njit(**_COMMON, fastmath=False, **pipeline)(function)
     folder = _cache_folder()
     if folder is not None:

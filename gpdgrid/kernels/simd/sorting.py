@@ -37,7 +37,7 @@ def sort_above_floors(
     """Write each row's floor, then its values in order, then +inf; `columns` is work space."""
     for first in range(0, counts.size, LANES):
         rows = range(first, first + LANES if first + LANES < counts.size else counts.size)
-        longest = 0
+        longest = counts[first]
         for row in rows:
             longest = counts[row] if counts[row] > longest else longest
         for i in range(longest):
