@@ -1,9 +1,8 @@
 """All that uses private parts of numba. If this fails to import, `compiler` does without it."""
 
-import copy
 import gc
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,48 +12,71 @@ from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import Compiler, Flags
 from numba.core.cpu import CPUContext, CPUTargetOptions
+from numba.core.types import Function
 
 # Kernels never allocate, which saves reference counting at run time and much compile time.
-OPTIONS = {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+OPTIONS = {"_nrt": False}
 
 # Overriding a method that numba has renamed would raise no error, so each is looked up once.
 _RELIED_ON = (
     *(JITCodeLibrary._optimize_functions, JITCodeLibrary._optimize_final_module),
     *(JITCodeLibrary._finalize_final_module, JITCPUCodegen._module_pass_manager),
-    *(CPUContext.get_executable, _dynfunc.make_function, Flags()._values),
+    *(CPUContext.get_executable, _dynfunc.make_function, Flags()._values, CPUTargetOptions._nrt),
 )
-# These serve parts of Python that kernels do not use, such as closures, `with` and `raise`.
+# These serve what kernels do not use, such as closures, `with`, `raise` and freeing memory.
 _NEEDLESS_PASSES = {
     *("WithLifting", "InlineClosureLikes", "RewriteSemanticConstants", "DeadBranchPrune"),
     *("RewriteDynamicRaises", "MakeFunctionToJitFunction", "InlineInlinables", "LiteralUnroll"),
     *("FindLiterallyCalls", "LiteralPropagationSubPipelinePass", "InlineOverloads"),
-    "NopythonRewrites",
+    *("NopythonRewrites", "IRLegalization"),
 }
 _DEFAULT_FLAGS = Flags().values()
 
 
-class _QuickFlags(Flags):
-    """numba compares its flags for each operator that it types."""
-
-    def values(self) -> dict[str, Any]:
-        return _DEFAULT_FLAGS | self._values
+def _flag_values(flags: Any) -> dict[str, Any]:
+    return _DEFAULT_FLAGS | flags._values
 
 
-@cache
-def _remembering(context: Any) -> Any:
-    """numba's typing context, which would try dozens of rules anew for each `i + 1`."""
+def _remembered(method: Any, key: Callable[..., Any]) -> Any:
     known: dict[Any, Any] = {}
 
-    def resolve(function: Any, args: Any, kws: Any) -> Any:
-        if kws or getattr(getattr(function, "typing_key", None), "__module__", "") != "_operator":
-            return context.resolve_function_type(function, args, kws)
-        if (key := (function, *args)) not in known:
-            known[key] = context.resolve_function_type(function, args, kws)
-        return known[key]
+    def recall(*args: Any) -> Any:
+        if (name := key(*args)) is None:
+            return method(*args)
+        if name not in known:
+            known[name] = method(*args)
+        return known[name]
 
-    twin = copy.copy(context)
-    twin.resolve_function_type = resolve
-    return twin
+    return recall
+
+
+def _operator_key(function: Any, _: Any, args: Any, keywords: Any) -> Any:
+    is_operator = getattr(function.typing_key, "__module__", "") in ("_operator", "math")
+    return (function, *args) if is_operator and not keywords else None
+
+
+# numba works these out anew for each `i + 1` and each array, which is a quarter of its time.
+_SHORTCUTS: tuple[tuple[Any, str, Any], ...] = (
+    (Flags, "values", _flag_values),
+    (Function, "get_call_type", _remembered(Function.get_call_type, _operator_key)),
+    (CPUContext, "get_abi_sizeof", _remembered(CPUContext.get_abi_sizeof, lambda _, kind: kind)),
+)
+
+
+@contextmanager
+def _in_a_hurry() -> Iterator[None]:
+    """numba compiles under one lock, so other people's functions never meet the shortcuts."""
+    usual, was_collecting = [getattr(owner, name) for owner, name, _ in _SHORTCUTS], gc.isenabled()
+    gc.disable()  # compiling makes many objects and little garbage
+    for owner, name, shortcut in _SHORTCUTS:
+        setattr(owner, name, shortcut)
+    try:
+        yield
+    finally:
+        for (owner, name, _), method in zip(_SHORTCUTS, usual, strict=True):
+            setattr(owner, name, method)
+        if was_collecting:
+            gc.enable()
 
 
 class _Unoptimised(JITCodeLibrary):
@@ -71,6 +93,9 @@ class _RoutineLibrary(_Unoptimised):
         pass
 
     def _finalize_final_module(self) -> None:
+        for function in self._final_module.functions:  # as numba would, but without a copy
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"
         self._finalized = True
 
 
@@ -102,16 +127,10 @@ class KernelCompiler(Compiler):
         return pipelines
 
     def compile_extra(self, function: Any) -> Any:
-        state, was_collecting = self.state, gc.isenabled()
-        state.flags, state.typingctx = _QuickFlags(state.flags), _remembering(state.typingctx)
-        state.library = self.library_class(state.targetctx.codegen(), function.__name__)
-        state.library.enable_object_caching()
-        gc.disable()  # compiling makes many objects and little garbage
-        try:
+        self.state.library = self.library_class(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        with _in_a_hurry():
             return super().compile_extra(function)
-        finally:
-            if was_collecting:
-                gc.enable()
 
 
 class RoutineCompiler(KernelCompiler):

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from gpdgrid.kernels.compiler import formula
+from gpdgrid.kernels.simd.lanes import from_bits, to_bits
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
@@ -19,10 +20,10 @@ _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 @formula
 def _split(x: float) -> tuple[float, float]:
     """k and m with x = 2^k m and m between √½ and √2."""
-    bits = np.float64(x).view(np.int64)
+    bits = to_bits(x)
     k = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
-    mantissa = np.int64(bits - (k << _MANTISSA_BITS)).view(np.float64)
-    return np.int64(k + _ROUNDER_BITS).view(np.float64) - _ROUNDER, mantissa
+    mantissa = from_bits(bits - (k << _MANTISSA_BITS))
+    return from_bits(k + _ROUNDER_BITS) - _ROUNDER, mantissa
 
 
 @formula
@@ -65,6 +66,6 @@ def expm1(x: float) -> float:
     middle = (1 / 720 + r * (1 / 5040)) + r2 * (1 / 40320 + r * (1 / 362880))
     high = (1 / 3628800 + r * (1 / 39916800)) + r2 * (1 / 479001600 + r * (1 / 6227020800))
     series = r + r2 * (low + r4 * (middle + r4 * high))
-    exponent = np.float64(shifted).view(np.int64) + _EXPONENT_BIAS
-    power = np.int64(exponent << _MANTISSA_BITS).view(np.float64)
+    exponent = to_bits(shifted) + _EXPONENT_BIAS
+    power = from_bits(exponent << _MANTISSA_BITS)
     return power * series + (power - 1.0)

@@ -114,3 +114,17 @@ def _lowest_bit(_: Any, mask: Any) -> Any:
 def lowest_bit(mask: int) -> int:
     """The position of the lowest bit that is set in a mask other than 0."""
     return (mask & -mask).bit_length() - 1
+
+
+def _reinterpret(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.bitcast(args[0], context.get_value_type(signature.return_type))
+
+
+@in_llvm(lambda _, x: (types.int64(types.float64), _reinterpret))
+def to_bits(x: float) -> Any:
+    return np.float64(x).view(np.int64)
+
+
+@in_llvm(lambda _, bits: (types.float64(types.int64), _reinterpret))
+def from_bits(bits: int) -> Any:
+    return np.int64(bits).view(np.float64)
