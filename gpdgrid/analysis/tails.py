@@ -73,7 +73,6 @@ class Tails:
         starts = np.empty_like(stops)
         spreading.align_thresholds(ordered, self.below, self.rounding, self.thresholds, starts)
         self._spread = self._spread_ties(ordered, np.minimum(starts, stops), stops, "tails")
-        self._ordered = ordered
         self._clusters: Clusters | None = None
 
         highest = np.maximum.accumulate(self.thresholds, axis=1)
@@ -282,15 +281,13 @@ class Tails:
     def _declustered(self) -> Clusters:
         if self._clusters is None:
             gaps = self.n_valid < self.series.shape[1], self.timeline.after_gap
-            top = self._highs, self._ordered
-            self._clusters = Clusters(
-                self.series, *gaps, *top, self.options.decluster or 0, self._array
-            )
+            run = self.options.decluster or 0
+            self._clusters = Clusters(self.series, *gaps, self._highs, run, self._array)
         return self._clusters
 
     def _spread_peaks(self, cut: Floats, threshold: Floats) -> tuple[Floats, Integers]:
         ordered, counts = self._declustered().in_order(cut)
-        tails, _ = self._spread_ties(ordered, np.zeros_like(counts), counts, "peak tails")
+        tails, _ = self._spread_ties(ordered, np.ones_like(counts), counts + 1, "peak tails")
         # A heap just above the threshold spreads across it; folding back keeps every cluster.
         if (crossing := (counts > 0) & (tails[:, 0] < threshold)).any():
             fold = threshold[crossing, None]

@@ -10,9 +10,9 @@ import numpy as np
 
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.kernels.compiler import kernel, routine, vector_loop
-from gpdgrid.kernels.scanning import collect_above
 
 LEAP = 2**31  # steps that a gap counts as; no run length is as long
+_LESS_LEAPS = LEAP - 1  # the bits of a time that count valid steps
 
 
 @routine
@@ -32,7 +32,7 @@ def _intervals_estimator(times: Integers) -> float:
         return math.nan
     first = second = 0
     for i in range(times.size - 1):
-        wait = times[i + 1] - times[i]
+        wait = (times[i + 1] - times[i]) & _LESS_LEAPS
         first += wait - 1
         second += (wait - 1) * (wait - 2)
     # With no wait above 2 the authors' other form applies, and that is never below 1.
@@ -84,7 +84,7 @@ def runs_index(highs: tuple[Floats, Integers, Integers], thresholds: Floats, ind
 def _count_waits_over(times: Integers, length: int) -> int:
     count = 0
     for i in range(times.size - 1):
-        count += times[i + 1] - times[i] > length
+        count += (times[i + 1] - times[i]) & _LESS_LEAPS > length
     return count
 
 
@@ -108,46 +108,37 @@ def _implied_run_length(times: Integers) -> int:
 def set_clocks(
     series: Floats,
     has_gaps: Flags,
-    spell_clock: Integers,
+    clock: Integers,
     highs: tuple[Floats, Integers, Integers],
-    valid_before: Integers,
+    own_clock: Integers,
     clocks: Integers,
 ) -> None:
-    """Two times for each high value: in valid steps, and on a clock that leaps at every gap.
+    """The time of each high value, in valid steps plus `LEAP` for each gap before it.
 
-    `spell_clock` is the second for a series without NaN. `valid_before` is work space.
+    `clock` is that of each step of a series without NaN. `own_clock` is work space.
     """
     for row in range(has_gaps.size):
-        steps, times, spells = highs[1][row], clocks[0, row], clocks[1, row]
-        now = 0
+        missing = 0
         for step in range(series.shape[1] if has_gaps[row] else 0):
-            valid_before[step] = now
-            now += not math.isnan(series[row, step])
+            own_clock[step] = clock[step] + (LEAP - 1) * missing
+            missing += math.isnan(series[row, step])
+        steps, times, source = highs[1][row], clocks[row], own_clock if has_gaps[row] else clock
         for i in range(highs[2][row]):
-            step = steps[i]
-            times[i] = valid_before[np.uint64(step)] if has_gaps[row] else step
-            spells[i] = spell_clock[np.uint64(step)] + LEAP * (step - times[i])
+            times[i] = source[np.uint64(steps[i])]
 
 
-@kernel
-def rank_highs(
-    highs: tuple[Floats, Integers, Integers], ordered: Floats, taken: Integers, ranks: Integers
-) -> None:
-    """A place of its own in the sorted row for each high value. `taken` is work space."""
-    for row in range(ranks.shape[0]):
-        values, top, places, count = highs[0][row], ordered[row], ranks[row], highs[2][row]
-        for i in range(count):
-            places[i] = taken[i] = 0
-        span = count  # all values are searched for together, so that none waits for another
-        while span > 1:
-            half = span >> 1
-            for i in range(count):
-                places[i] += half * (top[np.uint64(places[i] + half)] < values[i])
-            span -= half
-        for i in range(count):
-            below = np.uint64(places[i])
-            taken[below] += 1
-            places[i] += taken[below]
+@routine
+def _keep_peaks(values: Floats, times: Integers, run: int, caps: Floats, peaks: Floats) -> int:
+    """Write each cluster's highest value, from index 1 on. A branch here would mispredict."""
+    count, last, highest = 0, -LEAP, caps[1]
+    for i in range(values.size):
+        is_new, last = times[i] - last > run, times[i]
+        cap = caps[np.uint64(is_new)]  # −inf forgets the last cluster
+        highest = highest if highest < cap else cap
+        highest = highest if highest > values[i] else values[i]
+        count += is_new
+        peaks[np.uint64(count)] = highest
+    return count
 
 
 @kernel
@@ -156,55 +147,51 @@ def cluster_peaks(
     clocks: Integers,
     thresholds: Floats,
     run_length: int,
-    work: tuple[Floats, Integers, Integers],
-    peaks: Integers,
+    work: tuple[Floats, Floats, Integers],
+    peaks: Floats,
     counts: Integers,
+    runs: Integers,
 ) -> None:
-    """Which of the highs are their cluster's first highest; none where the threshold is NaN.
+    """Each cluster's highest value, from column 1 on; their number; and the run length used.
 
     A cluster ends after `run_length` values at or below the threshold, and at every gap. A
-    negative `run_length` asks for the one that the extremal index implies.
+    negative `run_length` asks for the one that the extremal index implies. A row whose threshold
+    is NaN has none, and the others are filled up with +inf to the length of the longest.
     """
-    values, which, times = work
+    caps, values, times = work
+    caps[0], caps[1], longest = math.inf, -math.inf, 0
     for row in range(counts.size):
-        size = 0 if math.isnan(thresholds[row]) else highs[2][row]
-        n = collect_above(highs[0][row, :size], thresholds[row], values, which)
-        run, valid_times, spells, found = run_length, clocks[0, row], clocks[1, row], peaks[row]
-        if run < 0:
-            for i in range(n):
-                times[i] = valid_times[np.uint64(which[i])]
-            run = _implied_run_length(times[:n])
-        count, peak, last, highest = 0, 0, -LEAP, values[0]
-        for i in range(n):  # always write, and count only new clusters: a branch would mispredict
-            now = spells[np.uint64(which[i])]
-            is_new = now - last > run
-            is_peak = is_new | (values[i] > highest)
-            peak += is_peak * (i - peak)
-            count, last, highest = count + is_new, now, values[np.uint64(peak)]
-            found[np.uint64(count - 1)] = which[np.uint64(peak)]
-        counts[row] = count
+        source, clock, threshold, n = highs[0][row], clocks[row], thresholds[row], 0
+        for i in range(0 if math.isnan(threshold) else highs[2][row]):
+            value = source[i]
+            values[np.uint64(n)], times[np.uint64(n)] = value, clock[i]
+            n += value > threshold
+        runs[row] = _implied_run_length(times[:n]) if run_length < 0 else run_length
+        counts[row] = _keep_peaks(values[:n], times, runs[row], caps, peaks[row])
+        longest = counts[row] if counts[row] > longest else longest
+    for row in range(counts.size):
+        rest = peaks[row, counts[row] + 1 : longest + 1]
+        for i in range(rest.size if counts[row] else 0):
+            rest[i] = math.inf
 
 
 @kernel
-def sort_peaks(
-    ordered: Floats,
-    ranks: Integers,
-    peaks: Integers,
-    counts: Integers,
-    is_peak: Flags,
-    sorted_peaks: Floats,
+def date_peaks(
+    highs: tuple[Floats, Integers, Integers],
+    clocks: Integers,
+    thresholds: Floats,
+    runs: Integers,
+    peaks: Floats,
+    steps: Integers,
 ) -> None:
-    """Strike from each sorted row what is no peak. `is_peak` is work space, all False."""
-    for row in range(counts.size):
-        top, places, found, target = ordered[row], ranks[row], peaks[row], sorted_peaks[row]
-        place = top.size
-        for i in range(counts[row]):
-            rank = places[np.uint64(found[i])]
-            is_peak[np.uint64(rank)] = True
-            place = rank if rank < place else place
-        count = 0
-        while count < counts[row]:
-            target[np.uint64(count)] = top[np.uint64(place)]
-            count += is_peak[np.uint64(place)]
-            is_peak[np.uint64(place)] = False
-            place += 1
+    """The step at which each of `cluster_peaks` was first reached. Column 0 takes the rest."""
+    for row in range(runs.size):
+        values, clock, found, dates = highs[0][row], clocks[row], peaks[row], steps[row]
+        count, dated, last = 0, 0, -LEAP
+        for i in range(0 if math.isnan(thresholds[row]) else highs[2][row]):
+            is_above = values[i] > thresholds[row]
+            count += is_above & (clock[i] - last > runs[row])
+            last += is_above * (clock[i] - last)
+            is_peak = (count > dated) & (values[i] == found[np.uint64(count)])
+            dates[np.uint64(count * is_peak)] = highs[1][row, i]
+            dated += is_peak
