@@ -12,8 +12,8 @@ from gpdgrid.kernels.arrays import Flags, Floats, Integers
 class Clusters:
     """Dates the top of each series once, so that no candidate scans the whole of it again.
 
-    `highs` are its values, steps and counts in time order. `array` lends memory by name, shape
-    and type.
+    `highs` are its values, steps and counts in time order, and `ordered` the same values sorted.
+    `array` lends memory by name, shape and type.
     """
 
     def __init__(
@@ -22,10 +22,11 @@ class Clusters:
         has_gaps: Flags,
         after_gap: Flags,
         highs: tuple[Floats, Integers, Integers],
+        ordered: Floats,
         run_length: int | Literal["auto"],
         array: Callable[..., np.ndarray],
     ) -> None:
-        self._highs, self._array = highs, array
+        self._highs, self._ordered, self._array = highs, ordered, array
         self._run = -1 if run_length == "auto" else min(run_length, clusters.LEAP - 1)
         self._clocks = array("clocks", (len(series), highs[2].max() + 2), np.int64)
         clock = np.arange(after_gap.size) + clusters.LEAP * np.cumsum(after_gap)
@@ -40,11 +41,11 @@ class Clusters:
 
     def in_order(self, cut: Floats) -> tuple[Floats, Integers]:
         """The peaks above `cut`, rising from column 1 on, and their number."""
-        peaks, counts, _ = self._find(cut)
-        found = np.flatnonzero(counts) if not counts.all() else slice(None)
-        rows = peaks[found, 1 : counts.max() + 1]
+        peaks, counts, runs = self._find(cut)
+        unsorted = np.flatnonzero(counts * runs), slice(1, counts.max() + 1)
+        rows = peaks[unsorted]
         rows.sort(axis=1)
-        peaks[found, 1 : counts.max() + 1] = rows
+        peaks[unsorted] = rows
         return peaks, counts
 
     def _find(self, cut: Floats) -> tuple[Floats, Integers, Integers]:
@@ -52,7 +53,6 @@ class Clusters:
         peaks = self._array("peaks", (n_sites, width), dtype)
         work = np.empty(2, dtype), np.empty(width, dtype), np.empty(width, np.int64)
         counts, runs = np.empty((2, n_sites), np.int64)
-        clusters.cluster_peaks(
-            self._highs, self._clocks, cut.astype(dtype), self._run, work, peaks, counts, runs
-        )
+        top = self._highs, self._ordered, self._clocks
+        clusters.cluster_peaks(*top, cut.astype(dtype), self._run, work, peaks, counts, runs)
         return peaks, counts, runs

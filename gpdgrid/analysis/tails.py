@@ -73,6 +73,7 @@ class Tails:
         starts = np.empty_like(stops)
         spreading.align_thresholds(ordered, self.below, self.rounding, self.thresholds, starts)
         self._spread = self._spread_ties(ordered, np.minimum(starts, stops), stops, "tails")
+        self._ordered = ordered
         self._clusters: Clusters | None = None
 
         highest = np.maximum.accumulate(self.thresholds, axis=1)
@@ -281,8 +282,8 @@ class Tails:
     def _declustered(self) -> Clusters:
         if self._clusters is None:
             gaps = self.n_valid < self.series.shape[1], self.timeline.after_gap
-            run = self.options.decluster or 0
-            self._clusters = Clusters(self.series, *gaps, self._highs, run, self._array)
+            top, run = (self._highs, self._ordered), self.options.decluster or 0
+            self._clusters = Clusters(self.series, *gaps, *top, run, self._array)
         return self._clusters
 
     def _spread_peaks(self, cut: Floats, threshold: Floats) -> tuple[Floats, Integers]:

@@ -144,6 +144,7 @@ def _keep_peaks(values: Floats, times: Integers, run: int, caps: Floats, peaks: 
 @kernel
 def cluster_peaks(
     highs: tuple[Floats, Integers, Integers],
+    ordered: Floats,
     clocks: Integers,
     thresholds: Floats,
     run_length: int,
@@ -156,7 +157,8 @@ def cluster_peaks(
 
     A cluster ends after `run_length` values at or below the threshold, and at every gap. A
     negative `run_length` asks for the one that the extremal index implies. A row whose threshold
-    is NaN has none, and the others are filled up with +inf to the length of the longest.
+    is NaN has none, and the others are filled up with +inf to the length of the longest. With a run
+    length of 0 every value is a peak, and they come sorted from `ordered`, the sorted `highs`.
     """
     caps, values, times = work
     caps[0], caps[1], longest = math.inf, -math.inf, 0
@@ -167,7 +169,12 @@ def cluster_peaks(
             values[np.uint64(n)], times[np.uint64(n)] = value, clock[i]
             n += value > threshold
         runs[row] = _implied_run_length(times[:n]) if run_length < 0 else run_length
-        counts[row] = _keep_peaks(values[:n], times, runs[row], caps, peaks[row])
+        if runs[row]:
+            counts[row] = _keep_peaks(values[:n], times, runs[row], caps, peaks[row])
+        else:
+            counts[row], top, found = n, ordered[row, highs[2][row] - n :], peaks[row]
+            for i in range(n + 1):
+                found[i] = top[i]
         longest = counts[row] if counts[row] > longest else longest
     for row in range(counts.size):
         rest = peaks[row, counts[row] + 1 : longest + 1]
@@ -184,14 +191,14 @@ def date_peaks(
     peaks: Floats,
     steps: Integers,
 ) -> None:
-    """The step at which each of `cluster_peaks` was first reached. Column 0 takes the rest."""
+    """The peaks that `cluster_peaks` counted, in time order from column 1 on, and their steps."""
     for row in range(runs.size):
         values, clock, found, dates = highs[0][row], clocks[row], peaks[row], steps[row]
-        count, dated, last = 0, 0, -LEAP
+        count, last = 0, -LEAP
         for i in range(0 if math.isnan(thresholds[row]) else highs[2][row]):
             is_above = values[i] > thresholds[row]
-            count += is_above & (clock[i] - last > runs[row])
-            last += is_above * (clock[i] - last)
-            is_peak = (count > dated) & (values[i] == found[np.uint64(count)])
-            dates[np.uint64(count * is_peak)] = highs[1][row, i]
-            dated += is_peak
+            is_new = is_above & (clock[i] - last > runs[row])
+            is_peak = is_new | (is_above & (values[i] > found[np.uint64(count)]))
+            count, last = count + is_new, last + is_above * (clock[i] - last)
+            column = np.uint64(count * is_peak)  # what is no peak goes to column 0
+            found[column], dates[column] = values[i], highs[1][row, i]

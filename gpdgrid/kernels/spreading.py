@@ -15,11 +15,11 @@ from gpdgrid.kernels.rounding import (
     group_ties,
     nearest_multiple,
 )
+from gpdgrid.kernels.simd.lanes import TILE, write_parabola
 from gpdgrid.kernels.thresholds import count_up_to
 
 _LONELY_TIES = 10  # this many, with no neighbour one step away, were rounded more coarsely
-_LANES = 8  # ties are written this many at a time, which the compiler makes one vector
-SLACK = _LANES  # columns that `spread_rows` needs beyond the longest tail
+SLACK = TILE  # columns that `spread_rows` needs beyond the longest tail
 
 
 @formula
@@ -37,10 +37,10 @@ def _widest(rounding: Floats) -> float:
 
 
 @formula
-def _within(centre: float, width: float, decay: float, share: float) -> float:
-    """A quantile of a density that falls across the interval at the rate `decay`."""
+def _quantile_terms(centre: float, width: float, decay: float) -> tuple[float, float, float]:
+    """a + bs + cs² is the s-quantile of a density that falls across the interval at `decay`."""
     lean = decay * width if decay * width < 1.0 else 1.0
-    return centre + width * (share - 0.5 - lean / 2 * share * (1 - share))
+    return centre - width / 2, width * (1 - lean / 2), width * lean / 2
 
 
 @formula
@@ -49,13 +49,13 @@ def _is_in_heap(centre: float, multiple: float, step: float, fraction: float) ->
 
 
 @formula
-def _spread_group(centre: float, width: float, decay: float, count: int, tail: Floats) -> None:
-    """Write the interval's mid-quantiles."""
-    spacing = 1.0 / count
-    for start in range(0, count, _LANES):  # whole vectors; the next group overwrites the surplus
-        lanes = tail[start : start + _LANES]
-        for i in range(_LANES):
-            lanes[i] = _within(centre, width, decay, (start + i + 0.5) * spacing)
+def _spread_group(
+    centre: float, width: float, decay: float, count: int, tail: Floats, first: int
+) -> None:
+    """Write the interval's mid-quantiles, from index `first` on."""
+    terms, spacing = _quantile_terms(centre, width, decay), 1.0 / count
+    for start in range(0, count, TILE):  # whole vectors; the next group overwrites the surplus
+        write_parabola(tail, first + start, start + 0.5, spacing, terms)
 
 
 @routine
@@ -67,22 +67,23 @@ def _spread(values: Floats, counts: Floats, rounding: Floats, tail: Floats) -> N
         n += counts[group]
         total += counts[group] * (values[group] - values[0] + step / 2)
     decay = n / total  # that of an exponential with this mean excess
+    last_column = N_COLUMNS if rounding[HEAPS] > 0.0 else HEAPS
     for group in range(values.size):
         centre, count = _centre(values[group], rounding), int(counts[group])
-        for column in range(HEAPS, N_COLUMNS, 2):
+        for column in range(HEAPS, last_column, 2):
             coarse, fraction = rounding[column], rounding[column + 1]
             if coarse > 0.0:
                 multiple = nearest_multiple(centre, coarse)
                 if _is_in_heap(centre, multiple, step, fraction):
                     heaped = int(count * fraction + 0.5)
-                    _spread_group(multiple, coarse, decay, heaped, tail[filled:])
+                    _spread_group(multiple, coarse, decay, heaped, tail, filled)
                     filled, count = filled + heaped, count - heaped
         width = step
         if count >= _LONELY_TIES and 0 < group < values.size - 1:
             down, up = values[group] - values[group - 1], values[group + 1] - values[group]
             gap = down if down < up else up
             width = gap if gap > 1.5 * step else step
-        _spread_group(centre, width, decay, count, tail[filled:])
+        _spread_group(centre, width, decay, count, tail, filled)
         filled += count
 
 
@@ -163,7 +164,8 @@ def _scatter(values: Floats, rounding: Floats, decay: float, draws: Floats, out:
         in_second = _is_in_heap(centre, second, step, wider_share) & (1 - picks[i] <= wider_share)
         centre, width = (second, wider) if in_second else (centre, width)
         centre, width = (first, wide) if in_first else (centre, width)
-        out[i] = _within(centre, width, decay, share) if value > 0.0 else value
+        a, b, c = _quantile_terms(centre, width, decay)
+        out[i] = a + share * (b + share * c) if value > 0.0 else value
 
 
 @kernel

@@ -14,7 +14,7 @@ from numba.core import cgutils
 from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.compiler import in_llvm
 
-TILE = 8  # rows and columns that `transpose_tile` moves
+TILE = 8  # rows and columns that `transpose_tile` moves, and values that `write_parabola` writes
 LANES = 16  # columns that `order_pair` orders
 WORD = 64  # values that `above_mask` compares
 
@@ -114,6 +114,30 @@ def _lowest_bit(_: Any, mask: Any) -> Any:
 def lowest_bit(mask: int) -> int:
     """The position of the lowest bit that is set in a mask other than 0."""
     return (mask & -mask).bit_length() - 1
+
+
+def _write_parabola(_: Any, target: Any, start: Any, x: Any, dx: Any, terms: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.VectorType(ir.DoubleType(), TILE)
+
+        def everywhere(value: Any) -> Any:
+            first = builder.insert_element(kind(None), value, ir.IntType(32)(0))
+            return builder.shuffle_vector(first, first, _lanes([0] * TILE))
+
+        a, b, c = map(everywhere, cgutils.unpack_tuple(builder, args[4]))
+        offsets = builder.fadd(everywhere(args[2]), kind([float(i) for i in range(TILE)]))
+        at = builder.fmul(offsets, everywhere(args[3]))
+        values = builder.fadd(a, builder.fmul(at, builder.fadd(b, builder.fmul(at, c))))
+        builder.store(values, _vector_at(context, builder, target, args[0], [args[1]], TILE), 1)
+
+    return types.none(target, types.intp, types.float64, types.float64, terms), generate
+
+
+@in_llvm(_write_parabola)
+def write_parabola(target: Floats, start: int, x: float, dx: float, terms: tuple) -> None:
+    """Write a + bt + ct² from `start` on, for `TILE` values t = x dx, (x + 1) dx, and so on."""
+    (a, b, c), at = terms, (x + np.arange(TILE)) * dx
+    target[start : start + TILE] = a + at * (b + at * c)
 
 
 def _reinterpret(context: Any, builder: Any, signature: Any, args: Any) -> Any:
