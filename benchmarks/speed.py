@@ -92,9 +92,9 @@ def grid(kind, side=64):
 
 
 def store(kind, folder, n_tiles, **chunks):
-    """By default in whole-time tiles of 1,024 sites, and Zarr's compression; four that repeat."""
-    path, four = Path(folder) / "pr.zarr", rain(kind, 4096)
-    whole = xr.concat([four] * (n_tiles // 4), "site").chunk(chunks or {"site": 1024})
+    """By default in whole-time tiles of 1,024 sites, and Zarr's compression."""
+    path, parts = Path(folder) / "pr.zarr", [rain(kind, 1024, seed=s) for s in range(n_tiles)]
+    whole = xr.concat(parts, "site").chunk(chunks or {"site": 1024})
     whole.to_zarr(path, consolidated=False)
     return xr.open_zarr(path, consolidated=False).pr
 

@@ -1,7 +1,7 @@
 """Turning slabs into tiles by way of storage, in bounded memory and with a task for each.
 
 Each slab is read once and written as one file: a table of offsets, then the slab's piece of each
-tile, compressed. A tile is put together from its byte range in each file. Unlike a Zarr store
+tile, packed. A tile is put together from its byte range in each file. Unlike a Zarr store
 with a chunk for each piece, this takes slabs of any lengths, makes no more files than tasks, and
 fails when a file is missing where Zarr would read NaN.
 """
@@ -16,11 +16,11 @@ from functools import cached_property
 
 import dask.array as da
 import numpy as np
-from numcodecs import LZ4
 
 from gpdgrid.errors import InputError
 from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.cluster import Workers
+from gpdgrid.jobs.sparse import pack, unpack
 from gpdgrid.jobs.tasks import Chunks, Index, block_of, regroup, run_calls
 from gpdgrid.store.location import Location
 
@@ -64,13 +64,14 @@ class Staging:
     ) -> None:
         self.slabs, self.tiles = _Grid(slabs), _Grid(tiles)
         self.axis, self.dtype, self.claim = axis, dtype, claim
+        self._folder = claim.work / "slabs"
 
     def write(
         self, source: da.Array, wanted: Iterable[Index], workers: Workers, progress: bool
     ) -> None:
         """Stage the slabs that the wanted tiles need, unless an earlier run has."""
         needed = {slab for tile in wanted for slab in self._slabs_of(tile)}
-        present = self._file(()).keys()
+        present = self._folder.keys()
         missing = sorted(s for s in needed if _file_name(s) not in present or self._is_cut(s))
         # A slab is handed over as its chunks along time, since joining them would cost a copy.
         edges = np.union1d(self.slabs.edges[self.axis], np.cumsum(source.chunks[self.axis]))
@@ -98,8 +99,7 @@ class Staging:
         return itertools.product(*self.slabs.touching(self.tiles.box(tile)))
 
     def _file(self, slab: Index) -> Location:
-        folder = self.claim.work / "slabs"
-        return folder / _file_name(slab) if slab else folder
+        return self._folder / _file_name(slab)
 
     def _is_cut(self, slab: Index) -> bool:
         """Whether a file ends before its last offset says, as it may after a power cut."""
@@ -115,7 +115,7 @@ class Staging:
             piece = np.concatenate([part[where] for part in parts], self.axis, dtype=self.dtype)
             if piece.shape != tuple(axis.stop - axis.start for axis in where):
                 raise InputError("the data's blocks do not have the shapes that their chunks state")
-            pieces.append(LZ4().encode(np.ascontiguousarray(piece)))
+            pieces.append(pack(piece))
         offsets = np.cumsum([(len(pieces) + 1) * _OFFSET.itemsize, *map(len, pieces)])
         self.claim.check()
         self._file(slab).write([offsets.astype(_OFFSET).tobytes(), *pieces])
@@ -132,7 +132,7 @@ class Staging:
         values = np.empty([stop - start for start, stop in box], self.dtype)
         for slab, piece in zip(slabs, self._fetch(slabs, ranges), strict=True):
             part = values[_within(box, self.slabs.box(slab))]
-            part[...] = np.frombuffer(LZ4().decode(piece), self.dtype).reshape(part.shape)
+            part[...] = unpack(piece, part.size, self.dtype).reshape(part.shape)
         return values
 
     def _fetch(self, slabs: list[Index], ranges: list[list[int]]) -> list[bytes]:

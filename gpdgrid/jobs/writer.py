@@ -125,7 +125,10 @@ def _create(dataset: xr.Dataset, arrays: Mapping[str, da.Array], store: Location
         variable.encoding = {k: v for k, v in variable.encoding.items() if k in _KEPT_ENCODING}
         if name in arrays:
             array = arrays[str(name)]
-            variable.data = da.empty(array.shape, dtype=array.dtype, chunks=array.chunks)
+            # One named chunk, which is never computed, costs Dask next to nothing.
+            key, whole = f"unwritten-{name}", tuple((length,) for length in array.shape)
+            variable.data = da.Array({(key, *[0] * array.ndim): 0}, key, whole, meta=array._meta)
+            variable.encoding["chunks"] = tuple(lengths[0] for lengths in array.chunks)
         else:
             variable.load()
         # With a checksum, and with no chunk left out, each loss or change can be told.

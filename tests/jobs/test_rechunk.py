@@ -9,11 +9,13 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 
 from gpdgrid.errors import InputError
 from gpdgrid.jobs.cluster import Workers
 from gpdgrid.jobs.rain_store import write_tiled
 from gpdgrid.jobs.rechunk import keep_steps, plan_layout
+from gpdgrid.jobs.sparse import pack, unpack
 
 
 @st.composite
@@ -148,3 +150,27 @@ def test_data_without_time_steps_are_refused(rain, tmp_path, make):
     with pytest.raises(InputError):
         write_tiled(make(rain), tmp_path / "pr.zarr")
     assert not list(tmp_path.iterdir())
+
+
+@given(
+    arrays(
+        st.sampled_from(["f2", "f4", ">f4", "f8", "i2", "u1"]),
+        array_shapes(max_side=12),
+        fill=st.just(0),
+    ),
+    st.booleans(),
+)
+def test_staged_values_come_back_bit_for_bit(values, at_sea):
+    if at_sea and values.dtype.kind == "f":
+        values[1:] = np.nan
+    packed = pack(values)
+    assert unpack(packed, values.size, values.dtype).tobytes() == values.tobytes()
+    with pytest.raises(OSError, match="damaged"):
+        unpack(packed + b"0", values.size, values.dtype)
+
+
+def test_dry_days_or_the_sea_take_a_bit_each_when_staged():
+    values = np.zeros((100, 80), np.float32)
+    values[:, :8] = 1.5
+    for blank in (0, np.nan):
+        assert len(pack(np.where(values > 0, values, np.float32(blank)))) == 4 + 1000 + 4 * 800
