@@ -16,6 +16,7 @@ from gpdgrid.analysis.outliers import with_outliers
 from gpdgrid.analysis.pipeline import fit_batch, ladder_batch
 from gpdgrid.analysis.pooling.passes import first_pass, second_pass
 from gpdgrid.analysis.result import (
+    DTYPES,
     LEVELS,
     PER_CANDIDATE,
     PER_SITE,
@@ -146,7 +147,7 @@ def fit_with(
         **dict.fromkeys(_trend_variables(options), series),
         "mean_precipitation": {},
     }
-    task = task.doing(fit_batch, layout)
+    task = task.doing(fit_batch, layout, DTYPES)
     outputs = second_pass(task, data, summaries) if options.pool else apply(task, data)
     result = assemble(outputs, data, task)
     return result.assign_coords(return_period=period_coordinate(options.return_periods))
@@ -223,7 +224,9 @@ def ladder(
     data, task = prepare(data, options if is_dated else undated, rungs)
     check_names(data, options)
     layout = dict.fromkeys(PER_CANDIDATE, _series_dims(options) | {"candidate": rungs.size})
-    task = replace(task.doing(ladder_batch, layout), options=task.options if is_dated else options)
+    task = replace(
+        task.doing(ladder_batch, layout, DTYPES), options=task.options if is_dated else options
+    )
     result = assemble(apply(task, data), data, task)
     result.attrs["title"] = "Candidate thresholds"
     result.coords["candidate"] = np.arange(rungs.size)

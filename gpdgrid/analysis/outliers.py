@@ -22,14 +22,16 @@ _GRID_DIMS = (("y", "x"), ("rlat", "rlon"))
 def with_outliers(result: xr.Dataset) -> xr.Dataset:
     """`result` with the flag set or cleared. Of a lazy grid, a chunk needs only those around it."""
     caution, names = result["caution"].variable, find_lat_lon(result)
-    terms = [result[name].variable for name in ("threshold", "scale", "shape", "rate")]
-    level = xr.apply_ufunc(_log_level, *terms, dask="parallelized", output_dtypes=[float])
     places = [result[name].variable.to_base_variable() for name in names or ()]
     dims = list(dict.fromkeys(dim for place in places for dim in place.dims))
-    dims = dims or next((list(pair) for pair in _GRID_DIMS if set(pair) <= set(level.dims)), [])
+    dims = dims or next((list(pair) for pair in _GRID_DIMS if set(pair) <= set(caution.dims)), [])
+    if len(dims) not in (1, 2):
+        return result
+    terms = [result[name].variable for name in ("threshold", "scale", "shape", "rate")]
+    level = xr.apply_ufunc(_log_level, *terms, dask="parallelized", output_dtypes=[float])
     if len(dims) == 2:
         far = _on_grid(level.transpose(..., *dims))
-    elif len(dims) == 1:
+    else:
         whole = [v.set_dims({dims[0]: level.sizes[dims[0]]}) for v in places]
         whole = [v.chunk({dims[0]: -1}) if v.chunks else v for v in (level, *whole)]
         far = xr.apply_ufunc(
@@ -40,8 +42,6 @@ def with_outliers(result: xr.Dataset) -> xr.Dataset:
             dask="parallelized" if level.chunks else "allowed",
             output_dtypes=[bool],
         )
-    else:
-        return result
     flag = caution.dtype.type(Caution.UNLIKE_NEIGHBOURS)
     far = far.transpose(*caution.dims)
     far = far.chunk(dict(caution.chunksizes)) if caution.chunks else far

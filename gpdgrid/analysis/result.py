@@ -61,6 +61,7 @@ VARIABLES = {
     "trend_radius": Variable("radius of pooling the trend", "km"),
     "covariate_centre": Variable("mean of the covariate over the valid data", _OF_COVARIATE),
 }
+DTYPES = {name: variable.dtype for name, variable in VARIABLES.items()}
 LEVELS = ("return_level", "return_level_lower", "return_level_upper")
 RATIOS = ("ratio", "ratio_lower", "ratio_upper")  # in a comparison, they stand for the levels
 TRENDS = ("trend", "trend_lower", "trend_upper")
@@ -123,7 +124,7 @@ def assemble(outputs: Mapping[str, xr.DataArray], data: xr.DataArray, task: "Tas
             kind, flags = _FLAGS[name]
             attrs[kind] = np.array(flags, dtype)
             attrs["flag_meanings"] = " ".join(str(flag.name).lower() for flag in flags)
-        variables[name] = output.astype(dtype, copy=False)
+        variables[name] = output
         variables[name].attrs = {key: value for key, value in attrs.items() if value is not None}
     result = xr.Dataset(variables, attrs=_attributes(task.options) | facts).copy()
     if task.durations:

@@ -72,10 +72,16 @@ class Task:
     covariate: Covariate | None = None
     function: Callable[..., Mapping[str, np.ndarray]] = dict
     layout: Layout = field(default_factory=dict)
+    dtypes: Mapping[str, str] = field(default_factory=dict)
     origin: Origin = field(default_factory=Origin)
 
-    def doing(self, function: Callable[..., Mapping[str, np.ndarray]], layout: Layout) -> "Task":
-        return replace(self, function=function, layout=layout)
+    def doing(
+        self,
+        function: Callable[..., Mapping[str, np.ndarray]],
+        layout: Layout,
+        dtypes: Mapping[str, str],
+    ) -> "Task":
+        return replace(self, function=function, layout=layout, dtypes=dtypes)
 
     def columns(self) -> dict[str, slice]:
         """Where each output lies in a site's packed row."""
@@ -136,12 +142,37 @@ def apply(
     ).drop_attrs(deep=False)
     outputs = {}
     for name, column in task.columns().items():
-        sizes = task.layout[name]
-        values = packed.data[..., column if sizes else column.start]
-        values = values.reshape(*packed.shape[:-1], *sizes.values()) if len(sizes) > 1 else values
-        output = xr.DataArray(values, packed.coords, (*packed.dims[:-1], *sizes))
-        outputs[name] = output.transpose(*sizes, ...)
+        sizes, dtype = task.layout[name], task.dtypes[name]
+        values = _unpack_chunks(packed.data, column, tuple(sizes.values()), dtype)
+        outputs[name] = xr.DataArray(values, packed.coords, (*sizes, *packed.dims[:-1]))
     return outputs
+
+
+def _unpack_chunks(packed: Any, column: slice, shape: tuple[int, ...], dtype: str) -> Any:
+    """One task for each chunk of an output, since Dask's cost goes by the task."""
+    if not hasattr(packed, "dask"):
+        return _unpack(packed, column, shape, dtype)
+    import dask.array
+    from dask.base import tokenize
+
+    *sites, across = range(packed.ndim)
+    own = [packed.ndim + axis for axis in range(len(shape))]
+    return dask.array.blockwise(
+        _unpack,
+        (*own, *sites),
+        *(packed, (*sites, across), column, None, shape, None, dtype, None),
+        new_axes=dict(zip(own, shape, strict=True)),
+        align_arrays=False,
+        meta=np.empty((0,) * len(own + sites), dtype),
+        name=f"unpack-{tokenize(packed.name, column.start, shape, dtype)}",
+    )
+
+
+def _unpack(packed: Any, column: slice, shape: tuple[int, ...], dtype: str) -> np.ndarray:
+    """An output, with its own axes before the sites'. Dask gives the one block in a list."""
+    rows = packed[0] if isinstance(packed, list) else packed
+    values = np.moveaxis(rows[..., column], -1, 0).astype(dtype)
+    return values.reshape(shape + rows.shape[:-1])
 
 
 def _at_every_site(yearly: xr.DataArray, data: xr.DataArray, dim: str) -> xr.DataArray:

@@ -18,16 +18,17 @@ def pack(values: np.ndarray) -> bytes:
     return b"".join([blank, np.packbits(is_kept), bits.compress(is_kept)])  # type: ignore[list-item]
 
 
-def unpack(packed: bytes, size: int, dtype: np.dtype) -> np.ndarray:
-    """The `size` values that `pack` was given, bit for bit."""
-    values, flags_end = np.empty(size, dtype), dtype.itemsize + -(-size // 8)
+def unpack(packed: bytes, values: np.ndarray) -> None:
+    """Fill `values` with those that `pack` was given, bit for bit."""
     bits, raw = _as_bits(values), np.frombuffer(packed, np.uint8)
-    kept = np.flatnonzero(np.unpackbits(raw[dtype.itemsize : flags_end], count=size).view(bool))
-    if raw.size != flags_end + kept.size * dtype.itemsize:
+    blank, flags, rest = np.split(raw, [bits.itemsize, bits.itemsize + -(-bits.size // 8)])
+    kept = np.flatnonzero(np.unpackbits(flags, count=bits.size).view(bool))
+    if rest.size != kept.size * bits.itemsize:
         raise OSError("a staged piece of the input is damaged; pass --overwrite to start afresh")
-    bits[:] = raw[: dtype.itemsize].view(bits.dtype)
-    bits[kept] = raw[flags_end:].view(bits.dtype).copy()  # aligned, which is quicker
-    return values
+    whole = bits if bits.flags.c_contiguous else np.empty(bits.shape, bits.dtype)
+    whole[...] = blank.view(bits.dtype)
+    whole.ravel()[kept] = np.require(rest.view(bits.dtype), requirements="A")
+    bits[...] = whole  # no copy where they are the same
 
 
 def _as_bits(values: np.ndarray) -> np.ndarray:

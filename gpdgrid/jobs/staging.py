@@ -131,8 +131,7 @@ class Staging:
         ranges = [np.frombuffer(pair, _OFFSET).tolist() for pair in self._fetch(slabs, entries)]
         values = np.empty([stop - start for start, stop in box], self.dtype)
         for slab, piece in zip(slabs, self._fetch(slabs, ranges), strict=True):
-            part = values[_within(box, self.slabs.box(slab))]
-            part[...] = unpack(piece, part.size, self.dtype).reshape(part.shape)
+            unpack(piece, values[_within(box, self.slabs.box(slab))])
         return values
 
     def _fetch(self, slabs: list[Index], ranges: list[list[int]]) -> list[bytes]:

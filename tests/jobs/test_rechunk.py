@@ -164,9 +164,11 @@ def test_staged_values_come_back_bit_for_bit(values, at_sea):
     if at_sea and values.dtype.kind == "f":
         values[1:] = np.nan
     packed = pack(values)
-    assert unpack(packed, values.size, values.dtype).tobytes() == values.tobytes()
+    for found in (np.empty_like(values), np.empty((*values.shape, 2), values.dtype)[..., 0]):
+        unpack(packed, found)
+        assert found.tobytes() == values.tobytes()
     with pytest.raises(OSError, match="damaged"):
-        unpack(packed + b"0", values.size, values.dtype)
+        unpack(packed + b"0", found)
 
 
 def test_dry_days_or_the_sea_take_a_bit_each_when_staged():

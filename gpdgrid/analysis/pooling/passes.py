@@ -62,7 +62,7 @@ def first_pass(data: xr.DataArray, task: Task) -> xr.Dataset:
     summaries = {}
     for name, (function, width) in passes.items():
         layout = {"summary": {f"{name}_column": width * options.n_series}}
-        summaries[name] = apply(task.doing(function, layout), data)["summary"].astype(np.float32)
+        summaries[name] = apply(task.doing(function, layout, {"summary": "f4"}), data)["summary"]
     return xr.Dataset(summaries).drop_vars(data.coords, errors="ignore")
 
 
