@@ -128,3 +128,20 @@ def test_functions_for_climates_and_places_keep_their_parameters(name):
     positional, keywords = (names.split() for names in ANSWER_SIGNATURES[name])
     bound = inspect.signature(function).bind(*positional, **{name: name for name in keywords})
     assert bound.arguments == {parameter: parameter for parameter in positional + keywords}
+
+
+def test_stores_of_hours_durations_and_trends_open_whole(tmp_path):
+    """Still format 1: ingested 6-hour rain, its design fit with a trend, and that fit's values."""
+    with zipfile.ZipFile(Path(__file__).with_name("stores_format_1_durations.zip")) as archive:
+        archive.extractall(tmp_path)
+    rain = gpdgrid.open_precipitation(tmp_path / "pr.zarr", step="native")
+    assert rain.sizes == {"time": 4 * 4018, "lat": 2, "lon": 2}
+    result = gpdgrid.open_result(tmp_path / "fit.zarr").load()
+    with np.load(tmp_path / "values.npz") as expected:
+        assert {"trend", "window_factor", "return_level_upper"} <= set(expected)
+        for name, values in expected.items():
+            np.testing.assert_array_equal(result[name], values)
+    np.testing.assert_allclose(result.mean_precipitation, rain.mean("time"), rtol=1e-4)
+    xr.testing.assert_allclose(gpdgrid.return_levels(result), result.return_level)
+    command = ["export", str(tmp_path / "fit.zarr"), "--covariate", "1975"]
+    assert main([*command, "-o", str(tmp_path / "levels.tif")]) == 0

@@ -4,6 +4,7 @@ import math
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -154,25 +155,24 @@ def _unpack_chunks(packed: Any, column: slice, shape: tuple[int, ...], dtype: st
         return _unpack(packed, column, shape, dtype)
     import dask.array
     from dask.base import tokenize
+    from dask.highlevelgraph import HighLevelGraph
 
-    *sites, across = range(packed.ndim)
-    own = [packed.ndim + axis for axis in range(len(shape))]
-    return dask.array.blockwise(
-        _unpack,
-        (*own, *sites),
-        *(packed, (*sites, across), column, None, shape, None, dtype, None),
-        new_axes=dict(zip(own, shape, strict=True)),
-        align_arrays=False,
-        meta=np.empty((0,) * len(own + sites), dtype),
-        name=f"unpack-{tokenize(packed.name, column.start, shape, dtype)}",
-    )
+    # Not by `blockwise`: `dask.compute` of two Datasets can fuse away a variable made that way.
+    name, own = f"unpack-{tokenize(packed.name, column.start, shape, dtype)}", (0,) * len(shape)
+    unpack = partial(_unpack, column=column, shape=shape, dtype=dtype)
+    tasks: dict[Any, Any] = {
+        (name, *own, *block): (unpack, (packed.name, *block, 0))
+        for block in np.ndindex(*packed.numblocks[:-1])
+    }
+    chunks = (*((size,) for size in shape), *packed.chunks[:-1])
+    graph = HighLevelGraph.from_collections(name, tasks, [packed])
+    return dask.array.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 
 
-def _unpack(packed: Any, column: slice, shape: tuple[int, ...], dtype: str) -> np.ndarray:
-    """An output, with its own axes before the sites'. Dask gives the one block in a list."""
-    rows = packed[0] if isinstance(packed, list) else packed
-    values = np.moveaxis(rows[..., column], -1, 0).astype(dtype)
-    return values.reshape(shape + rows.shape[:-1])
+def _unpack(packed: np.ndarray, column: slice, shape: tuple[int, ...], dtype: str) -> np.ndarray:
+    """An output, with its own axes before the sites'."""
+    values = np.moveaxis(packed[..., column], -1, 0).astype(dtype)
+    return values.reshape(shape + packed.shape[:-1])
 
 
 def _at_every_site(yearly: xr.DataArray, data: xr.DataArray, dim: str) -> xr.DataArray:

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpdgrid import InputError, open_precipitation
+from tests.readers.service_files import READ
 from tests.readers.test_products import SHORT
-from tests.readers.test_services import READ
 
 MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 
