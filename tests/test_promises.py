@@ -142,6 +142,6 @@ def test_stores_of_hours_durations_and_trends_open_whole(tmp_path):
         for name, values in expected.items():
             np.testing.assert_array_equal(result[name], values)
     np.testing.assert_allclose(result.mean_precipitation, rain.mean("time"), rtol=1e-4)
-    xr.testing.assert_allclose(gpdgrid.return_levels(result), result.return_level)
+    xr.testing.assert_allclose(gpdgrid.return_levels(result, [10, 100]), result.return_level)
     command = ["export", str(tmp_path / "fit.zarr"), "--covariate", "1975"]
     assert main([*command, "-o", str(tmp_path / "levels.tif")]) == 0
