@@ -68,7 +68,9 @@ def at_covariate(result: xr.Dataset, covariate: Any) -> xr.Dataset:
     added = half_width**2 * ((distance + change) ** 2 - distance**2)
     moved = {"return_level": levels}
     for name in LEVELS[1:]:
-        ratio = xr.apply_ufunc(widened, result[name] / own, added, dask="parallelized")
+        ratio = xr.apply_ufunc(
+            widened, result[name] / own, added, dask="parallelized", output_dtypes=[float]
+        )
         moved[name] = (levels * ratio).drop_attrs(deep=False).assign_attrs(result[name].attrs)
     return result.assign(moved)
 

@@ -121,5 +121,6 @@ def with_durations_in_order(levels: xr.DataArray) -> xr.DataArray:
         output_core_dims=[["duration"]],
         kwargs={"hours": levels["duration"].values},
         dask="parallelized",
+        output_dtypes=[levels.dtype],
         keep_attrs="drop_conflicts",
     ).transpose("duration", ...)

@@ -1,6 +1,5 @@
 """Made-up rain in the layouts of weather services and loggers: one more example of each trap."""
 
-
 import numpy as np
 import pandas as pd
 
