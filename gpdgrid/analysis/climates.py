@@ -29,6 +29,8 @@ def covariate_change(result: xr.Dataset, covariate: Any) -> xr.DataArray:
             "Other values of a covariate need the whole result of a fit with covariate= "
             "(--covariate), before any interpolation."
         )
+    if "covariate" in result.coords or "filled" in result:
+        raise InputError("These levels have been moved or filled already. Pass the fit itself.")
     about = result["reference_year"].attrs
     if not isinstance(covariate, xr.DataArray):
         values = check_numbers("covariate", covariate, "numbers in its units, such as [0, 2]")
@@ -55,11 +57,9 @@ def moved_levels(levels: xr.DataArray, result: xr.Dataset, change: xr.DataArray)
 
 
 def at_covariate(result: xr.Dataset, covariate: Any) -> xr.Dataset:
-    """The result with its levels and their bounds along `covariate`."""
+    """The result with its tail, its levels and their bounds along `covariate`."""
     if covariate is None:
         return result
-    if "covariate" in result.dims or "filled" in result:
-        raise InputError("These levels have been moved or filled already. Pass the fit itself.")
     change, own = covariate_change(result, covariate), result["return_level"]
     levels = moved_levels(own, result, change)
     # The trend's error counts with the distance from the mean of the site's years.
@@ -72,6 +72,10 @@ def at_covariate(result: xr.Dataset, covariate: Any) -> xr.Dataset:
             widened, result[name] / own, added, dask="parallelized", output_dtypes=[float]
         )
         moved[name] = (levels * ratio).drop_attrs(deep=False).assign_attrs(result[name].attrs)
+    for name in {"threshold", "scale"} & set(result.data_vars):
+        term = result[name] * np.exp(result["trend"] * change)
+        term = term.transpose(*change.dims[:1], *result[name].dims, ...).drop_attrs(deep=False)
+        moved[name] = term.assign_attrs(result[name].attrs)
     return result.assign(moved)
 
 

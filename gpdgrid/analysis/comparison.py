@@ -15,6 +15,7 @@ from gpdgrid.analysis.status import Status
 from gpdgrid.errors import InputError
 from gpdgrid.geo.coordinates import find_lat_lon, to_cartesian
 
+RATIO_TITLE = "Ratio of return levels"
 _SAME_PLACE_KM = 10.0
 _KEPT_ATTRIBUTES = ("source", "gpdgrid_version", "gpdgrid_format_version")
 
@@ -47,7 +48,7 @@ def compare(baseline: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
     for sign, own, theirs in ((-1, LEVELS[1], LEVELS[2]), (1, LEVELS[2], LEVELS[1])):
         distance = (_distance(second, own) ** 2 + _distance(first, theirs) ** 2) ** 0.5
         terms.append(ratio * np.exp(sign * distance))
-    subject = f"Ratio of ({_describe(other)}) to ({_describe(baseline)})"
+    subject = _subject(_describe(baseline), _describe(other))
     shared = {k: v for k, v in first["return_level"].attrs.items() if k == "grid_mapping"}
     shared["description"] = subject
     variables = {}
@@ -63,7 +64,7 @@ def compare(baseline: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
             merged = one.where(one != Status.OK, two) if name == "status" else one | two
             variables[name] = xr.Variable(merged.dims, merged.data, first[name].attrs | shared)
     attrs = {key: baseline.attrs[key] for key in _KEPT_ATTRIBUTES if key in baseline.attrs}
-    attrs |= {"title": "Ratio of return levels", "description": subject}
+    attrs |= {"title": RATIO_TITLE, "description": subject}
     attrs["gpdgrid_options"] = json.dumps({"confidence": _confidence(baseline)})
     return xr.Dataset(variables, first["return_level"].coords, attrs)
 
@@ -99,6 +100,16 @@ def _describe(result: xr.Dataset) -> str:
     return ", ".join([description(result) or "unnamed levels", *climate])
 
 
+def _subject(baseline: str, other: str) -> str:
+    """What the two have in common is said once."""
+    old, new = baseline.split(", "), other.split(", ")
+    common = [phrase for phrase in new if phrase in old]
+    before, after = (", ".join(p for p in own if p not in common) for own in (old, new))
+    if not (common and before and after):
+        return f"Ratio of ({other}) to ({baseline})"
+    return f"{', '.join(common)}; ratio of ({after}) to ({before})"
+
+
 def _positive(values: xr.Variable) -> xr.Variable:
     return values.where(values > 0)
 
@@ -128,6 +139,18 @@ def _check(*results: xr.Dataset) -> None:
             raise InputError(f"The results differ in {name}: {ours} and {theirs}. Make them alike.")
 
 
+def _with_longitudes_of(model: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """One grid may count from −180 and the other from 0."""
+    name = (find_lat_lon(result) or (None, None))[1]
+    if name not in model.indexes or name not in result.indexes:
+        return result
+    own, theirs = result[name].values, model[name].values
+    same = np.abs((own[:, None] - theirs + 180.0) % 360 - 180) < 1e-4
+    same[np.isin(own, theirs)] = False
+    matched = np.where(same.any(axis=1), theirs[same.argmax(axis=1)], own)
+    return result.assign_coords({name: (name, matched, result[name].attrs)})
+
+
 def _aligned(*results: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     climate: list[Hashable] = [
         "reference_year",
@@ -138,6 +161,7 @@ def _aligned(*results: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     parts = [with_period_axis(result).drop_vars(climate, errors="ignore") for result in results]
     if has_durations(parts[0]):
         parts = [p if "duration" in p.dims else p.expand_dims("duration") for p in parts]
+    parts[1] = _with_longitudes_of(*parts)
     try:
         first, second = xr.align(*parts, join="inner")
     except ValueError as error:

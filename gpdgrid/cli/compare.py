@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
     )
     change = compare(baseline, other).compute()
     args.covariate = None  # it has been applied to both
-    write(change, args)
+    change = write(change, args)
     known = int(change["ratio"].count())
     higher, lower = int((change["ratio_lower"] > 1).sum()), int((change["ratio_upper"] < 1).sum())
     say(args, f"{change.attrs['description']}.")

@@ -25,6 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("result", metavar="RESULT", help="a result of `gpdgrid fit`; INPUT is what it was given")
     add_site_arguments(parser)
     add("--duration", metavar="LENGTH", help="one of the fit's (default: the nearest to 24h)")
+    add(
+        "--select",
+        action="append",
+        default=[],
+        metavar="DIM=VALUE",
+        help="one label along a further dimension, such as member=3; may be repeated",
+    )
     add("-o", "--output", required=True, metavar="FILE", help="ending in .png, .pdf or .svg")
     add("--overwrite", action="store_true", help="replace FILE if it exists")
     add_input_arguments(parser)
@@ -34,11 +41,12 @@ def run(args: argparse.Namespace) -> None:
     import numpy as np
     from matplotlib.figure import Figure
 
-    from gpdgrid.analysis.labels import has_durations
+    from gpdgrid.analysis.labels import has_durations, units_of
     from gpdgrid.analysis.periods import select_durations
     from gpdgrid.plot import diagnostics
     from gpdgrid.store.stored_result import open_result
     from gpdgrid.store.whole_file import check_destination, whole_file
+    from gpdgrid.writers.depths import convert_depths
 
     if (kind := PurePath(args.output).suffix.lower()[1:]) not in ("png", "pdf", "svg"):
         raise InputError("The figure's name must end in .png, .pdf or .svg.")
@@ -47,7 +55,10 @@ def run(args: argparse.Namespace) -> None:
     if "threshold" not in result:
         raise InputError("Diagnostics need the result of `gpdgrid fit` itself.")
     result, facts = select_durations(result, args.duration), result.attrs
-    if has_durations(result):
+    result = _select(result, args.select)
+    if units_of(result["threshold"]).startswith("inch"):  # files are read in mm
+        result = convert_depths(result, "mm")
+    if has_durations(result) and "duration" in result.dims:
         result = result.isel(duration=int(np.abs(np.log(result["duration"].values / 24)).argmin()))
     # Read as the fit did.
     args.step = args.step or spell_length(facts.get("time_step_hours", 24) * HOUR)
@@ -56,8 +67,13 @@ def run(args: argparse.Namespace) -> None:
     data = open_input(args)
     index, title = _index(result, args)
     site = result.isel(index)
+    if many := [d for d in data.dims if site.sizes.get(d, 1) > 1 and d in site["threshold"].dims]:
+        raise InputError(
+            f"Choose one {many[0]}, as in --select {many[0]}={site[many[0]].values[0]}."
+        )
+    named = [dim for dim in data.dims if dim in site.coords and not site[dim].ndim]
     try:
-        series = data.sel({dim: site[dim].item() for dim in index if dim in result.indexes})
+        series = data.sel({dim: site[dim].item() for dim in named})
         series = series.isel({dim: at for dim, at in index.items() if dim not in result.indexes})
     except (KeyError, ValueError, IndexError):
         raise InputError("The input lacks that site. Give the files that were fitted.") from None
@@ -65,6 +81,18 @@ def run(args: argparse.Namespace) -> None:
     with whole_file(args.output, args.overwrite, args.storage_options) as file:
         figure.savefig(file, format=kind, dpi=130)
     say(args, f"Wrote {args.output}")
+
+
+def _select(result: xr.Dataset, choices: list[str]) -> xr.Dataset:
+    for choice in choices:
+        dim, _, label = choice.partition("=")
+        labels = list(map(str, result[dim].values)) if dim in result.dims else []
+        if label not in labels:
+            known = labels or list(map(str, result["threshold"].dims))
+            raise InputError(f"--select {choice} matches nothing. Choose from {known[:20]}.")
+        # Labelled, so that the same one is found in the input.
+        result = result.assign_coords({dim: result[dim]}).isel({dim: labels.index(label)})
+    return result
 
 
 def _index(result: xr.Dataset, args: argparse.Namespace) -> tuple[dict[Any, int], str]:

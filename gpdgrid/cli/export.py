@@ -108,7 +108,8 @@ def run(args: argparse.Namespace) -> None:
     write(args.result, args)
 
 
-def write(result: Any, args: argparse.Namespace) -> None:
+def write(result: Any, args: argparse.Namespace) -> Any:
+    """Export, and return what was written."""
     from gpdgrid.store.location import Location
     from gpdgrid.writers.export import export
 
@@ -137,3 +138,4 @@ def write(result: Any, args: argparse.Namespace) -> None:
 
         say(args, describe(written))
     say(args, f"Wrote {Location.of(args.output, args.storage_options).name}")
+    return written

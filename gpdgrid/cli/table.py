@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     site, place = _site(result, args)
     site = site if args.units is None else convert_depths(site, args.units)
     if args.depth is not None:
-        site = place_table.storm_periods(site, args.depth, args.covariate)
+        site = place_table.storm_periods(site, args.depth)
     as_text = place_table.levels_text if args.depth is None else place_table.storm_text
     text = _csv(site, place) if as_csv else as_text(site, place) + "\n"
     if not args.output:
@@ -74,6 +74,8 @@ def _site(result: xr.Dataset, args: argparse.Namespace) -> tuple[xr.Dataset, str
         index, place = station_index(result, args.station)
         site = result.isel(index).compute()
         if pick_variable(site).isnull().all():
+            if "status" not in site:
+                raise InputError("That place has no levels: it is at sea or far from every gauge.")
             name = flag_meanings(site["status"])[int(site["status"].max())]
             raise InputError(f"That site has no levels: its status is {name}. {MEANINGS[name]}")
         return site, place

@@ -20,6 +20,7 @@ class Job:
     drift: Terms
     reach: float
     validates: bool
+    errs_alike: bool  # the sites' errors have so much in common that averaging cannot remove them
     _planned: tuple[bytes, NDArray[np.intp], NDArray[np.intp], list[Tile] | None] | None = None
 
     def krige(
@@ -40,6 +41,8 @@ class Job:
         mean, variance = surface.predict(self.places[at], self.drift.at_places[at], plan)
         if shared_error:  # neighbouring cells saw the same storms, so averaging removes no error
             variance += sample.variances[nearest]
+        elif self.errs_alike:
+            variance = np.maximum(variance, sample.variances[nearest])
         variance += ((variogram.slopes * self.drift.errors) ** 2).sum()
         check = surface.validate() if self.validates else Validation(np.nan, np.nan, np.nan)
         statistics = [check.rmse, check.idw_rmse, check.coverage]

@@ -33,7 +33,7 @@ from gpdgrid.interpolation.surface_dataset import (
     surface_dataset,
     with_trends,
 )
-from gpdgrid.interpolation.uncertainty import log_variance
+from gpdgrid.interpolation.uncertainty import errs_alike, lacks_error, log_variance
 from gpdgrid.kernels.arrays import Flags, Floats
 
 
@@ -152,10 +152,8 @@ def krige(
     used &= np.isfinite(terms.at_sites).all(axis=1)
     place_points = to_cartesian(places.lat, places.lon)
     wanted = wanted & np.isfinite(np.hstack([terms.at_places, place_points])).all(axis=1)
-    job, drift_names = (
-        Job(points, place_points, terms.standardised(used), reach, validate),
-        terms.names,
-    )
+    job = Job(points, place_points, terms.standardised(used), reach, validate, errs_alike(result))
+    drift_names = terms.names
 
     shape = (*levels.shape[:2], places.lat.size)
     level, spread = np.full(shape, np.nan, np.float32), np.full(shape, np.nan, np.float32)
@@ -168,6 +166,7 @@ def krige(
                     levels[layer], variances[layer], known, wanted[layer[0]], sites.is_grid
                 )
                 level[layer][at], spread[layer][at] = level_at, spread_at
+    spread[:, lacks_error(result).values] = np.nan
     _check_outcome(statistics, level, len(drift_names), filling)
     for member in level:
         _rearrange(member, result.return_period.values)

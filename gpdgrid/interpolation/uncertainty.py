@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from gpdgrid.analysis.labels import level_dims
+from gpdgrid.analysis.comparison import RATIO_TITLE
+from gpdgrid.analysis.labels import has_trend, level_dims
 from gpdgrid.analysis.result import recorded_options
 from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.levels import delta_error, period_hazard
@@ -41,3 +42,17 @@ def _delta_error(result: xr.Dataset) -> xr.DataArray:
 
     terms = ("return_period", "rate", "scale", "shape", "n_exceedances")
     return xr.apply_ufunc(error, *(result[name].astype(float) for name in terms))
+
+
+def errs_alike(result: xr.Dataset) -> bool:
+    """Whether sites share a prior or a region, or their levels turn on which storms came when."""
+    options = recorded_options(result)
+    shares = options.get("method") == "design" or options.get("pool")
+    return bool(shares or has_trend(result) or result.attrs.get("title") == RATIO_TITLE)
+
+
+def lacks_error(result: xr.Dataset) -> xr.DataArray:
+    """By period: a design fit without intervals, whose doubt the delta method would understate."""
+    bounds = result.get("return_level_upper", result["return_level"] * np.nan)
+    is_absent = bounds.isnull().all([dim for dim in bounds.dims if dim != "return_period"])
+    return is_absent & (recorded_options(result).get("method") == "design")

@@ -138,6 +138,8 @@ def _explaining(result: xr.Dataset, location: Location, inventory: Inventory | N
 
 
 def _check_status(result: xr.Dataset, name: str) -> None:
+    if "status" not in result:
+        return
     status = result["status"].compute(scheduler=dask.threaded.get)  # not worth a trip to a cluster
     if missing := int((status == 0).sum()):
         raise _unfinished(name, f"{missing:,} of {status.size:,} sites are not computed")
@@ -145,7 +147,8 @@ def _check_status(result: xr.Dataset, name: str) -> None:
 
 def _check_format(result: xr.Dataset, location: Location) -> None:
     version = result.attrs.get("gpdgrid_format_version")
-    if version is None or "status" not in result:
+    is_surface = "gpdgrid_interpolation" in result.attrs and {"return_level", "ratio"} & {*result}
+    if version is None or not ("status" in result or is_surface):
         raise InputError(
             f"{location.name} is not a gpdgrid result, which has a `status` variable and a "
             "`gpdgrid_format_version` attribute; run `gpdgrid fit` on it, or save the whole result"
@@ -177,7 +180,9 @@ def _restore(result: xr.Dataset) -> xr.Dataset:
         for name, variable in result.data_vars.items()
         if name in named or is_grid_mapping(variable)
     ]
-    restored = result.set_coords(mappings)
+    # xarray cannot yet mix NumPy's new strings with NaN, as `idxmax` does.
+    texts = {n: c.variable.astype(object) for n, c in result.coords.items() if c.dtype.kind == "T"}
+    restored = result.set_coords(mappings).assign_coords(texts)
     restored.set_close(result.close)
     for variable in restored.variables.values():
         retype_flags(variable)

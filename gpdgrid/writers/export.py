@@ -152,7 +152,7 @@ def _check_variable(variable: str | None, writer: Writer, is_kriged: bool, is_mo
             f"Only levels and trends are interpolated, not `{variable}`. Leave --spacing and "
             "--like out, and export it to .png, .csv or .geojson."
         )
-    if is_moved and not variable.startswith("return_level"):
+    if is_moved and not variable.startswith(("return_level", "threshold", "scale")):
         raise InputError(f"`{variable}` is not given at other values. Leave --covariate out.")
     if writer.takes == "all":
         raise InputError("A report shows the whole result. Leave the variable out.")

@@ -37,17 +37,17 @@ def levels_text(site: xr.Dataset, place: str) -> str:
         )
         rows.append([label, *level])
         if set(lower + upper) - {"–"}:
-            rows.append(["", *(f"{a}–{b}" for a, b in zip(lower, upper, strict=True))])
+            ends = zip(lower, upper, strict=True)
+            rows.append(["", *("none" if a == b == "–" else f"{a}–{b}" for a, b in ends)])
     header = ["", *(f"{period:g}-year" for period in site["return_period"].values)]
     units = f" in {units}" if (units := units_of(site["return_level"])) else ""
     bounded = f", with {_confidence(site)} intervals" * any(not row[0] for row in rows)
     return _page(f"{kind}{units}{bounded}", site, place, [header, *rows])
 
 
-def storm_periods(site: xr.Dataset, depth: float, covariate: list[float] | None) -> xr.Dataset:
-    """`site`, whose levels are for `covariate` already, with how rare `depth` is there."""
-    has_tail = "scale" in site
-    period = return_periods(site, depth, covariate=covariate if has_tail else None)
+def storm_periods(site: xr.Dataset, depth: float) -> xr.Dataset:
+    """`site`, with how rare `depth` is there."""
+    period = return_periods(site, depth)
     found = {"storm": xr.full_like(period, depth), "storm_period": period}
     for name, bound in (("storm_period_lower", LEVELS[2]), ("storm_period_upper", LEVELS[1])):
         if bound in site and site.sizes["return_period"] > 1:
@@ -114,8 +114,9 @@ def _page(title: str, site: xr.Dataset, place: str, rows: list[list[str]]) -> st
     table = [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
     ]
-    is_last_year = has_trend(site) and "covariate" not in site.coords
-    title += f", for the {climate_label(site)}" if is_last_year else ""
+    if has_trend(site) and "covariate" not in site.dims:
+        climate = climate_label(site)
+        title += f", for {'the ' * ('climate' in climate)}{climate}"
     above = [f"{title}.", f"{description(site)}." * bool(description(site)), place]
     if "n_years" in site:
         above[-1] += f" {float(site['n_years'].max()):.0f} years of data."
