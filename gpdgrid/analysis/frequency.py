@@ -52,7 +52,7 @@ def return_levels(
         output_dtypes=[float],
         keep_attrs="drop_conflicts",
     )
-    levels = with_durations_in_order(levels)
+    levels = with_durations_in_order(levels).transpose("covariate", ..., missing_dims="ignore")
     if covariate is not None:
         levels = moved_levels(levels, result, covariate_change(result, covariate))
     levels.attrs = {**result["threshold"].attrs, "long_name": VARIABLES["return_level"].long_name}
