@@ -101,6 +101,10 @@ def find_code(values: Floats) -> float | None:
     return None
 
 
+def _share(flags: np.ndarray) -> float:
+    return np.count_nonzero(flags) / flags.size
+
+
 def wrong_magnitude(rows: list[Floats], units: Units, step: float) -> str | None:
     """What is implausible about these series if they are rain in these units, in every one."""
     found = None
@@ -109,13 +113,13 @@ def wrong_magnitude(rows: list[Floats], units: Units, step: float) -> str | None
         depths = depths[(depths >= 0) & (depths < 1e18)]
         if depths.size * step < 60 * DAY:
             return None
-        yearly, wet = depths.mean() * 365.25 * DAY / step, np.count_nonzero(depths) / depths.size
+        yearly, wet = depths.mean() * 365.25 * DAY / step, _share(depths > 0)
         is_long = depths.size * step >= 360 * DAY
-        if yearly > (20_000 if is_long else 60_000) or np.quantile(depths, 0.99) > RECORD_MM:
+        if yearly > (20_000 if is_long else 60_000) or _share(depths > RECORD_MM) > 0.01:
             found = "more than anywhere on Earth"
         elif is_long and wet > 0.05 and yearly < 10 and depths.max() < 0.5:
             found = "less than a desert's, though it often rains"
-        elif step == DAY and is_long and np.quantile(depths, 0.01) > 5:
+        elif step == DAY and is_long and _share(depths <= 5) < 0.01:
             found = "without one nearly dry day"
         else:
             return None

@@ -115,7 +115,7 @@ def _profile_rows(
             if math.isnan(hazards[row, period]):
                 continue
             _excesses_on_contour(scales, shapes, hazards[row, period], excesses)
-            lowest = highest = 0
+            lowest = highest = points - 1
             for i in range(excesses.size):
                 lowest = i if excesses[i] < excesses[lowest] else lowest
                 highest = i if excesses[i] > excesses[highest] else highest

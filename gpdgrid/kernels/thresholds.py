@@ -42,7 +42,9 @@ def percentile_ladder(
             lower, share = values[index] + 0.0, position - rank
             rise = values[index + 1] - lower if share > 1e-7 and rank >= left_out else 0.0
             thresholds[row, candidate] = lower + share * rise
-            below[row, candidate] = count_up_to(values, lower)
+            while index < values.size and values[index] == lower:
+                index += 1
+            below[row, candidate] = index
 
 
 @kernel
