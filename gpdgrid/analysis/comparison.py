@@ -131,7 +131,9 @@ def _check(*results: xr.Dataset) -> None:
         "the time step in hours": lambda result: (
             None if has_durations(result) else result.attrs.get("time_step_hours", 24)
         ),
-        "dimensions": lambda result: sorted(map(str, with_period_axis(result).return_level.dims)),
+        "dimensions": lambda result: sorted(
+            map(str, _without_climate(with_period_axis(result)).return_level.dims)
+        ),
     }
     for name, find in facts.items():
         ours, theirs = map(find, results)
@@ -151,6 +153,12 @@ def _with_longitudes_of(model: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     return result.assign_coords({name: (name, matched, result[name].attrs)})
 
 
+def _without_climate(result: xr.Dataset) -> xr.Dataset:
+    if "covariate" not in result.coords or result["covariate"].size > 1:
+        return result
+    return result.isel(covariate=0, missing_dims="ignore").drop_vars("covariate")
+
+
 def _aligned(*results: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     climate: list[Hashable] = [
         "reference_year",
@@ -159,6 +167,9 @@ def _aligned(*results: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
         "covariate_year",
     ]
     parts = [with_period_axis(result).drop_vars(climate, errors="ignore") for result in results]
+    ours, theirs = (np.ravel(part.coords.get("covariate", [])) for part in parts)
+    if 1 in (ours.size, theirs.size) and not np.array_equal(ours, theirs):
+        parts = [_without_climate(part) for part in parts]  # the description names the two
     if has_durations(parts[0]):
         parts = [p if "duration" in p.dims else p.expand_dims("duration") for p in parts]
     parts[1] = _with_longitudes_of(*parts)

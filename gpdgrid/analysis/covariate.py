@@ -143,7 +143,11 @@ def _weights(
         years = np.unique(dates.year)
         return "calendar", years, _means(np.asarray(index.year), years, str)
     own, theirs = (12 * np.asarray(d.year) + np.asarray(d.month) - 1 for d in (index, dates))
-    months, firsts = np.unique(theirs, return_index=True)
+    months, firsts, steps = np.unique(theirs, return_index=True, return_counts=True)
+    # A few days cannot stand for a month of which the record has much more.
+    counts = (own == months[:, None]).sum(axis=1)
+    thin = months[counts < 0.5 * np.median(counts) * steps / np.median(steps)]
+    own = np.where(np.isin(own, thin), -1, own)
     monthly = _means(own, months, lambda m: f"{m // 12}-{m % 12 + 1:02}")
     # A level for each year and one for each month: a year that lacks its summer is not colder.
     years, of_year = timeline.years[firsts], np.unique(months % 12, return_inverse=True)[1]

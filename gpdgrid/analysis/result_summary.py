@@ -82,9 +82,9 @@ def describe_trend(result: xr.Dataset) -> list[str]:
     about, known = result["reference_year"].attrs, np.isfinite(result["trend"].values)
     trend, lower, upper = (result[name].values[known] for name in TRENDS)
     unit = about.get("covariate_units", f"unit of {about['covariate']}")
-    half_width = np.median(upper - lower) / 2
+    middle, low, high = np.expm1(np.median([trend, lower, upper], axis=1))
     lines = [
-        f"Median trend {np.expm1(np.median(trend)):+.2%} ± {half_width:.2%} per {unit}; "
+        f"Median trend {middle:+.2%} ({low:+.2%} to {high:+.2%}) per {unit}; "
         f"distinguishable from zero at {int(stands_out(result).sum()):,} of {trend.size:,} "
         f"fits (false discovery rate {FALSE_DISCOVERY_RATE:.0%}).",
     ]

@@ -133,15 +133,23 @@ def _geometries(item: dict[str, Any]) -> Iterator[dict[str, Any]]:
         yield item
 
 
+def _in_degrees(shape: Any, crs: pyproj.CRS) -> Any:
+    def project(xy: np.ndarray) -> np.ndarray:
+        lon, lat = transformer(crs, WGS84).transform(*xy.T)
+        is_smooth = crs.is_projected and np.isfinite(lon).all()
+        return np.column_stack([np.unwrap(lon, period=360) if is_smooth else lon, lat])
+
+    if crs.is_projected and shape.length:  # a straight edge on a map is a curve in degrees
+        shape = shapely.segmentize(shape, shape.length / 4000)
+    return shapely.transform(shape, project)
+
+
 def _polygons(document: Any, name: str) -> Any:
     try:
         shapes = [shapely.from_geojson(json.dumps(part)) for part in _geometries(document)]
         # GeoJSON before 2016 could be projected, and GIS programs still write it so.
         if crs := (document.get("crs") or {}).get("properties", {}).get("name"):
-            project = transformer(pyproj.CRS(crs), WGS84).transform
-            shapes = [
-                shapely.transform(s, lambda xy: np.column_stack(project(*xy.T))) for s in shapes
-            ]
+            shapes = [_in_degrees(shape, pyproj.CRS(crs)) for shape in shapes]
     except (
         AttributeError,
         TypeError,

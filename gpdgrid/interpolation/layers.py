@@ -24,9 +24,20 @@ class Job:
     _planned: tuple[bytes, NDArray[np.intp], NDArray[np.intp], list[Tile] | None] | None = None
 
     def krige(
-        self, levels: Floats, variances: Floats, known: Flags, wanted: Flags, shared_error: bool
+        self,
+        levels: Floats,
+        variances: Floats,
+        known: Flags,
+        wanted: Flags,
+        shared_error: bool,
+        common: Floats | None = None,
     ) -> tuple[NDArray[np.intp], Floats, Floats, list[float]]:
-        """The places within reach, their levels and log standard errors, and the statistics."""
+        """The places within reach, their levels and log standard errors, and the statistics.
+
+        `common` is a part of the `variances` that moves whole regions up or down together.
+        """
+        common = np.zeros(variances.size) if common is None else common
+        variances = variances - common
         values = np.log(levels[known].astype(float))
         sample = Sample(self.points[known], values, variances[known], self.drift.at_sites[known])
         key = known.tobytes() + wanted.tobytes()
@@ -43,7 +54,7 @@ class Job:
             variance += sample.variances[nearest]
         elif self.errs_alike:
             variance = np.maximum(variance, sample.variances[nearest])
-        variance += ((variogram.slopes * self.drift.errors) ** 2).sum()
+        variance += common[known][nearest] + ((variogram.slopes * self.drift.errors) ** 2).sum()
         check = surface.validate() if self.validates else Validation(np.nan, np.nan, np.nan)
         statistics = [check.rmse, check.idw_rmse, check.coverage]
         statistics += [variogram.sill, variogram.length, variogram.nugget]

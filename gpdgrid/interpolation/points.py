@@ -122,7 +122,7 @@ def _swap_hint(inside: Any, lat: float, lon: float) -> str:
 
 
 def _span(sites: Places) -> str:
-    lon = wrap(sites.lon)
+    lon = min(wrap(sites.lon), sites.lon % 360, key=lambda x: np.nanmax(x) - np.nanmin(x))
     ends: tuple[Any, ...] = (np.nanmin, np.nanmax)
     return " to ".join(spell_place(end(sites.lat), end(lon)) for end in ends)
 

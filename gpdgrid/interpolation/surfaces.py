@@ -33,7 +33,7 @@ from gpdgrid.interpolation.surface_dataset import (
     surface_dataset,
     with_trends,
 )
-from gpdgrid.interpolation.uncertainty import errs_alike, lacks_error, log_variance
+from gpdgrid.interpolation.uncertainty import errs_alike, lacks_error, log_variance, shared_variance
 from gpdgrid.kernels.arrays import Flags, Floats
 
 
@@ -135,6 +135,7 @@ def krige(
         return values.reshape(-1, result.sizes["return_period"], sites.lat.size)
 
     levels, variances = table(result.return_level), table(log_variance(result))
+    shared = np.minimum(table(shared_variance(result)), variances)
     points = to_cartesian(sites.lat, sites.lon)
     used = _usable_sites(levels, points)
     reach = default_reach(points[used]) if max_distance is None else max_distance
@@ -163,7 +164,12 @@ def krige(
             known = used & np.isfinite(levels[layer])
             if enough(points[known], len(drift_names)):
                 at, level_at, spread_at, statistics[layer] = job.krige(
-                    levels[layer], variances[layer], known, wanted[layer[0]], sites.is_grid
+                    levels[layer],
+                    variances[layer],
+                    known,
+                    wanted[layer[0]],
+                    sites.is_grid,
+                    shared[layer],
                 )
                 level[layer][at], spread[layer][at] = level_at, spread_at
     spread[:, lacks_error(result).values] = np.nan

@@ -30,10 +30,22 @@ def log_variance(result: xr.Dataset) -> xr.DataArray:
             width = xr.where(symmetric, (upper - lower) / level, np.log(upper / lower))
             variance = ((width / (2 * z)) ** 2).where(np.isfinite(width))
         if {"scale", "shape", "rate", "n_exceedances"} <= set(result):
-            variance = variance.fillna((_delta_error(result) / level) ** 2)
+            variance = variance.fillna(
+                (_delta_error(result) / level) ** 2 + shared_variance(result)
+            )
     variance = variance.where(np.isfinite(variance) & level.notnull())
     sites = [dim for dim in level.dims if dim not in level_dims(level)]
     return variance.fillna(variance.fillna(0).max(sites)).transpose(*level.dims)
+
+
+def shared_variance(result: xr.Dataset) -> xr.DataArray:
+    """The part of `log_variance` that comes from a pooled trend, and so is no noise of one site."""
+    if not (has_trend(result) and "trend_radius" in result):
+        return xr.DataArray(0.0)
+    z = ndtri((1 + recorded_options(result).get("confidence", 0.95)) / 2)
+    climate = result["covariate" if "covariate" in result.coords else "covariate_reference"]
+    error = (result["trend_upper"] - result["trend_lower"]) / (2 * z)
+    return ((error * (climate - result["covariate_centre"])) ** 2).fillna(0)
 
 
 def _delta_error(result: xr.Dataset) -> xr.DataArray:

@@ -55,7 +55,7 @@ def _operator_key(function: Any, _: Any, args: Any, keywords: Any) -> Any:
     return (function, *args) if is_operator and not keywords else None
 
 
-# numba works these out anew for each `i + 1` and each array, which is a quarter of its time.
+# numba works these out anew for each `i + 1` and each array, which is much of its time.
 _SHORTCUTS: tuple[tuple[Any, str, Any], ...] = (
     (Flags, "values", _flag_values),
     (Function, "get_call_type", _remembered(Function.get_call_type, _operator_key)),
@@ -110,8 +110,11 @@ class _KernelLibrary(_Unoptimised):
         for callee in self._final_module.functions:
             if callee.linkage.name == "linkonce_odr":
                 callee.linkage = "internal"
-        passes, builder = self.codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        match self.codegen._module_pass_manager():
+            case (passes, builder):
+                passes.run(self._final_module, builder)
+            case _:  # an older numba, whose passes need their usual rounds
+                super()._optimize_final_module()
 
 
 class KernelCompiler(Compiler):

@@ -21,7 +21,7 @@ from gpdgrid.readers.tabular.timing import find_timing, find_years, holds, named
 from gpdgrid.units import DAY
 
 _CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, 99.9, 99.99, 999, 999.9, 9999)
-_WHOLE_YEAR = 0.9  # of the values that the fullest year has
+_WHOLE_YEAR = 0.98  # of the fullest year's values; with fewer, the seasons bias a mean
 
 
 def open_covariate(

@@ -119,3 +119,25 @@ def test_halves_of_one_record_seldom_differ_between_its_gauges(shared_data):
         place = levels_at(change, 46.1, 11.1)
         alarms += not place.ratio_lower.item() < 1 < place.ratio_upper.item()
     assert alarms <= 3
+
+
+def test_a_pooled_trend_does_not_flatten_a_surface(shared_data):
+    pr = xr.load_dataset(shared_data / "networks/trentino.nc").pr
+    fit = gpdgrid.fit(pr, method="design", pool="auto", covariate="year", return_periods=[100])
+    wettest = fit.isel(station=int(fit.return_level.squeeze().argmax("station")))
+    place = levels_at(fit, wettest.lat.item(), wettest.lon.item(), covariate=[1980, 2050])
+    then, later = place.return_level.values.ravel()
+    assert later / then == pytest.approx(np.exp(70 * place.trend.item()), rel=0.03)
+    widths = np.log(place.return_level_upper / place.return_level_lower).values.ravel()
+    assert widths[1] > 70 * (wettest.trend_upper - wettest.trend_lower) > 0
+    assert widths[1] > widths[0]
+
+
+def test_two_climates_are_compared(fit, printed):
+    for value in (0, 2):
+        gpdgrid.export(fit, f"{value}.nc", covariate=[value])
+    summary = printed("compare", "0.nc", "2.nc", "-o", "c.nc")
+    assert "ratio of (warming = 2 K) to (warming = 0 K)" in summary
+    change = open_result("c.nc")
+    assert "covariate" not in change.coords
+    np.testing.assert_allclose(change.ratio[0, 0], np.exp(2 * fit.trend[0]), rtol=1e-6)

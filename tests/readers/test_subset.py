@@ -1,11 +1,14 @@
 import json
 
 import numpy as np
+import pyproj
 import pytest
+import shapely
 import xarray as xr
 
 import gpdgrid
 from gpdgrid import InputError, open_precipitation
+from gpdgrid.geo.regions import Outline
 from tests.samples import as_result, numbered, read_at
 
 
@@ -85,3 +88,20 @@ def test_a_catchment_with_a_hole_on_reading_and_on_export(tmp_path):
 def test_refusals(options, words):
     with pytest.raises(InputError, match=words):
         open_precipitation(world(np.arange(0.0, 80, 10)), **options)
+
+
+@pytest.mark.parametrize(
+    ("code", "box"), [(5070, (-2e6, 1e6, 2e6, 2.5e6)), (3832, (1.7e6, 1e6, 5e6, 4e6))]
+)
+def test_a_projected_outline_keeps_its_straight_edges(tmp_path, code, box):
+    """A long box over the United States, and one across the date line."""
+    outline = json.loads(shapely.to_geojson(shapely.box(*box)))
+    outline["crs"] = {"type": "name", "properties": {"name": f"EPSG:{code}"}}
+    (tmp_path / "box.geojson").write_text(json.dumps(outline))
+    grid = xr.Dataset(coords={"lat": np.arange(5.0, 55), "lon": np.arange(150.0, 300, 2)})
+    lat, lon = xr.broadcast(grid.lat, grid.lon)
+    x, y = pyproj.Transformer.from_crs(4326, code, always_xy=True).transform(lon, lat)
+    inside = shapely.contains_xy(shapely.box(*box), x, y)
+    kept = Outline.of(tmp_path / "box.geojson").cut(lat + 1000 * lon).values
+    assert sorted(kept[np.isfinite(kept)]) == sorted((lat + 1000 * lon).values[inside])
+    assert inside.sum() > 100

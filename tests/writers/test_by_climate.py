@@ -147,3 +147,15 @@ def test_smoothing_is_a_running_mean_that_does_not_lag(tmp_path):
     expected = data.noise.groupby("time.year").mean().rolling(year=11, center=True).mean()
     np.testing.assert_allclose(open_covariate(path, "noise", 11)[5:-6], expected[5:-6])
     np.testing.assert_allclose(open_covariate(path, "ramp", 11), [*range(1950, 2000), np.nan])
+
+
+def test_a_part_of_a_year_or_month_does_not_stand_for_the_whole(run, tmp_path):
+    days = run.indexes["time"]
+    daily = pd.Series(days.year / 50 - 10 * np.cos(days.day_of_year / 58), days, name="T")
+    daily.resample("MS").mean().iloc[:-1].to_csv(tmp_path / "months.csv")
+    daily.iloc[:-29].to_csv(tmp_path / "days.csv")
+    for name, smooth in (("months.csv", 5), ("days.csv", 5), ("days.csv", None)):
+        with pytest.raises(InputError, match="no value for 2010"):
+            gpdgrid.fit(run.pr, covariate=open_covariate(tmp_path / name, smooth=smooth))
+    short = gpdgrid.fit(run.pr[:-29], covariate=open_covariate(tmp_path / "days.csv"))
+    assert short.reference_year == 2010
