@@ -25,15 +25,13 @@ def _little_patience():
         yield
 
 
-def test_workers_that_stay_paused(rain, tmp_path):
+def test_workers_that_stay_paused(rain, wait_for, tmp_path):
     # The worker is this process, which is far larger than its limit.
     settings = {"n_workers": 1, "memory_limit": "20MB", "silence_logs": 50, **LOOPBACK}
-    with (
-        LocalCluster(**settings) as cluster,
-        Client(cluster) as client,
-        pytest.raises(InputError, match=r"paused.*--memory-limit"),
-    ):
-        fit_to_zarr(rain, tmp_path / "fit.zarr", client=client)
+    with LocalCluster(**settings) as cluster, Client(cluster) as client:
+        wait_for(lambda: not cluster.scheduler.running)  # or a quick job would slip through
+        with pytest.raises(InputError, match=r"paused.*--memory-limit"):
+            fit_to_zarr(rain, tmp_path / "fit.zarr", client=client)
 
 
 def test_a_cluster_without_workers(rain, tmp_path):
