@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpdgrid.analysis.labels import has_trend
+from gpdgrid.analysis.labels import OF_A_CLIMATE, has_trend
 from gpdgrid.analysis.options import check_numbers
 from gpdgrid.analysis.result import LEVELS
 from gpdgrid.analysis.sharing import with_durations_in_order
@@ -72,10 +72,10 @@ def at_covariate(result: xr.Dataset, covariate: Any) -> xr.Dataset:
             widened, result[name] / own, added, dask="parallelized", output_dtypes=[float]
         )
         moved[name] = (levels * ratio).drop_attrs(deep=False).assign_attrs(result[name].attrs)
-    for name in {"threshold", "scale"} & set(result.data_vars):
-        term = result[name] * np.exp(result["trend"] * change)
-        term = term.transpose(*change.dims[:1], *result[name].dims, ...).drop_attrs(deep=False)
-        moved[name] = term.assign_attrs(result[name].attrs)
+    growth = np.exp(result["trend"] * change)
+    for name in (name for name in OF_A_CLIMATE if name in result.data_vars):
+        term = (result[name] * growth).transpose(*change.dims[:1], *result[name].dims, ...)
+        moved[name] = term.drop_attrs(deep=False).assign_attrs(result[name].attrs)
     return result.assign(moved)
 
 

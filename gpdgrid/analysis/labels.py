@@ -10,7 +10,7 @@ from gpdgrid.analysis.description import description
 from gpdgrid.errors import InputError
 from gpdgrid.lengths import HOUR, describe_length
 
-_OF_A_CLIMATE = ("threshold", "scale")
+OF_A_CLIMATE = ("threshold", "scale")  # like the levels, these move with the covariate
 
 
 def pick_variable(result: xr.Dataset | xr.DataArray, name: str | None = None) -> xr.DataArray:
@@ -73,7 +73,7 @@ def layer_label(layer: xr.DataArray, dims: Sequence[Hashable]) -> str:
     """Such as '100-year, member=3', for a layer cut from an array that had `dims`."""
     parts = [f"{float(layer.return_period):g}-year"] if "return_period" in layer.coords else []
     parts += [duration_label(layer)] if has_durations(layer) else []
-    if has_trend(layer) and ("return_period" in layer.coords or layer.name in _OF_A_CLIMATE):
+    if has_trend(layer) and ("return_period" in layer.coords or layer.name in OF_A_CLIMATE):
         parts.append(climate_label(layer))
     for dim in dims:
         if dim not in layer.dims and dim not in level_dims(layer):

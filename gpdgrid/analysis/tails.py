@@ -1,6 +1,7 @@
 """From raw series to the excesses over any candidate, for one batch of sites."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,6 @@ class Tails:
         spreading.align_thresholds(ordered, self.below, self.rounding, self.thresholds, starts)
         self._spread = self._spread_ties(ordered, np.minimum(starts, stops), stops, "tails")
         self._ordered = ordered
-        self._clusters: Clusters | None = None
 
         highest = np.maximum.accumulate(self.thresholds, axis=1)
         self.thresholds[:, 1:][~(self.thresholds[:, 1:] > highest[:, :-1])] = np.nan
@@ -277,17 +277,16 @@ class Tails:
         if not self.options.decluster:
             self._workspace.check(self._turn)
             return self._highs
-        return self._declustered().in_time_order(cut)
+        return self._clusters.in_time_order(cut)
 
-    def _declustered(self) -> Clusters:
-        if self._clusters is None:
-            gaps = self.n_valid < self.series.shape[1], self.timeline.after_gap
-            top, run = (self._highs, self._ordered), self.options.decluster or 0
-            self._clusters = Clusters(self.series, *gaps, *top, run, self._array)
-        return self._clusters
+    @cached_property
+    def _clusters(self) -> Clusters:
+        gaps = self.n_valid < self.series.shape[1], self.timeline.after_gap
+        top, run = (self._highs, self._ordered), self.options.decluster or 0
+        return Clusters(self.series, *gaps, *top, run, self._array)
 
     def _spread_peaks(self, cut: Floats, threshold: Floats) -> tuple[Floats, Integers]:
-        ordered, counts = self._declustered().in_order(cut)
+        ordered, counts = self._clusters.in_order(cut)
         tails, _ = self._spread_ties(ordered, np.ones_like(counts), counts + 1, "peak tails")
         # A heap just above the threshold spreads across it; folding back keeps every cluster.
         if (crossing := (counts > 0) & (tails[:, 0] < threshold)).any():

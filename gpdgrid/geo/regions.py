@@ -133,15 +133,17 @@ def _geometries(item: dict[str, Any]) -> Iterator[dict[str, Any]]:
         yield item
 
 
-def _in_degrees(shape: Any, crs: pyproj.CRS) -> Any:
+def _in_degrees(shapes: list[Any], crs: pyproj.CRS) -> list[Any]:
+    transform = transformer(crs, WGS84).transform
+
     def project(xy: np.ndarray) -> np.ndarray:
-        lon, lat = transformer(crs, WGS84).transform(*xy.T)
+        lon, lat = transform(*xy.T)
         is_smooth = crs.is_projected and np.isfinite(lon).all()
         return np.column_stack([np.unwrap(lon, period=360) if is_smooth else lon, lat])
 
-    if crs.is_projected and shape.length:  # a straight edge on a map is a curve in degrees
-        shape = shapely.segmentize(shape, shape.length / 4000)
-    return shapely.transform(shape, project)
+    if crs.is_projected:  # a straight edge on a map is a curve in degrees
+        shapes = [shapely.segmentize(s, s.length / 4000) if s.length else s for s in shapes]
+    return [shapely.transform(shape, project) for shape in shapes]
 
 
 def _polygons(document: Any, name: str) -> Any:
@@ -149,7 +151,7 @@ def _polygons(document: Any, name: str) -> Any:
         shapes = [shapely.from_geojson(json.dumps(part)) for part in _geometries(document)]
         # GeoJSON before 2016 could be projected, and GIS programs still write it so.
         if crs := (document.get("crs") or {}).get("properties", {}).get("name"):
-            shapes = [_in_degrees(shape, pyproj.CRS(crs)) for shape in shapes]
+            shapes = _in_degrees(shapes, pyproj.CRS(crs))
     except (
         AttributeError,
         TypeError,

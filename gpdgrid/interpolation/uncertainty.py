@@ -23,7 +23,7 @@ def log_variance(result: xr.Dataset) -> xr.DataArray:
     variance = xr.full_like(level, np.nan)
     with np.errstate(all="ignore"):
         if {"return_level_lower", "return_level_upper"} <= set(result):
-            z = ndtri((1 + recorded_options(result).get("confidence", 0.95)) / 2)
+            z = _errors_to_a_bound(result)
             lower, upper = result.return_level_lower, result.return_level_upper
             # An interval that is symmetric in levels is lopsided in logs, and may reach zero.
             symmetric = (lower <= 0) | (recorded_options(result).get("interval") == "delta")
@@ -42,10 +42,14 @@ def shared_variance(result: xr.Dataset) -> xr.DataArray:
     """The part of `log_variance` that comes from a pooled trend, and so is no noise of one site."""
     if not (has_trend(result) and "trend_radius" in result):
         return xr.DataArray(0.0)
-    z = ndtri((1 + recorded_options(result).get("confidence", 0.95)) / 2)
+    z = _errors_to_a_bound(result)
     climate = result["covariate" if "covariate" in result.coords else "covariate_reference"]
     error = (result["trend_upper"] - result["trend_lower"]) / (2 * z)
     return ((error * (climate - result["covariate_centre"])) ** 2).fillna(0)
+
+
+def _errors_to_a_bound(result: xr.Dataset) -> float:
+    return ndtri((1 + recorded_options(result).get("confidence", 0.95)) / 2)
 
 
 def _delta_error(result: xr.Dataset) -> xr.DataArray:

@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from gpdgrid.analysis.labels import pick_variable
+from gpdgrid.analysis.labels import OF_A_CLIMATE, pick_variable
 from gpdgrid.analysis.notices import warn_of_refit
 from gpdgrid.analysis.periods import cut_result, select_result
 from gpdgrid.errors import InputError
@@ -152,7 +152,7 @@ def _check_variable(variable: str | None, writer: Writer, is_kriged: bool, is_mo
             f"Only levels and trends are interpolated, not `{variable}`. Leave --spacing and "
             "--like out, and export it to .png, .csv or .geojson."
         )
-    if is_moved and not variable.startswith(("return_level", "threshold", "scale")):
+    if is_moved and not variable.startswith(("return_level", *OF_A_CLIMATE)):
         raise InputError(f"`{variable}` is not given at other values. Leave --covariate out.")
     if writer.takes == "all":
         raise InputError("A report shows the whole result. Leave the variable out.")

@@ -33,6 +33,12 @@ def _lanes(indices: Any) -> Any:
     return ir.Constant(ir.VectorType(ir.IntType(32), len(indices)), list(indices))
 
 
+def _in_every_lane(builder: Any, value: Any, lanes: int) -> Any:
+    empty = ir.VectorType(value.type, lanes)(ir.Undefined)
+    first = builder.insert_element(empty, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _lanes([0] * lanes))
+
+
 def _transpose_tile(_: Any, source: Any, rows: Any, target: Any, site: Any, step: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         def plus(value: Any, offset: int) -> Any:
@@ -90,8 +96,7 @@ def _above_mask(_: Any, values: Any, start: Any, limit: Any) -> Any:
         vector = builder.load(
             _vector_at(context, builder, values, args[0], [args[1]], WORD), align=1
         )
-        first = builder.insert_element(vector.type(ir.Undefined), args[2], ir.IntType(32)(0))
-        limits = builder.shuffle_vector(first, first, _lanes([0] * WORD))
+        limits = _in_every_lane(builder, args[2], WORD)
         return builder.bitcast(builder.fcmp_ordered(">", vector, limits), ir.IntType(WORD))
 
     return types.int64(values, types.intp, values.dtype), generate
@@ -118,15 +123,9 @@ def lowest_bit(mask: int) -> int:
 
 def _write_parabola(_: Any, target: Any, start: Any, x: Any, dx: Any, terms: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        kind = ir.VectorType(ir.DoubleType(), TILE)
-
-        def everywhere(value: Any) -> Any:
-            first = builder.insert_element(kind(None), value, ir.IntType(32)(0))
-            return builder.shuffle_vector(first, first, _lanes([0] * TILE))
-
-        a, b, c = map(everywhere, cgutils.unpack_tuple(builder, args[4]))
-        offsets = builder.fadd(everywhere(args[2]), kind([float(i) for i in range(TILE)]))
-        at = builder.fmul(offsets, everywhere(args[3]))
+        scalars = args[2], args[3], *cgutils.unpack_tuple(builder, args[4])
+        start, step, a, b, c = (_in_every_lane(builder, value, TILE) for value in scalars)
+        at = builder.fmul(builder.fadd(start, start.type([float(i) for i in range(TILE)])), step)
         values = builder.fadd(a, builder.fmul(at, builder.fadd(b, builder.fmul(at, c))))
         builder.store(values, _vector_at(context, builder, target, args[0], [args[1]], TILE), 1)
 
