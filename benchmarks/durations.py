@@ -15,7 +15,7 @@ import xarray as xr
 import gpdgrid
 from benchmarks import hourly_rain
 from benchmarks.reporting import print_table
-from gpdgrid.lengths import HOUR, spell_length
+from gpdgrid.core.lengths import HOUR, spell_length
 
 DESIGN = {"method": "design", "pool": "auto"}
 METHODS = {

@@ -14,8 +14,8 @@ import numpy as np
 from tqdm import tqdm
 
 from gpdgrid.kernels.edf import anderson_darling_statistic, cramer_von_mises_statistic
+from gpdgrid.kernels.excesses import fit_excesses
 from gpdgrid.kernels.gpd import excess_at
-from gpdgrid.kernels.samples import fit_samples
 
 SEED = 2018
 P = np.arange(999, 0, -1) / 1000
@@ -33,7 +33,7 @@ def to_gpd(exponentials, shape, excesses):
 
 
 def null_quantiles(shapes, size, replicates):
-    """Quantiles by test, shape and p-value. Samples with no valid fit are left out."""
+    """Quantiles by test, shape and p-value. FittedExcesses with no valid fit are left out."""
     random = np.random.default_rng([SEED, size, replicates])
     statistics = np.empty((2, len(shapes), replicates), dtype=np.float32)
     excesses, counts = np.empty((BATCH, size)), np.full(BATCH, size)
@@ -42,7 +42,7 @@ def null_quantiles(shapes, size, replicates):
         ordered = np.cumsum(random.standard_exponential((BATCH, size)) / np.arange(size, 0, -1), 1)
         for index, shape in enumerate(shapes):
             to_gpd(ordered.ravel(), shape, excesses.ravel())
-            samples = fit_samples(excesses, counts, np.zeros(BATCH))
+            samples = fit_excesses(excesses, counts, np.zeros(BATCH))
             statistics[0, index, start : start + BATCH] = anderson_darling_statistic(samples)
             statistics[1, index, start : start + BATCH] = cramer_von_mises_statistic(samples)
     return np.moveaxis(np.nanquantile(statistics, 1 - P, axis=-1), 0, -1).astype(np.float32)

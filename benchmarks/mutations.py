@@ -10,8 +10,8 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-POOLING = "tests/analysis/test_pooling.py"
-RISK = "tests/analysis/test_regional_risk.py"
+POOLING = "tests/fitting/test_pooling.py"
+RISK = "tests/fitting/test_regional_risk.py"
 REGIONAL = "analysis/estimators/regional.py"
 # The file, its text, the wrong text, and the tests that should notice.
 MUTATIONS = [

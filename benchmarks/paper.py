@@ -179,7 +179,7 @@ def study_mixture(args):
             cells.append(f"{miss.mean():+.1f} / {(miss**2).mean():.0f} / {inside.mean():.0%}")
         rows.append([name, *cells])
     counts.axvline(34, color="k", linestyle=":")
-    counts.set(xlabel="Candidates rejected at the 5% level", ylabel="Samples")
+    counts.set(xlabel="Candidates rejected at the 5% level", ylabel="FittedExcesses")
     errors.plot(LEVELS, LEVELS, "k:")
     errors.set(xlabel="Nominal level", ylabel="Observed rate")
     for ax in figure.axes:

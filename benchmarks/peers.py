@@ -1,7 +1,7 @@
 """The methods that design levels are compared with, and their score on left-out years.
 
 Levels are by period and site, and a period T is exceeded by the annual maximum with the chance
-1 − exp(−1/T), as gpdgrid's are. `tests/analysis/test_peers.py` checks each method.
+1 − exp(−1/T), as gpdgrid's are. `tests/fitting/test_peers.py` checks each method.
 """
 
 import numpy as np

@@ -14,8 +14,8 @@ import gpdgrid
 from benchmarks.accuracy import GAUGES, METHODS, load_network
 from benchmarks.fields import FAMILIES, field
 from benchmarks.reporting import print_table
-from gpdgrid.analysis.climates import stands_out
 from gpdgrid.readers.covariates import open_covariate
+from gpdgrid.results.climates import stands_out
 
 DESIGN = METHODS["Design, pooled"]
 

@@ -27,33 +27,33 @@ __all__ = [
 # `gpdgrid --help` waits for neither numba nor Dask.
 if TYPE_CHECKING:
     from gpdgrid import plot
-    from gpdgrid.analysis.api import fit, ladder
-    from gpdgrid.analysis.comparison import compare
-    from gpdgrid.analysis.frequency import return_levels, return_periods
-    from gpdgrid.analysis.simulation import simulate
-    from gpdgrid.errors import InputError
+    from gpdgrid.core.errors import InputError
+    from gpdgrid.fitting.api import fit, ladder
     from gpdgrid.interpolation.points import levels_at
     from gpdgrid.interpolation.surfaces import interpolate
     from gpdgrid.jobs.run import fit_to_zarr
     from gpdgrid.readers.precipitation import open_precipitation
-    from gpdgrid.store.stored_result import open_result
+    from gpdgrid.results.comparison import compare
+    from gpdgrid.results.frequency import return_levels, return_periods
+    from gpdgrid.simulation import simulate
+    from gpdgrid.storage.stored_result import open_result
     from gpdgrid.writers.export import export
     from gpdgrid.writers.geotiff import to_geotiff
 else:
     _HOMES = {
-        "InputError": "errors",
-        "compare": "analysis.comparison",
+        "InputError": "core.errors",
+        "compare": "results.comparison",
         "export": "writers.export",
-        "fit": "analysis.api",
+        "fit": "fitting.api",
         "fit_to_zarr": "jobs.run",
         "interpolate": "interpolation.surfaces",
-        "ladder": "analysis.api",
+        "ladder": "fitting.api",
         "levels_at": "interpolation.points",
         "open_precipitation": "readers.precipitation",
-        "open_result": "store.stored_result",
-        "return_levels": "analysis.frequency",
-        "return_periods": "analysis.frequency",
-        "simulate": "analysis.simulation",
+        "open_result": "storage.stored_result",
+        "return_levels": "results.frequency",
+        "return_periods": "results.frequency",
+        "simulate": "simulation",
         "to_geotiff": "writers.geotiff",
     }
 

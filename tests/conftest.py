@@ -20,7 +20,7 @@ def _private_unpacking(tmp_path_factory):
     """Archives are unpacked into the user's cache, which tests should not fill."""
     with pytest.MonkeyPatch.context() as patch:
         folder = tmp_path_factory.mktemp("cache")
-        patch.setattr("gpdgrid.readers.unpacking.cache_folder", lambda: folder)
+        patch.setattr("gpdgrid.storage.unpacking.cache_folder", lambda: folder)
         yield
 
 

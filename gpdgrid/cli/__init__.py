@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from gpdgrid import __version__
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.writers import EXTENSIONS
 
 _COMMANDS = {

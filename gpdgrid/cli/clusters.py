@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, contextmanager
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 
 if TYPE_CHECKING:
     from distributed import Client

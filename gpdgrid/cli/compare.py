@@ -17,10 +17,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from gpdgrid.analysis.comparison import compare
-    from gpdgrid.analysis.periods import select_result
-    from gpdgrid.store.stored_result import open_result
-    from gpdgrid.store.whole_file import refuse_own_input
+    from gpdgrid.results.comparison import compare
+    from gpdgrid.results.selection import select_result
+    from gpdgrid.storage.stored_result import open_result
+    from gpdgrid.storage.whole_file import refuse_own_input
 
     refuse_own_input(args.output, args.baseline, args.other)
     baseline, other = (

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
 from gpdgrid.cli.outputs import say, suggest
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 
 EXAMPLES = "gpdgrid demo\ngpdgrid demo --size 20 -o small"
 _FILES = ("pr.zarr", "fit.zarr", "levels.tif", "levels.png", "report.html", "gauges.csv")
@@ -31,8 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     import gpdgrid
-    from gpdgrid.analysis.result_summary import summarize
     from gpdgrid.jobs.rain_store import write_tiled
+    from gpdgrid.results.summary import summarize
 
     paths = [args.output / name for name in _FILES]
     rain_store, result_store, geotiff, picture, report, gauges = paths

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from gpdgrid.cli.inputs import add_input_arguments, open_input
 from gpdgrid.cli.outputs import say
 from gpdgrid.cli.site_choice import add_site_arguments, station_index
-from gpdgrid.errors import InputError
-from gpdgrid.lengths import HOUR, spell_length
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.lengths import HOUR, spell_length
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,11 +41,11 @@ def run(args: argparse.Namespace) -> None:
     import numpy as np
     from matplotlib.figure import Figure
 
-    from gpdgrid.analysis.labels import has_durations, units_of
-    from gpdgrid.analysis.periods import select_durations
     from gpdgrid.plot import diagnostics
-    from gpdgrid.store.stored_result import open_result
-    from gpdgrid.store.whole_file import check_destination, whole_file
+    from gpdgrid.results.captions import has_durations, units_of
+    from gpdgrid.results.selection import select_durations
+    from gpdgrid.storage.stored_result import open_result
+    from gpdgrid.storage.whole_file import check_destination, whole_file
     from gpdgrid.writers.depths import convert_depths
 
     if (kind := PurePath(args.output).suffix.lower()[1:]) not in ("png", "pdf", "svg"):
@@ -99,11 +99,11 @@ def _index(result: xr.Dataset, args: argparse.Namespace) -> tuple[dict[Any, int]
     """The station; or the cell that holds the point, or the gauge nearest to it."""
     import numpy as np
 
-    from gpdgrid.analysis.labels import spell_place
     from gpdgrid.geo.coordinates import to_cartesian
     from gpdgrid.geo.placement import cells_at
     from gpdgrid.interpolation.places import Places
     from gpdgrid.interpolation.points import station_names
+    from gpdgrid.results.captions import spell_place
 
     if args.at is None:
         return station_index(result, args.station)

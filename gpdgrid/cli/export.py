@@ -110,7 +110,7 @@ def run(args: argparse.Namespace) -> None:
 
 def write(result: Any, args: argparse.Namespace) -> Any:
     """Export, and return what was written."""
-    from gpdgrid.store.location import Location
+    from gpdgrid.storage.location import Location
     from gpdgrid.writers.export import export
 
     written = export(

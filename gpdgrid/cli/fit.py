@@ -8,7 +8,7 @@ from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
 from gpdgrid.cli.inputs import add_input_arguments, open_input
 from gpdgrid.cli.options import add_fit_arguments, fit_options
 from gpdgrid.cli.outputs import add_store_arguments, output_storage_options, say, suggest
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.writers import WRITERS
 
 EXAMPLES = """\
@@ -26,11 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from gpdgrid.analysis.options import Options
-    from gpdgrid.analysis.result_summary import summarize
+    from gpdgrid.core.options import Options
     from gpdgrid.jobs.claim import own_record
     from gpdgrid.jobs.run import fit_to_zarr
-    from gpdgrid.store.location import Location
+    from gpdgrid.results.summary import summarize
+    from gpdgrid.storage.location import Location
     from gpdgrid.writers.site_table import site_dims
 
     storage_options = output_storage_options(args)

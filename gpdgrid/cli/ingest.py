@@ -9,8 +9,8 @@ from posixpath import dirname
 from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
 from gpdgrid.cli.inputs import add_input_arguments, read_options
 from gpdgrid.cli.outputs import add_store_arguments, output_storage_options, say, suggest
-from gpdgrid.errors import InputError
-from gpdgrid.lengths import HOUR
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.lengths import HOUR
 from gpdgrid.readers.formats import DATA_EXTENSIONS
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.writers import WRITERS
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
     from gpdgrid.readers.input_summary import summarize_input
     from gpdgrid.readers.precipitation import read_precipitation
     from gpdgrid.readers.stage.conversion import tally
-    from gpdgrid.store.location import Location
+    from gpdgrid.storage.location import Location
 
     from_archive = bool(args.ghcn_states or args.ghcn_box or args.ghcn_ids)
     if from_archive == bool(args.inputs):

@@ -4,7 +4,7 @@ import argparse
 import re
 from typing import Any
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 
 
 def add_fit_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from gpdgrid.cli.options import numbers
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,8 +31,8 @@ def station_index(result: xr.Dataset, wanted: str | None) -> tuple[dict[Any, int
     """
     import numpy as np
 
-    from gpdgrid.analysis.labels import pick_variable, spell_place
     from gpdgrid.geo.georeference import positions
+    from gpdgrid.results.captions import pick_variable, spell_place
     from gpdgrid.writers.site_table import site_dims
 
     place = positions(result)

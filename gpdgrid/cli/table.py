@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from gpdgrid.cli.export import add_level_arguments, chosen_periods
 from gpdgrid.cli.outputs import say
 from gpdgrid.cli.site_choice import add_site_arguments, station_index
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,10 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from gpdgrid.analysis.comparison import is_comparison
-    from gpdgrid.analysis.periods import select_result
-    from gpdgrid.store.stored_result import open_result
-    from gpdgrid.store.whole_file import refuse_own_input, whole_file
+    from gpdgrid.results.comparison import is_comparison
+    from gpdgrid.results.selection import select_result
+    from gpdgrid.storage.stored_result import open_result
+    from gpdgrid.storage.whole_file import refuse_own_input, whole_file
     from gpdgrid.writers import place_table
     from gpdgrid.writers.depths import convert_depths
 
@@ -64,9 +64,9 @@ def run(args: argparse.Namespace) -> None:
 
 def _site(result: xr.Dataset, args: argparse.Namespace) -> tuple[xr.Dataset, str]:
     """The place's levels, and a sentence on where they came from."""
-    from gpdgrid.analysis.labels import flag_meanings, pick_variable, spell_place
-    from gpdgrid.analysis.status import MEANINGS
     from gpdgrid.interpolation.points import levels_at
+    from gpdgrid.results.captions import flag_meanings, pick_variable, spell_place
+    from gpdgrid.results.status import MEANINGS
 
     if args.at is None:
         if args.climatology or args.max_distance:

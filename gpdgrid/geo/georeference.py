@@ -9,7 +9,7 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.geo.coordinates import WKT_KEYS, find_lat_lon, is_grid_mapping, to_cartesian
 from gpdgrid.kernels.arrays import Floats
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rasterio.transform import Affine
 from scipy.spatial import KDTree
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.geo.coordinates import EARTH_RADIUS_KM, to_cartesian
 from gpdgrid.geo.georeference import (
     WGS84,

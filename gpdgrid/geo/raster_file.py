@@ -6,7 +6,7 @@ from typing import Any
 import rioxarray
 import xarray as xr
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 
 
 def open_raster(file: Any, name: str) -> xr.DataArray:

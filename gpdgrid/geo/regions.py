@@ -10,7 +10,7 @@ import pyproj
 import shapely
 import xarray as xr
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.geo.georeference import (
     WGS84,
     Sites,

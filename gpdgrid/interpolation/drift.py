@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.geo.georeference import require_positions
 from gpdgrid.interpolation.places import Places, open_like
 from gpdgrid.kernels.arrays import Flags, Floats

@@ -11,8 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from gpdgrid.analysis.labels import flag_meanings
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.geo import basemap
 from gpdgrid.geo.coordinates import find_lat_lon, to_cartesian
 from gpdgrid.geo.georeference import grid_mapping, require_positions, unwrap, with_coordinates
@@ -21,6 +20,7 @@ from gpdgrid.geo.raster_file import open_raster
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.readers.place_lists import read_places
 from gpdgrid.readers.sources import find_sources
+from gpdgrid.results.captions import flag_meanings
 
 _MOST_CELLS = 30_000_000
 

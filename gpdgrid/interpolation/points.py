@@ -9,18 +9,18 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from gpdgrid.analysis.climates import at_covariate
-from gpdgrid.analysis.comparison import as_levels, as_ratios, is_comparison
-from gpdgrid.analysis.labels import flag_meanings, pick_variable, spell_place
-from gpdgrid.analysis.status import MEANINGS
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.geo import basemap
 from gpdgrid.geo.coordinates import find_lat_lon, is_grid_mapping, to_cartesian
 from gpdgrid.geo.georeference import with_coordinates, wrap
 from gpdgrid.geo.placement import cells_at
 from gpdgrid.interpolation.places import Places, default_reach, is_on_land
 from gpdgrid.kernels.arrays import Floats
-from gpdgrid.store.stored_result import open_result
+from gpdgrid.results.captions import flag_meanings, pick_variable, spell_place
+from gpdgrid.results.climates import at_covariate
+from gpdgrid.results.comparison import as_levels, as_ratios, is_comparison
+from gpdgrid.results.status import MEANINGS
+from gpdgrid.storage.stored_result import open_result
 
 _NEAREST = 3  # gauges to name
 _ASHORE_KM = 3.0  # the coastline is no finer than this

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from gpdgrid.analysis.description import description
-from gpdgrid.analysis.labels import any_level, level_dims, pick_variable
-from gpdgrid.analysis.result import TRENDS, recorded_options
 from gpdgrid.geo.georeference import grid_mapping
 from gpdgrid.interpolation.places import Places
 from gpdgrid.interpolation.uncertainty import log_variance
 from gpdgrid.kernels.arrays import Floats
+from gpdgrid.results.captions import any_level, level_dims, pick_variable
+from gpdgrid.results.description import description
+from gpdgrid.results.variables import TRENDS, recorded_options
 
 _OF_ALL_PLACES = ("window_factor", "reference_year", "covariate_reference")
 SMOOTHED = (

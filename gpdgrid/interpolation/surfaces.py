@@ -8,12 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from gpdgrid.analysis.comparison import as_levels, as_ratios, is_comparison
-from gpdgrid.analysis.labels import flag_meanings, has_durations, has_trend, pick_variable
-from gpdgrid.analysis.periods import cut_result, with_period_axis
-from gpdgrid.analysis.result import TRENDS
-from gpdgrid.analysis.sharing import in_order
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.estimators.across_durations import in_order
 from gpdgrid.geo.coordinates import to_cartesian
 from gpdgrid.geo.georeference import with_coordinates
 from gpdgrid.geo.regions import Outline
@@ -35,6 +31,10 @@ from gpdgrid.interpolation.surface_dataset import (
 )
 from gpdgrid.interpolation.uncertainty import errs_alike, lacks_error, log_variance, shared_variance
 from gpdgrid.kernels.arrays import Flags, Floats
+from gpdgrid.results.captions import flag_meanings, has_durations, has_trend, pick_variable
+from gpdgrid.results.comparison import as_levels, as_ratios, is_comparison
+from gpdgrid.results.selection import cut_result, with_period_axis
+from gpdgrid.results.variables import TRENDS
 
 
 def interpolate(

@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from gpdgrid.analysis.comparison import RATIO_TITLE
-from gpdgrid.analysis.labels import has_trend, level_dims
-from gpdgrid.analysis.result import recorded_options
 from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.levels import delta_error, period_hazard
+from gpdgrid.results.captions import has_trend, level_dims
+from gpdgrid.results.comparison import RATIO_TITLE
+from gpdgrid.results.variables import recorded_options
 
 _LOWEST_SHAPE = -0.45  # kriging needs a finite error at every site
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import gpdgrid
-from gpdgrid.errors import InputError
-from gpdgrid.readers.inventory import METADATA, RUN_GROUP
-from gpdgrid.store.location import Location
+from gpdgrid.core.errors import InputError
+from gpdgrid.storage.inventory import METADATA, RUN_GROUP
+from gpdgrid.storage.location import Location
 
 _STUB = re.compile(r"\.[0-9a-f]{32}\.partial$")
 _KINDS = {"result": "a result of `gpdgrid fit`", "input": "data from `gpdgrid ingest`"}

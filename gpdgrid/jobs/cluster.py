@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 from distributed.system import MEMORY_LIMIT
 
 from gpdgrid import __version__
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.jobs.watchdog import completed
 
 _LEAST_WORKER_MEMORY = 400_000_000  # Python, xarray and the compiled kernels, before any data

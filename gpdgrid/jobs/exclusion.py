@@ -7,10 +7,10 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from gpdgrid.errors import InputError
-from gpdgrid.readers.filesystems import read_if_there
-from gpdgrid.readers.inventory import RUN_GROUP
-from gpdgrid.store.location import Location
+from gpdgrid.core.errors import InputError
+from gpdgrid.storage.filesystems import read_if_there
+from gpdgrid.storage.inventory import RUN_GROUP
+from gpdgrid.storage.location import Location
 
 BEAT_SECONDS = 2.0
 _BEATS_TO_WAIT = 3

@@ -26,9 +26,9 @@ from fsspec.spec import AbstractBufferedFile
 from xarray.backends import CachingFileManager
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
-from gpdgrid.errors import InputError
-from gpdgrid.readers.filesystems import is_on_the_web, without_secrets
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers.gridded.lazy_values import Explaining
+from gpdgrid.storage.filesystems import is_on_the_web, without_secrets
 
 _TOKEN = re.compile(r"(?<![0-9a-f])[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12,}")
 _DATA_FILE = re.compile(r"\.(nc4?|h5|hdf5?|gri?b2?|tiff?|bil|zip|np[yz]|bin|csv|dly|gz|parquet)$")

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 from distributed import Client
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.jobs.claim import Claim, own_record, remove_damaged
 from gpdgrid.jobs.cluster import find_workers
 from gpdgrid.jobs.exclusion import exclusive
@@ -16,8 +16,8 @@ from gpdgrid.jobs.identity import difference, inspect_input
 from gpdgrid.jobs.rechunk import Tiling, as_dask, plan_layout
 from gpdgrid.jobs.succession import promote
 from gpdgrid.jobs.writer import missing_tiles, tiled_names, write_missing
-from gpdgrid.readers.inventory import METADATA, RUN_GROUP, SUCCESSOR, Inventory
-from gpdgrid.store.location import Location
+from gpdgrid.storage.inventory import METADATA, RUN_GROUP, SUCCESSOR, Inventory
+from gpdgrid.storage.location import Location
 
 
 def check_output(

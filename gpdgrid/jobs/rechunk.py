@@ -11,7 +11,7 @@ import xarray as xr
 from dask.array.core import normalize_chunks
 from dask.utils import format_bytes
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.cluster import Workers
 from gpdgrid.jobs.staging import Staging

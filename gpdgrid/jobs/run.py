@@ -11,12 +11,10 @@ import xarray as xr
 from distributed import Client
 
 from gpdgrid import __version__
-from gpdgrid.analysis.api import fit_with, hint_at_durations, pooling_summaries
-from gpdgrid.analysis.calendar import in_season
-from gpdgrid.analysis.covariate import by_year, fingerprint
-from gpdgrid.analysis.options import Options
-from gpdgrid.analysis.outliers import with_outliers
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.options import Options
+from gpdgrid.fitting.api import fit_with, hint_at_durations, pooling_summaries
+from gpdgrid.fitting.outliers import with_outliers
 from gpdgrid.jobs.claim import Claim, own_record, remove_arrays, remove_damaged
 from gpdgrid.jobs.cluster import Workers, find_workers
 from gpdgrid.jobs.exclusion import exclusive
@@ -31,9 +29,11 @@ from gpdgrid.jobs.writer import (
     uncomputed_chunks,
     write_missing,
 )
-from gpdgrid.readers.inventory import METADATA, SUCCESSOR
-from gpdgrid.store.location import Location
-from gpdgrid.store.stored_result import open_result
+from gpdgrid.sampling.calendar import in_season
+from gpdgrid.sampling.covariate import by_year, fingerprint
+from gpdgrid.storage.inventory import METADATA, SUCCESSOR
+from gpdgrid.storage.location import Location
+from gpdgrid.storage.stored_result import open_result
 
 
 def fit_to_zarr(

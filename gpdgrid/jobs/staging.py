@@ -17,12 +17,12 @@ from functools import cached_property
 import dask.array as da
 import numpy as np
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.cluster import Workers
 from gpdgrid.jobs.sparse import pack, unpack
 from gpdgrid.jobs.tasks import Chunks, Index, block_of, regroup, run_calls
-from gpdgrid.store.location import Location
+from gpdgrid.storage.location import Location
 
 _OFFSET = np.dtype("<u8")
 

@@ -5,8 +5,8 @@ only then are its files put in the old ones' place, and it is removed last.
 """
 
 from gpdgrid.jobs.claim import remove_arrays
-from gpdgrid.readers.inventory import METADATA, RECORD, RUN_GROUP, SUCCESSOR
-from gpdgrid.store.location import Location
+from gpdgrid.storage.inventory import METADATA, RECORD, RUN_GROUP, SUCCESSOR
+from gpdgrid.storage.location import Location
 
 
 def is_worth_keeping(store: Location) -> bool:

@@ -16,10 +16,10 @@ from dask.utils import key_split
 from distributed import Client, KilledWorker
 from distributed.comm import CommClosedError
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.progress import counting
 from gpdgrid.jobs.cluster import Workers
 from gpdgrid.jobs.watchdog import completed
-from gpdgrid.progress import counting
 
 Index = tuple[int, ...]
 Chunks = tuple[tuple[int, ...], ...]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from dask.utils import parse_bytes
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.jobs.cluster import Workers
 
 _SMALLEST = 4 * 2**20  # below this, writing a tile costs more than fitting it

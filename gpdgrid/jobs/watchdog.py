@@ -7,7 +7,7 @@ from typing import Any
 import dask
 from distributed import Client, Future, LocalCluster, wait
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 
 _POLL_SECONDS = 1.0
 

@@ -14,12 +14,12 @@ from numcodecs import Zstd
 from zarr.codecs import BytesCodec, ZstdCodec
 from zarr.storage import MemoryStore
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.cluster import Workers
 from gpdgrid.jobs.tasks import Index, block_of, regroup, run_calls
-from gpdgrid.readers.inventory import METADATA, chunk_key
-from gpdgrid.store.location import Location
+from gpdgrid.storage.inventory import METADATA, chunk_key
+from gpdgrid.storage.location import Location
 
 _KEPT_ENCODING = ("units", "calendar", "grid_mapping")
 _ZSTD: dict[str, Any] = {"level": 1, "checksum": True}

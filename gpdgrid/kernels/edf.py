@@ -10,9 +10,9 @@ from scipy.special import psi, xlogy
 
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.kernels.compiler import kernel, vector_loop
+from gpdgrid.kernels.excesses import FittedExcesses
 from gpdgrid.kernels.gpd import cdf, hazard
 from gpdgrid.kernels.null_tables import p_values
-from gpdgrid.kernels.samples import Samples
 from gpdgrid.kernels.simd.elementary import expm1, log
 
 
@@ -61,7 +61,7 @@ def _cramer_von_mises(y: Floats, scale: float, shape: float) -> float:
 
 
 @kernel
-def _anderson_darling_rows(samples: Samples, work: Floats, statistic: Floats) -> None:
+def _anderson_darling_rows(samples: FittedExcesses, work: Floats, statistic: Floats) -> None:
     for row in range(statistic.size):
         if samples.counts[row]:
             y = samples.excesses[row, : samples.counts[row]]
@@ -69,33 +69,33 @@ def _anderson_darling_rows(samples: Samples, work: Floats, statistic: Floats) ->
 
 
 @kernel
-def _cramer_von_mises_rows(samples: Samples, statistic: Floats) -> None:
+def _cramer_von_mises_rows(samples: FittedExcesses, statistic: Floats) -> None:
     for row in range(statistic.size):
         if samples.counts[row]:
             y = samples.excesses[row, : samples.counts[row]]
             statistic[row] = _cramer_von_mises(y, samples.scale[row], samples.shape[row])
 
 
-def anderson_darling_statistic(samples: Samples) -> Floats:
+def anderson_darling_statistic(samples: FittedExcesses) -> Floats:
     """A² of each row."""
     statistic = np.full(samples.counts.size, np.nan)
     _anderson_darling_rows(samples, np.empty(samples.excesses.shape[1]), statistic)
     return statistic
 
 
-def cramer_von_mises_statistic(samples: Samples) -> Floats:
+def cramer_von_mises_statistic(samples: FittedExcesses) -> Floats:
     """W² of each row."""
     statistic = np.full(samples.counts.size, np.nan)
     _cramer_von_mises_rows(samples, statistic)
     return statistic
 
 
-def _relative_step(samples: Samples) -> Floats:
+def _relative_step(samples: FittedExcesses) -> Floats:
     """The share of the sample in its lowest rounding interval."""
     return -np.expm1(-samples.step / samples.scale)
 
 
-def anderson_darling_test(samples: Samples) -> tuple[Floats, Floats]:
+def anderson_darling_test(samples: FittedExcesses) -> tuple[Floats, Floats]:
     """A² and its p-value."""
     step, harmonic = _relative_step(samples), psi(1 + np.maximum(samples.shape, -0.5)) - psi(1)
     allowance = step / 2 - (xlogy(step, step) + step * harmonic) / 6
@@ -103,7 +103,7 @@ def anderson_darling_test(samples: Samples) -> tuple[Floats, Floats]:
     return statistic, p_values("ad", statistic, samples.shape, samples.counts)
 
 
-def cramer_von_mises_test(samples: Samples) -> tuple[Floats, Floats]:
+def cramer_von_mises_test(samples: FittedExcesses) -> tuple[Floats, Floats]:
     """W² and its p-value."""
     allowance = _relative_step(samples) / (6 * (2 + samples.shape))
     statistic = cramer_von_mises_statistic(samples) + allowance

@@ -6,15 +6,15 @@ import numpy as np
 
 from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.compiler import kernel, routine, vector_loop
+from gpdgrid.kernels.excesses import FittedExcesses
 from gpdgrid.kernels.gpd import excess_at
 from gpdgrid.kernels.likelihood import fit_gpd
-from gpdgrid.kernels.samples import Samples
 
 RESAMPLES, QUANTILES = 100, 500
 _HAZARDS = -np.log1p(-np.arange(1, QUANTILES + 1) / (QUANTILES + 1))
 
 
-def expected_discrepancy(samples: Samples, seed: int) -> Floats:
+def expected_discrepancy(samples: FittedExcesses, seed: int) -> Floats:
     """The mean, over resamples, of the mean gap between fitted and sample quantiles."""
     longest = int(samples.counts.max(initial=1))
     # Every site reads the same draws from the start, so none depends on its neighbours.
@@ -56,7 +56,7 @@ def _mean_gap(y: Floats, scale: float, shape: float, hazards: Floats, fitted: Fl
 
 @kernel
 def _discrepancy_rows(
-    samples: Samples,
+    samples: FittedExcesses,
     draws: Floats,
     hazards: Floats,
     tally: Integers,

@@ -4,8 +4,8 @@ import math
 
 from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.compiler import kernel, routine, vector_loop
+from gpdgrid.kernels.excesses import FittedExcesses
 from gpdgrid.kernels.gpd import log_ratio
-from gpdgrid.kernels.samples import Samples
 
 _LOWEST_SHAPE = -0.4  # below −0.5 the influence has no variance
 
@@ -33,7 +33,7 @@ def fold_influence(
     counts: Integers,
     cuts: Floats,
     thresholds: Floats,
-    samples: Samples,
+    samples: FittedExcesses,
     folds: Integers,
     work: Floats,
     sums: Floats,

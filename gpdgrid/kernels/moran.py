@@ -13,14 +13,14 @@ from scipy.special import chdtrc
 
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.kernels.compiler import kernel, routine
+from gpdgrid.kernels.excesses import FittedExcesses
 from gpdgrid.kernels.gpd import log_ratio
-from gpdgrid.kernels.samples import Samples
 from gpdgrid.kernels.simd.elementary import expm1, log
 
 _TRIGAMMA_1 = math.pi**2 / 6
 
 
-def moran_test(samples: Samples) -> tuple[Floats, Floats]:
+def moran_test(samples: FittedExcesses) -> tuple[Floats, Floats]:
     """T and its p-value, from χ² with n degrees of freedom."""
     statistic = np.full(samples.counts.size, np.nan)
     _moran_rows(samples, np.empty((2, samples.excesses.shape[1])), statistic)
@@ -102,7 +102,7 @@ def _minimum(tops: Floats, sizes: Floats, theta: float, log_scale: float) -> flo
 
 
 @kernel
-def _moran_rows(samples: Samples, work: Floats, statistic: Floats) -> None:
+def _moran_rows(samples: FittedExcesses, work: Floats, statistic: Floats) -> None:
     for row in range(statistic.size):
         n, scale = samples.counts[row], samples.scale[row]
         if not n:

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.kernels.compiler import kernel, routine, vector_loop
+from gpdgrid.kernels.excesses import FittedExcesses
 from gpdgrid.kernels.gpd import excess_at
 from gpdgrid.kernels.likelihood import (
     HIGHEST_TILT,
@@ -19,13 +20,12 @@ from gpdgrid.kernels.likelihood import (
     profile_scale,
     profile_value,
 )
-from gpdgrid.kernels.samples import Samples
 
 _CONTOUR_POINTS, _SMALL_SAMPLE_POINTS = 32, 96  # a small sample has a lopsided contour
 _SMALL_SAMPLE = 100
 
 
-def profile_interval(samples: Samples, hazards: Floats, confidence: float) -> Floats:
+def profile_interval(samples: FittedExcesses, hazards: Floats, confidence: float) -> Floats:
     """Lower and upper excesses that the likelihood ratio accepts, with the rate held fixed."""
     bounds = np.full((2, *hazards.shape), np.nan)
     work = np.empty((3, _SMALL_SAMPLE_POINTS))
@@ -101,7 +101,7 @@ def _refine(excesses: Floats, index: int) -> float:
 
 @kernel
 def _profile_rows(
-    samples: Samples, hazards: Floats, z: float, contour: Floats, bounds: Floats
+    samples: FittedExcesses, hazards: Floats, z: float, contour: Floats, bounds: Floats
 ) -> None:
     # A profile interval is the range of the level over one likelihood contour, for every period.
     for row in range(hazards.shape[0]):

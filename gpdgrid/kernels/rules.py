@@ -11,7 +11,7 @@ import numpy as np
 
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.kernels.eqd import expected_discrepancy
-from gpdgrid.kernels.samples import Samples
+from gpdgrid.kernels.excesses import FittedExcesses
 
 
 class Rule(NamedTuple):
@@ -23,7 +23,7 @@ class Rule(NamedTuple):
     # From the values so far, the most that there can be, and α: no later one can alter the choice.
     settled: Callable[[Floats, Integers, float], Flags] | None = None
     # From fitted samples and a seed: what to read in place of p-values.
-    measure: Callable[[Samples, int], Floats] | None = None
+    measure: Callable[[FittedExcesses, int], Floats] | None = None
 
     def choose(self, values: Floats, alpha: float) -> Integers:
         """The chosen candidate of each site, or −1."""

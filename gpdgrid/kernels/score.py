@@ -14,14 +14,14 @@ from scipy.special import chdtrc
 
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.kernels.compiler import kernel, routine, vector_loop
+from gpdgrid.kernels.excesses import FittedExcesses
 from gpdgrid.kernels.gpd import excess_at, hazard, log_ratio
-from gpdgrid.kernels.samples import Samples
 from gpdgrid.kernels.thresholds import count_up_to
 
 _PIECES = 10
 
 
-def score_test(samples: Samples) -> tuple[Floats, Floats]:
+def score_test(samples: FittedExcesses) -> tuple[Floats, Floats]:
     """S and its p-value, from χ² with a degree of freedom for each distinct decile."""
     statistic, freedom = np.full((2, samples.counts.size), np.nan)
     vectors, matrix = np.empty((3, _PIECES + 1)), np.empty((_PIECES + 1, _PIECES + 1))
@@ -110,7 +110,7 @@ def _quadratic_form(score: Floats, info: Floats, size: int) -> float:
 
 @kernel
 def _score_rows(
-    samples: Samples, vectors: Floats, info: Floats, statistic: Floats, freedom: Floats
+    samples: FittedExcesses, vectors: Floats, info: Floats, statistic: Floats, freedom: Floats
 ) -> None:
     knots, basis, score = vectors[0], vectors[1], vectors[2]
     for row in range(statistic.size):

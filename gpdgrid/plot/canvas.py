@@ -11,11 +11,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from gpdgrid.analysis.climates import FALSE_DISCOVERY_RATE
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.geo import basemap
 from gpdgrid.geo.georeference import require_positions, unwrap, wrap
 from gpdgrid.geo.placement import place
+from gpdgrid.results.climates import FALSE_DISCOVERY_RATE
 
 _MOST_DOTS = 40  # along a side of a grid
 

@@ -8,13 +8,13 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from gpdgrid.analysis.labels import has_durations, level_dims, pick_variable
-from gpdgrid.analysis.periods import select_periods, with_period_axis
-from gpdgrid.analysis.result import recorded_options
-from gpdgrid.errors import InputError
-from gpdgrid.lengths import HOUR, spell_length
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.lengths import HOUR, spell_length
 from gpdgrid.plot.figures import axes_or_new, finish, plain_log_ticks, with_units
 from gpdgrid.plot.one_site import only_site
+from gpdgrid.results.captions import has_durations, level_dims, pick_variable
+from gpdgrid.results.selection import select_periods, with_period_axis
+from gpdgrid.results.variables import recorded_options
 
 _USUAL_PERIODS = (2, 10, 100)  # the bands of more would hide each other
 

@@ -9,9 +9,9 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from gpdgrid.analysis.labels import flag_masks, has_trend
-from gpdgrid.analysis.result import RATIOS, TRENDS, VARIABLES
 from gpdgrid.plot.figures import BLUE, ORANGE, PURPLE, VERMILION, with_units
+from gpdgrid.results.captions import flag_masks, has_trend
+from gpdgrid.results.variables import RATIOS, TRENDS, VARIABLES
 
 _FLAG_COLOURS = {
     "ok": "#9ecae1",

@@ -5,10 +5,10 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from gpdgrid.analysis.diagnostics import is_chosen
-from gpdgrid.analysis.labels import flag_meanings, has_durations, has_trend
-from gpdgrid.analysis.result import recorded_options
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.fitting.diagnostics import is_chosen
+from gpdgrid.results.captions import flag_meanings, has_durations, has_trend
+from gpdgrid.results.variables import recorded_options
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 _LADDER_OPTIONS = (

@@ -9,11 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpdgrid.analysis.climates import stands_out
-from gpdgrid.analysis.description import description
-from gpdgrid.analysis.labels import flag_meanings, layer_label, layers, pick_variable
-from gpdgrid.analysis.periods import select_durations, select_periods
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.geo.georeference import require_positions, wrap
 from gpdgrid.plot.canvas import Canvas
 from gpdgrid.plot.figures import in_lines, literal, new_figure
@@ -25,6 +21,10 @@ from gpdgrid.plot.map_styles import (
     in_per_cent,
     value_style,
 )
+from gpdgrid.results.captions import flag_meanings, layer_label, layers, pick_variable
+from gpdgrid.results.climates import stands_out
+from gpdgrid.results.description import description
+from gpdgrid.results.selection import select_durations, select_periods
 
 _MOST_PANELS = 36
 

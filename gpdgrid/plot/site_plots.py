@@ -6,10 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 from scipy import stats
 
-from gpdgrid.analysis import diagnostics
-from gpdgrid.analysis.frequency import return_levels
-from gpdgrid.analysis.result import recorded_options
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.fitting import diagnostics
 from gpdgrid.plot.figures import (
     BAND,
     BLUE,
@@ -21,6 +19,8 @@ from gpdgrid.plot.figures import (
     with_units,
 )
 from gpdgrid.plot.one_site import chosen_from, fitted_site, one_ladder, one_result, one_series
+from gpdgrid.results.frequency import return_levels
+from gpdgrid.results.variables import recorded_options
 
 _RULES = {"forward": "ForwardStop", "strong": "StrongStop"}
 

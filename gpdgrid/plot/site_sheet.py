@@ -8,15 +8,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpdgrid.analysis.api import ladder
-from gpdgrid.analysis.diagnostics import options_of, site_tails
-from gpdgrid.analysis.labels import caption, count_flags, flag_meanings, has_trend
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import DAY
+from gpdgrid.fitting.api import ladder
+from gpdgrid.fitting.diagnostics import options_of, site_tails
 from gpdgrid.plot.figures import finish, literal, new_figure, with_units
 from gpdgrid.plot.one_site import one_result, one_series
 from gpdgrid.plot.site_plots import mean_residual_life, p_values, qq, return_curve, shape_stability
 from gpdgrid.plot.trend_plots import levels_through_time
-from gpdgrid.units import DAY
+from gpdgrid.results.captions import caption, count_flags, flag_meanings, has_trend
 
 
 def diagnostics(

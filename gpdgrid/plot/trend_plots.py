@@ -8,14 +8,14 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from gpdgrid.analysis.climates import at_covariate
-from gpdgrid.analysis.diagnostics import exceedances_by_year
-from gpdgrid.analysis.labels import has_trend
-from gpdgrid.analysis.periods import select_periods, with_period_axis
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.fitting.diagnostics import exceedances_by_year
 from gpdgrid.plot.figures import GREY, axes_or_new, finish, with_units
 from gpdgrid.plot.one_site import fitted_site, one_series
 from gpdgrid.plot.site_maps import level_map
+from gpdgrid.results.captions import has_trend
+from gpdgrid.results.climates import at_covariate
+from gpdgrid.results.selection import select_periods, with_period_axis
 
 
 def trend_map(result: xr.Dataset, *, ax: Axes | Sequence[Axes] | None = None, **style: Any) -> Any:

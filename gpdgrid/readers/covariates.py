@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import DAY
 from gpdgrid.readers import names
 from gpdgrid.readers.formats.zarr_store import open_store
 from gpdgrid.readers.read_options import ReadOptions
@@ -18,7 +19,6 @@ from gpdgrid.readers.tabular.dates import parse_months, to_days
 from gpdgrid.readers.tabular.header import SUMMARY
 from gpdgrid.readers.tabular.numbers import is_numeric, parse_numbers
 from gpdgrid.readers.tabular.timing import find_timing, find_years, holds, named_parts
-from gpdgrid.units import DAY
 
 _CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, 99.9, 99.99, 999, 999.9, 9999)
 _WHOLE_YEAR = 0.98  # of the fullest year's values; with fewer, the seasons bias a mean

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import DAY, require_units
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Place, Record, Spans, Station
 from gpdgrid.readers.tabular.cells import split_rows
-from gpdgrid.units import DAY, require_units
 
 STATION_ID = r"[A-Z]{2}[0-9A-Z][-0-9A-Za-z_]{8}"
 DLY_START = re.compile(rf"\s*{STATION_ID}\d{{6}}[A-Z0-9*]{{4}}[ \d-]{{4}}\d".encode())

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.geo.coordinates import find_lat_lon
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Values

@@ -4,10 +4,10 @@ import dask
 import numpy as np
 import xarray as xr
 
+from gpdgrid.core.lengths import describe_length
+from gpdgrid.core.units import DAY
 from gpdgrid.geo.coordinates import find_lat_lon
-from gpdgrid.lengths import describe_length
 from gpdgrid.readers.read_options import Report
-from gpdgrid.units import DAY
 
 
 def summarize_input(data: xr.DataArray, report: Report) -> str:

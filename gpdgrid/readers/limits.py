@@ -1,6 +1,6 @@
 """How large a table may be, since tables are read whole. docs/input.md lists the limits."""
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 
 MOST_TABLE_BYTES = 2 * 10**9
 MOST_WORKBOOK_BYTES = 300 * 10**6  # unpacked; a full sheet of five columns has about two thirds

@@ -13,7 +13,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import DAY
 from gpdgrid.readers import ghcn, names
 from gpdgrid.readers.ghcn import GHCN_LIST
 from gpdgrid.readers.place_lists import look_up, read_station_list
@@ -27,7 +28,6 @@ from gpdgrid.readers.stage.steps import only_step
 from gpdgrid.readers.stage.totals import to_totals
 from gpdgrid.readers.tabular.station_records import read_stations
 from gpdgrid.readers.time_axis import Seconds, show_time, to_dates
-from gpdgrid.units import DAY
 
 MAX_VALUES = 2_000_000_000
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers import names
 from gpdgrid.readers.ghcn import GHCN_LIST_START, parse_ghcn_list
 from gpdgrid.readers.read_options import ReadOptions

@@ -11,8 +11,9 @@ from typing import Any
 
 import xarray as xr
 
-from gpdgrid.errors import InputError
-from gpdgrid.lengths import describe_length, spell_length
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.lengths import describe_length, spell_length
+from gpdgrid.core.units import DAY
 from gpdgrid.readers import names
 from gpdgrid.readers.gridded.cf_record import SCREENED, records_of_object
 from gpdgrid.readers.gridded.variables import NoPrecipitation, OwnResult
@@ -22,7 +23,6 @@ from gpdgrid.readers.record import Record, Station
 from gpdgrid.readers.sources import Paths, Source, find_sources
 from gpdgrid.readers.stage.steps import MixedSteps
 from gpdgrid.readers.subset import cut
-from gpdgrid.units import DAY
 
 _ALWAYS_APPLIED = {
     *("variable", "units", "storage_options", "missing_values", "dry_values", "duplicates"),

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
 
-from gpdgrid.errors import InputError
-from gpdgrid.lengths import parse_length
-from gpdgrid.units import DAY
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.lengths import parse_length
+from gpdgrid.core.units import DAY
 
 CHOICES = {
     "date_order": ("dmy", "mdy"),

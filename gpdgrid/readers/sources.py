@@ -18,18 +18,18 @@ from typing import Any
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers import names
-from gpdgrid.readers.filesystems import (
+from gpdgrid.readers.formats import DATA_EXTENSIONS, FORMATS, Format
+from gpdgrid.readers.limits import check_table_size
+from gpdgrid.storage.filesystems import (
     is_on_the_web,
     open_filesystem,
     read_if_there,
     without_secrets,
 )
-from gpdgrid.readers.formats import DATA_EXTENSIONS, FORMATS, Format
-from gpdgrid.readers.inventory import RECORD, Inventory
-from gpdgrid.readers.limits import check_table_size
-from gpdgrid.readers.unpacking import unpacked
+from gpdgrid.storage.inventory import RECORD, Inventory
+from gpdgrid.storage.unpacking import unpacked
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

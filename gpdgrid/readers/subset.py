@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.geo.georeference import positions
 from gpdgrid.kernels.arrays import Flags
 from gpdgrid.readers.gridded.stamps import Stamps

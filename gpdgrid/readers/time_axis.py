@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
-from gpdgrid.units import DAY
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import DAY
 
 Seconds = NDArray[np.int64]
 

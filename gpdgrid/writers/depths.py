@@ -4,8 +4,8 @@ import re
 
 import xarray as xr
 
-from gpdgrid.errors import InputError
-from gpdgrid.units import parse_units
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import parse_units
 
 _MILLIMETRES = {"mm": 1.0, "in": 25.4, "inch": 25.4, "inches": 25.4}
 _IN_DATA_UNITS = re.compile(r"return_level.*|threshold|scale|resolution|highest|mean_precipitation")

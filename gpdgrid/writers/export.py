@@ -8,12 +8,12 @@ from typing import Any
 
 import xarray as xr
 
-from gpdgrid.analysis.labels import OF_A_CLIMATE, pick_variable
-from gpdgrid.analysis.notices import warn_of_refit
-from gpdgrid.analysis.periods import cut_result, select_result
-from gpdgrid.errors import InputError
-from gpdgrid.store.stored_result import open_result
-from gpdgrid.store.whole_file import (
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.notices import warn_of_refit
+from gpdgrid.results.captions import OF_A_CLIMATE, pick_variable
+from gpdgrid.results.selection import cut_result, select_result
+from gpdgrid.storage.stored_result import open_result
+from gpdgrid.storage.whole_file import (
     PathLike,
     StorageOptions,
     check_destination,

@@ -9,7 +9,11 @@ import rasterio.shutil
 import xarray as xr
 
 from gpdgrid import __version__
-from gpdgrid.analysis.labels import (
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.notices import warn_of_refit
+from gpdgrid.geo.georeference import with_coordinates
+from gpdgrid.geo.placement import place
+from gpdgrid.results.captions import (
     flag_masks,
     flag_meanings,
     has_durations,
@@ -19,11 +23,7 @@ from gpdgrid.analysis.labels import (
     pick_variable,
     units_of,
 )
-from gpdgrid.analysis.notices import warn_of_refit
-from gpdgrid.errors import InputError
-from gpdgrid.geo.georeference import with_coordinates
-from gpdgrid.geo.placement import place
-from gpdgrid.store.whole_file import PathLike, StorageOptions, refuse_own_input, whole_file
+from gpdgrid.storage.whole_file import PathLike, StorageOptions, refuse_own_input, whole_file
 from gpdgrid.writers import Content
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid import __version__
-from gpdgrid.analysis.labels import level_dims, retype_flags
 from gpdgrid.geo.coordinates import find_lat_lon
 from gpdgrid.geo.georeference import grid_axes, grid_mapping, mapping_attributes, positions
+from gpdgrid.results.captions import level_dims, retype_flags
 from gpdgrid.writers import Content
 
 

@@ -5,10 +5,8 @@ import textwrap
 import numpy as np
 import xarray as xr
 
-from gpdgrid.analysis.comparison import as_levels, is_comparison
-from gpdgrid.analysis.description import description
-from gpdgrid.analysis.frequency import periods_between, return_periods
-from gpdgrid.analysis.labels import (
+from gpdgrid.core.lengths import HOUR, describe_length
+from gpdgrid.results.captions import (
     climate_label,
     count_flags,
     decimals_for,
@@ -18,9 +16,11 @@ from gpdgrid.analysis.labels import (
     spell_number,
     units_of,
 )
-from gpdgrid.analysis.result import LEVELS, recorded_options
-from gpdgrid.analysis.status import ADVICE
-from gpdgrid.lengths import HOUR, describe_length
+from gpdgrid.results.comparison import as_levels, is_comparison
+from gpdgrid.results.description import description
+from gpdgrid.results.frequency import periods_between, return_periods
+from gpdgrid.results.status import ADVICE
+from gpdgrid.results.variables import LEVELS, recorded_options
 
 _WIDTH = 100
 

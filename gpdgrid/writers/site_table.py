@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpdgrid.analysis.description import description
-from gpdgrid.analysis.labels import flag_masks, flag_meanings, layers, level_dims, units_of
-from gpdgrid.analysis.status import ADVICE
+from gpdgrid.core.lengths import HOUR, spell_length
 from gpdgrid.geo.coordinates import find_lat_lon, is_grid_mapping
 from gpdgrid.geo.georeference import positions, require_positions, wrap
-from gpdgrid.lengths import HOUR, spell_length
+from gpdgrid.results.captions import flag_masks, flag_meanings, layers, level_dims, units_of
+from gpdgrid.results.description import description
+from gpdgrid.results.status import ADVICE
 from gpdgrid.writers import Content
 
 _ROWS_AT_ONCE = 20_000

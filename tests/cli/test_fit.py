@@ -17,7 +17,7 @@ from gpdgrid.cli import main
 # Holds a worker at its second tile until it is stopped.
 STALL = """
 import itertools, pathlib, threading
-from gpdgrid.store.location import Location
+from gpdgrid.storage.location import Location
 tiles = itertools.count()
 write = globals().get("write", Location.write)  # Dask runs this text twice
 def stall(file, *arguments):

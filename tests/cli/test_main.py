@@ -7,8 +7,8 @@ import sys
 import pytest
 
 import gpdgrid
-from gpdgrid.analysis.options import Options
 from gpdgrid.cli.options import add_fit_arguments, fit_options
+from gpdgrid.core.options import Options
 
 
 def parse(*words):

@@ -23,7 +23,7 @@ FIT = [sys.executable, "-m", "gpdgrid", "fit", "--months", "11-3", "--tile-size"
 # Holds a worker for ever in the middle of its third tile.
 STALL = """
 import itertools, pathlib, threading
-from gpdgrid.store.location import Location
+from gpdgrid.storage.location import Location
 tiles = itertools.count()
 write = globals().get("write", Location.write)  # Dask runs this file twice
 def stall(file, *arguments):

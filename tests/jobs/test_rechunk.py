@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.jobs.cluster import Workers
 from gpdgrid.jobs.rain_store import write_tiled
 from gpdgrid.jobs.rechunk import keep_steps, plan_layout

@@ -20,7 +20,7 @@ from gpdgrid import InputError, fit_to_zarr
 from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.rain_store import write_tiled
 from gpdgrid.jobs.staging import Staging
-from gpdgrid.store.location import Location
+from gpdgrid.storage.location import Location
 
 WINTER = {"months": [11, 12, 1, 2, 3], "tile_size": "60kB"}
 

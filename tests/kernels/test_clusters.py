@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gpdgrid
-from gpdgrid.analysis.result_summary import summarize
+from gpdgrid.results.summary import summarize
 from tests import reference
 from tests.reference import WINTER
 

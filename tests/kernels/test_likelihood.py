@@ -6,12 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from gpdgrid.kernels.samples import fit_samples
+from gpdgrid.kernels.excesses import fit_excesses
 from tests import reference
 
 
 def fit(y):
-    samples = fit_samples(np.sort(y)[None], np.array([len(y)]), np.zeros(1))
+    samples = fit_excesses(np.sort(y)[None], np.array([len(y)]), np.zeros(1))
     return samples.scale[0], samples.shape[0]
 
 

@@ -8,9 +8,9 @@ from scipy import stats
 
 import gpdgrid
 from benchmarks.rounding import MIXTURES, ROUNDINGS, exact, inches_in_tenths, lowest, to, two_digits
-from gpdgrid.analysis.diagnostics import exceedances
+from gpdgrid.fitting.diagnostics import exceedances
+from gpdgrid.kernels.excesses import FittedExcesses
 from gpdgrid.kernels.goodness import TESTS
-from gpdgrid.kernels.samples import Samples
 from tests.reference import undated
 
 
@@ -93,7 +93,9 @@ def test_allowances_are_the_mean_scatter_within_rounding_intervals(shape):
     low, width, share = edges[:-1, None], np.diff(edges)[:, None], (np.arange(50) + 0.5) / 50
     z, scatter = low + width * share, width**2 * share * (1 - share) / 50
     y = law.ppf((np.arange(100) + 0.5) / 100)[None]
-    samples = Samples(y, np.array([100]), np.ones(1), np.full(1, float(shape)), np.full(1, step))
+    samples = FittedExcesses(
+        y, np.array([100]), np.ones(1), np.full(1, float(shape)), np.full(1, step)
+    )
     for test, weight in (("cvm", 1), ("ad", 1 / (z * (1 - z)))):
         allowance = TESTS[test](samples)[0] - TESTS[test](samples._replace(step=np.zeros(1)))[0]
         assert allowance == pytest.approx((scatter * weight).sum(), rel=0.04)

@@ -7,8 +7,8 @@ from scipy import stats
 import gpdgrid
 from benchmarks.accuracy import eqd_threshold_error
 from gpdgrid.kernels.eqd import expected_discrepancy
+from gpdgrid.kernels.excesses import fit_excesses
 from gpdgrid.kernels.rules import RULES
-from gpdgrid.kernels.samples import fit_samples
 from tests import reference
 
 STOPPING = ["forward", "strong", "unadjusted"]
@@ -51,7 +51,7 @@ def test_eqd_matches_a_plain_version():
     for resample in y[(draws * 150).astype(int)]:
         shape, _, scale = stats.genpareto.fit(resample, floc=0)
         gaps.append(np.abs(stats.genpareto.ppf(p, shape, 0, scale) - np.quantile(resample, p)))
-    samples = fit_samples(y[None], np.array([150]), np.zeros(1))
+    samples = fit_excesses(y[None], np.array([150]), np.zeros(1))
     assert expected_discrepancy(samples, 5)[0] == pytest.approx(np.mean(gaps), rel=1e-3)
 
 

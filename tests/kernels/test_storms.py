@@ -6,10 +6,10 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpdgrid.analysis.calendar import read_timeline
-from gpdgrid.analysis.durations import plan_durations
-from gpdgrid.analysis.options import Options
+from gpdgrid.core.options import Options
 from gpdgrid.kernels.storms import Scratch, find_storms
+from gpdgrid.sampling.calendar import read_timeline
+from gpdgrid.sampling.durations import plan_durations
 
 
 def slow_storms(series, step, n_steps):

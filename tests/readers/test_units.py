@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpdgrid.core.units import parse_units
 from gpdgrid.readers.stage.conversion import Conversion
-from gpdgrid.units import parse_units
 
 MILLIMETRES_A_DAY = {
     1: [

@@ -15,7 +15,7 @@ import xarray as xr
 import gpdgrid
 from gpdgrid import InputError, open_precipitation, open_result
 from gpdgrid.jobs.rain_store import write_tiled
-from gpdgrid.readers import web
+from gpdgrid.storage import web
 
 
 class Files(SimpleHTTPRequestHandler):

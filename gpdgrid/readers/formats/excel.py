@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers import names
 from gpdgrid.readers.limits import MOST_WORKBOOK_BYTES, MOST_WORKBOOK_CELLS, check_limit
 from gpdgrid.readers.read_options import ReadOptions

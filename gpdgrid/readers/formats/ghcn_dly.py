@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers.ghcn import DLY_START, ELEMENTS, MISSING, Observations, to_records
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record

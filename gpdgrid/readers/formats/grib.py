@@ -2,7 +2,7 @@
 
 import warnings
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers.gridded.cf_record import UNDECODED, opening, to_records
 from gpdgrid.readers.gridded.variables import candidates
 from gpdgrid.readers.read_options import ReadOptions, Report

@@ -7,7 +7,7 @@ import zarr
 from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 from fsspec.implementations.reference import LazyReferenceMapper
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers.formats.zarr_store import open_group
 from gpdgrid.readers.gridded.cf_record import opening, to_records
 from gpdgrid.readers.read_options import ReadOptions, Report

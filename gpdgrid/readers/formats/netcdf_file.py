@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers.gridded.cf_record import UNDECODED, choose_group, opening, to_records
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record

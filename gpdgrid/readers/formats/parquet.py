@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers.limits import MOST_PARQUET_CELLS, check_limit
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.sources import Source

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers.gridded.cf_record import opening, to_records
 from gpdgrid.readers.gridded.stamps import date_in
 from gpdgrid.readers.gridded.variables import OwnResult

@@ -1,6 +1,6 @@
 """CSV and other delimited text."""
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers.ghcn import GHCN_LIST_START
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.sources import Source

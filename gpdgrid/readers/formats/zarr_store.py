@@ -11,14 +11,14 @@ import xarray as xr
 import zarr
 from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 
-from gpdgrid.errors import InputError
-from gpdgrid.readers.filesystems import is_on_the_web, list_files, read_if_there
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers.gridded.cf_record import UNDECODED, choose_group, opening, to_records
 from gpdgrid.readers.gridded.variables import OwnResult, find_variable
-from gpdgrid.readers.inventory import METADATA, Inventory
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record
 from gpdgrid.readers.sources import Source
+from gpdgrid.storage.filesystems import is_on_the_web, list_files, read_if_there
+from gpdgrid.storage.inventory import METADATA, Inventory
 
 _MOST_LISTED = 50_000  # chunks in a bucket, whose listing comes a thousand at a time
 

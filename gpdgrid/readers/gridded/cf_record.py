@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import without_pint
 from gpdgrid.readers import names
 from gpdgrid.readers.gridded.lazy_values import in_chunks
 from gpdgrid.readers.gridded.ragged import station_samples
@@ -20,7 +21,6 @@ from gpdgrid.readers.record import Record
 from gpdgrid.readers.sources import Source
 from gpdgrid.readers.subset import wanted
 from gpdgrid.readers.time_axis import decode_time
-from gpdgrid.units import without_pint
 
 SCREENED = "gpdgrid_screened"  # marks values known to be sound mm, which reopen at no cost
 UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}

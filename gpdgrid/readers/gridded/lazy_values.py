@@ -9,7 +9,7 @@ import xarray as xr
 from dask.array.core import getter, normalize_chunks
 from dask.base import tokenize
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.kernels.arrays import Flags
 from gpdgrid.readers.sources import Source
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers.gridded.site_labels import name_stations, with_site_labels
 from gpdgrid.readers.record import Station
 

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.geo.coordinates import find_lat_lon, is_grid_mapping
 from gpdgrid.readers import names
 

@@ -10,7 +10,7 @@ import cf_xarray  # noqa: F401  (registers the `.cf` accessor)
 import numpy as np
 import xarray as xr
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers import names
 from gpdgrid.readers.time_axis import STANDARD, Seconds, decode_time
 

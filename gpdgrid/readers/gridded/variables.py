@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers import names
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.record import Encoding

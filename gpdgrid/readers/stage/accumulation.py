@@ -5,11 +5,11 @@ import warnings
 
 import numpy as np
 
-from gpdgrid.errors import InputError
-from gpdgrid.lengths import describe_length
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.lengths import describe_length
+from gpdgrid.core.units import DAY, Units
 from gpdgrid.readers.record import Record, Series
 from gpdgrid.readers.stage.counters import watch
-from gpdgrid.units import DAY, Units
 
 COUNTER_CURE = (
     "Give --accumulation counter to take its differences, or --accumulation step if each value is "

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpdgrid.analysis import symptoms
-from gpdgrid.analysis.notices import warn_once
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.notices import warn_once
+from gpdgrid.core.units import DAY, Units
+from gpdgrid.quality import symptoms
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.record import Place, Record
 from gpdgrid.readers.stage.accumulation import COUNTER_CURE
 from gpdgrid.readers.stage.conversion import NINES, NOISE_MM, find_units, numeric_codes
 from gpdgrid.readers.time_axis import Seconds, show_time
-from gpdgrid.units import DAY, Units
 
 MAX_YEARS = 500
 _STRAY_GAP_YEARS = 60

@@ -12,11 +12,11 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import NDArray
 
-from gpdgrid.analysis.notices import begin_run, warn_once
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.notices import begin_run, warn_once
+from gpdgrid.core.units import RECORD_MM, Units, require_units
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Values
-from gpdgrid.units import RECORD_MM, Units, require_units
 
 # Numerical noise in models, and the code that some services use for a trace, reach -0.1 mm.
 NOISE_MM = 0.1001

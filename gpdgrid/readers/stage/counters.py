@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import DAY
 from gpdgrid.readers.record import Series
 from gpdgrid.readers.time_axis import Seconds, to_dates
-from gpdgrid.units import DAY
 
 _SAMPLE_DAYS = 4
 _SAMPLES = 6

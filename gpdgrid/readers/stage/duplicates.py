@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Place, Series
 from gpdgrid.readers.time_axis import STANDARD, show_time

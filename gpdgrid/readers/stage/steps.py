@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import bdtrc
 
-from gpdgrid.errors import InputError
-from gpdgrid.lengths import describe_length
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.lengths import describe_length
+from gpdgrid.core.units import DAY
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Series, Spans, Station
 from gpdgrid.readers.time_axis import Seconds, find_step, show_time
-from gpdgrid.units import DAY
 
 MULTI_DAY = "covered by a multi-day total"
 AFTER_GAP = "wet steps that follow a gap, and may hold its total"

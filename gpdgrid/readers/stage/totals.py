@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpdgrid.analysis.symptoms import is_running_total
-from gpdgrid.errors import InputError
-from gpdgrid.lengths import describe_length, spell_length
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.lengths import describe_length, spell_length
+from gpdgrid.core.units import DAY
+from gpdgrid.quality.symptoms import is_running_total
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Series, Station, Values
 from gpdgrid.readers.stage import checks
@@ -37,7 +38,6 @@ from gpdgrid.readers.stage.steps import (
     without_totals_of_gaps,
 )
 from gpdgrid.readers.time_axis import Seconds, interval_starts
-from gpdgrid.units import DAY
 
 _PACKED_TOLERANCE = 0.02  # mm; files packed with different scales agree only to within their steps
 _EVENT_STEP = 300  # seconds; a log of tips has no step of its own

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import Units, parse_units, require_units
 from gpdgrid.readers import names
 from gpdgrid.readers.ghcn import STATION_ID
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.tabular.cells import Table, spellings, split_rows
 from gpdgrid.readers.tabular.numbers import is_numeric, rough_numbers
 from gpdgrid.readers.tabular.validity import flag_columns, is_flag_column
-from gpdgrid.units import Units, parse_units, require_units
 
 ELEMENT = "element|variable|parameter|datatype"
 _CALENDAR = (names.YEAR, names.DAY, names.DAY_OF_YEAR, names.HOUR, names.TIME)

@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import DAY
 from gpdgrid.readers import names
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.tabular.cells import Table
 from gpdgrid.readers.tabular.numbers import parse_numbers
-from gpdgrid.units import DAY
 
 Stamps = NDArray[np.float64]  # NaN where a cell holds no date
 

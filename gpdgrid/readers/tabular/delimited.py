@@ -12,7 +12,7 @@ from itertools import islice
 import pyarrow as pa
 import pyarrow.csv
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers import names
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.tabular.cells import Table

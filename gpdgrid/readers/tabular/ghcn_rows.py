@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import DAY
 from gpdgrid.readers.ghcn import ELEMENTS, MISSING, STATION_ID, Observations, to_records
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record
 from gpdgrid.readers.tabular.cells import Table
 from gpdgrid.readers.tabular.dates import parse_dates
-from gpdgrid.units import DAY
 
 _ROW_HEADER = ["id", "date", "element", "datavalue", "mflag", "qflag"]
 _ROW_START = rf"{STATION_ID},\d{{8}},[A-Za-z0-9*]{{4}}"

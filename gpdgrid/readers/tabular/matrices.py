@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import DAY
 from gpdgrid.kernels.arrays import Flags
 from gpdgrid.readers import names
 from gpdgrid.readers.read_options import ReadOptions
@@ -23,7 +24,6 @@ from gpdgrid.readers.tabular.dates import (
 from gpdgrid.readers.tabular.header import DATE_LIKE
 from gpdgrid.readers.tabular.numbers import parse_numbers, rough_numbers
 from gpdgrid.readers.tabular.timing import Timing, find_timing, find_years, holds, named_parts
-from gpdgrid.units import DAY
 
 _NUMBERED = re.compile(r"(\D*?)[ _.]?(\d{1,4})(?::(\d\d))?(?:\.0)?[ _]?((?:\D.*)?)")
 _HOURLY = re.compile(r"(?:^|_)(?:h|hh|hr|hrs|hrval|hour|hora|heure|stunde|uhr|utc)(?:_|$)")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers import names
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.tabular.cells import Table

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import DAY
 from gpdgrid.readers.place_lists import labelled_details, parse_details
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Spans, Station
@@ -28,7 +29,6 @@ from gpdgrid.readers.tabular.numbers import accumulating_rows, parse_amounts
 from gpdgrid.readers.tabular.timing import Timing, find_clock_changes, find_timing
 from gpdgrid.readers.tabular.validity import days_covered, flag_columns, without_flagged
 from gpdgrid.readers.time_axis import Seconds
-from gpdgrid.units import DAY
 
 _TABLE_OPTIONS = {"date_column", "station_column", "date_order", "date_format", "decimal", "layout"}
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import DAY
 from gpdgrid.readers import names
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.tabular.cells import Table
@@ -14,7 +15,6 @@ from gpdgrid.readers.tabular.dates import CLOCK, HOUR, Stamps, parse_dates
 from gpdgrid.readers.tabular.header import DATE_LIKE
 from gpdgrid.readers.tabular.numbers import rough_numbers
 from gpdgrid.readers.time_axis import Seconds
-from gpdgrid.units import DAY
 
 _KEY_COLUMNS = 12  # dates stand among the first so many
 _HOUR = 3600

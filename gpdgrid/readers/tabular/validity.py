@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpdgrid.errors import InputError
+from gpdgrid.core.errors import InputError
 from gpdgrid.readers import ghcn, names
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.tabular.cells import Table, spellings

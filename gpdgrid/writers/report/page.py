@@ -9,9 +9,11 @@ import jinja2
 import xarray as xr
 
 from gpdgrid import __version__
-from gpdgrid.analysis.comparison import as_levels, is_comparison
-from gpdgrid.analysis.description import description, spell_season
-from gpdgrid.analysis.labels import (
+from gpdgrid.core.errors import InputError
+from gpdgrid.core.lengths import HOUR, describe_length, spell_length
+from gpdgrid.interpolation.surface_dataset import validation_rows
+from gpdgrid.plot.figures import pretty_units
+from gpdgrid.results.captions import (
     any_level,
     climate_label,
     count_flags,
@@ -22,13 +24,11 @@ from gpdgrid.analysis.labels import (
     has_durations,
     has_trend,
 )
-from gpdgrid.analysis.result import recorded_options
-from gpdgrid.analysis.result_summary import describe_trend
-from gpdgrid.analysis.status import ADVICE, MEANINGS
-from gpdgrid.errors import InputError
-from gpdgrid.interpolation.surface_dataset import validation_rows
-from gpdgrid.lengths import HOUR, describe_length, spell_length
-from gpdgrid.plot.figures import pretty_units
+from gpdgrid.results.comparison import as_levels, is_comparison
+from gpdgrid.results.description import description, spell_season
+from gpdgrid.results.status import ADVICE, MEANINGS
+from gpdgrid.results.summary import describe_trend
+from gpdgrid.results.variables import recorded_options
 from gpdgrid.writers import Content
 from gpdgrid.writers.report import payload
 

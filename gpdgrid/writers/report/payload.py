@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpdgrid.analysis.labels import climate_label, flag_masks, flag_meanings, has_trend
-from gpdgrid.analysis.result import LEVELS
 from gpdgrid.geo import basemap
 from gpdgrid.geo.georeference import positions, wrap
 from gpdgrid.interpolation.places import Places
 from gpdgrid.interpolation.points import station_names
 from gpdgrid.plot.canvas import Canvas
+from gpdgrid.results.captions import climate_label, flag_masks, flag_meanings, has_trend
+from gpdgrid.results.variables import LEVELS
 from gpdgrid.writers.site_table import site_dims
 
 MOST_BYTES = 13_000_000  # of text; the plotting library takes five million more

@@ -1,1 +1,0 @@
-"""Options, calendars, and the xarray layer over the kernels."""

@@ -1,0 +1,1 @@
+"""What every other package needs: the error, units, lengths of time, options and progress."""

@@ -1,0 +1,1 @@
+"""From series of values to what an estimator sees: the exceedances of candidate thresholds."""

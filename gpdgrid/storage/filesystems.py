@@ -1,0 +1,62 @@
+"""From a path or URL to its file system, for inputs and outputs alike."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import fsspec
+
+from gpdgrid.core.errors import InputError
+
+_EXTRAS = {"s3": ("s3", "s3fs"), "gs": ("gcs", "gcsfs"), "gcs": ("gcs", "gcsfs")}
+
+
+def without_secrets(url: str) -> str:
+    return re.sub(r"(?<=://)[^/]*@|\?\w[^/]*=.*", "", url) if "://" in url else url
+
+
+def open_filesystem(
+    url: str, storage_options: Mapping[str, Any] | None
+) -> tuple[fsspec.AbstractFileSystem, str]:
+    """The file system, and the path within it."""
+    options, protocol = dict(storage_options or {}) if "://" in url else {}, url.split("://")[0]
+    try:
+        if protocol in ("http", "https") and "::" not in url.split("/")[0]:
+            from gpdgrid.storage.web import WebFileSystem  # aiohttp is slow to load
+
+            return WebFileSystem(**options), url
+        return fsspec.url_to_fs(url, **options)
+    except (ImportError, ValueError, TypeError) as error:
+        cause = str(error)
+        if isinstance(error, ImportError) and protocol in _EXTRAS:
+            cause = "it needs gpdgrid's extra `{}`: pip install {}".format(*_EXTRAS[protocol])
+        raise InputError(f"cannot reach {without_secrets(url)}: {cause}") from None
+
+
+def is_on_the_web(filesystem: fsspec.AbstractFileSystem) -> bool:
+    """There every URL passes for a folder, and none can be listed."""
+    return "http" in filesystem.protocol
+
+
+def list_files(filesystem: fsspec.AbstractFileSystem, root: str) -> dict[str, int] | None:
+    """The size of every file below a folder, by its path from there; None if that is unknown."""
+    if is_on_the_web(filesystem):
+        return None
+    filesystem.invalidate_cache()
+    try:
+        found = filesystem.find(root, detail=True)
+    except PermissionError:  # some buckets may be read but not listed
+        return None
+    return {path[len(root.rstrip("/")) + 1 :]: info["size"] for path, info in found.items()}
+
+
+def read_if_there(filesystem: fsspec.AbstractFileSystem, path: str) -> bytes | None:
+    """The file's content. A web server that hides its listing refuses what it lacks."""
+    try:
+        return filesystem.cat_file(path)
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        return None
+    except PermissionError:
+        if is_on_the_web(filesystem):
+            return None
+        raise
