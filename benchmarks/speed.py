@@ -32,7 +32,7 @@ from scipy import stats
 import gpdgrid
 from benchmarks import peers
 from benchmarks.reporting import least_times, print_table
-from gpdgrid.core.options import PAPER_PERCENTILES
+from gpdgrid.core.constants import PAPER_PERCENTILES
 from gpdgrid.jobs.cluster import local_cluster
 
 WINTER = [11, 12, 1, 2, 3]

@@ -15,7 +15,7 @@ from benchmarks.accuracy import GAUGES, METHODS, load_network
 from benchmarks.fields import FAMILIES, field
 from benchmarks.reporting import print_table
 from gpdgrid.readers.covariates import open_covariate
-from gpdgrid.results.climates import stands_out
+from gpdgrid.results.significance import stands_out
 
 DESIGN = METHODS["Design, pooled"]
 

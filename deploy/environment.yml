@@ -9,8 +9,9 @@ dependencies:
   - dask-gateway
   - gcsfs>=2026
   - ipykernel
+  - llvmlite>=0.44
   - netcdf4
-  - numba>=0.61,<0.70
+  - numba>=0.61
   - plotly>=6
   - rioxarray
   - s3fs>=2026

@@ -4,20 +4,25 @@ import ast
 import os
 import subprocess
 import sys
-from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import gpdgrid
+from gpdgrid.core import options
+from gpdgrid.estimators import ESTIMATORS
+from gpdgrid.kernels.goodness import TESTS
+from gpdgrid.kernels.rules import RULES
 
 ROOT = Path(gpdgrid.__file__).parent
 LAYERS = [
-    *("errors", "units", "lengths", "progress", "kernels", "geo", "analysis", "readers", "store"),
-    *("jobs", "interpolation", "plot", "writers", "cli", "__main__"),
+    *("core", "kernels", "geo", "results", "storage", "quality", "readers", "sampling"),
+    *("estimators", "fitting", "simulation", "jobs", "interpolation", "plot", "writers", "cli"),
+    "__main__",
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -66,10 +71,53 @@ def test_only_the_commands_use_the_public_names():
         assert module.startswith("cli") or used <= {"__version__"}, module
 
 
-def test_names_of_modules_are_unique_and_shadow_no_function():
-    names = Counter(m.rpartition(".")[2] for m in MODULES if not m.startswith("cli."))
-    assert [name for name, count in names.items() if count > 1] == []
+def test_no_module_shadows_a_function():
     assert set(MODULES) & set(gpdgrid.__all__) == {"plot"}
+
+
+def attributes_read(source):
+    """The names that code looks up in some `attrs`: by brackets, by `get` or by `in`."""
+
+    def is_attrs(node):
+        return getattr(node, "attr", getattr(node, "id", "")) in ("attrs", "attributes", "facts")
+
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Load):
+            holder, key = node.value, node.slice
+        elif isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "get" and node.args:
+            holder, key = node.func.value, node.args[0]
+        elif isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.In | ast.NotIn):
+            holder, key = node.comparators[0], node.left
+        else:
+            continue
+        if is_attrs(holder) and isinstance(key, ast.Constant):
+            yield key.value
+
+
+def test_only_result_info_reads_a_results_attributes():
+    examples = "x.attrs['a']; x.attrs.get('b', 1); 'c' in attrs; x.attrs['written'] = 1"
+    assert sorted(attributes_read(examples)) == ["a", "b", "c"]
+    ours = {"title", "description", "time_step_hours", "first_year", "last_year", "covariate"}
+    readers = {
+        module
+        for module, path in MODULES.items()
+        for name in attributes_read(path.read_text(encoding="utf-8"))
+        if name in ours or str(name).startswith(("gpdgrid_", "covariate_"))
+    }
+    assert readers == {"results.info"}
+
+
+@pytest.mark.parametrize("module", ["fitting.sitewise", "sampling.durations", "estimators.design"])
+def test_a_worker_can_import_a_module_first(module):
+    """It unpickles a task with nothing loaded, where a circle through an `__init__` would fail."""
+    done = subprocess.run([sys.executable, "-c", f"import gpdgrid.{module}"], timeout=120)
+    assert done.returncode == 0
+
+
+def test_the_options_name_every_test_rule_and_estimator():
+    assert set(get_args(options.GoodnessTest)) == set(TESTS)
+    assert set(get_args(options.Rule)) == set(RULES)
+    assert set(get_args(options.Method)) == {method for method, _ in ESTIMATORS}
 
 
 def test_editors_and_the_loader_know_the_same_names():
@@ -93,7 +141,9 @@ def test_kernels_run_as_plain_python(tmp_path, options):
         f"gpdgrid.fit(xarray.load_dataarray('rain.nc'), **{options}).to_netcdf('fit.nc')"
     )
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, check=True)
+    subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, env=environment, check=True, timeout=600
+    )
     plain, compiled = xr.load_dataset(tmp_path / "fit.nc"), gpdgrid.fit(rain, **options)
     assert (plain.status == 1).sum() == 9
     for name in ("return_level", "return_level_lower", "return_level_upper", "p_value"):

@@ -145,3 +145,32 @@ def test_stores_of_hours_durations_and_trends_open_whole(tmp_path):
     xr.testing.assert_allclose(gpdgrid.return_levels(result, [10, 100]), result.return_level)
     command = ["export", str(tmp_path / "fit.zarr"), "--covariate", "1975"]
     assert main([*command, "-o", str(tmp_path / "levels.tif")]) == 0
+
+
+@pytest.fixture
+def network_stores(tmp_path):
+    """Still format 1, from 2f21676: ingested gauges, and each other kind of result from them."""
+    with zipfile.ZipFile(Path(__file__).with_name("stores_format_1_networks.zip")) as archive:
+        archive.extractall(tmp_path)
+    with np.load(tmp_path / "values.npz") as values:
+        return tmp_path, dict(values)
+
+
+def test_a_store_of_gauges_opens_whole(network_stores):
+    folder, expected = network_stores
+    rain = gpdgrid.open_precipitation(folder / "gauges.zarr")
+    np.testing.assert_array_equal(rain, expected["gauges.zarr/pr"])
+    assert rain.station.values.tolist() == ["G1", "G2", "G3", "G4"]
+    assert rain["name"].values.tolist() == ["Gauge G1", "Gauge G2", "Gauge G3", "Gauge G4"]
+
+
+@pytest.mark.parametrize("name", ["default.zarr", "moved.nc", "surface.nc", "comparison.nc"])
+def test_each_kind_of_result_opens_whole_and_exports(network_stores, name):
+    folder, expected = network_stores
+    variables = {key.split("/")[1]: expected[key] for key in expected if key.startswith(name)}
+    assert len(variables) >= 8
+    with gpdgrid.open_result(folder / name) as result:
+        for variable, values in variables.items():
+            np.testing.assert_array_equal(result[variable], values)
+        gpdgrid.export(result, folder / "levels.csv")
+    assert main(["table", str(folder / name), "--at", "44,-119.3"]) == 0

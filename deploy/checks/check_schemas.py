@@ -37,4 +37,4 @@ jsonschema.validate(manifest["spec"], strict(schema["properties"]["spec"]))
 print(f"kubernetes.yaml is a valid DaskCluster for dask-kubernetes {operator.version}")
 
 checker = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"]
-subprocess.run([*checker, DEPLOY / "compose.yaml"], check=True)
+subprocess.run([*checker, DEPLOY / "compose.yaml"], check=True, timeout=120)

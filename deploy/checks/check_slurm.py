@@ -62,4 +62,6 @@ with tempfile.TemporaryDirectory() as name:
         try:
             run_job("slurm.py", ["--jobs", "2", "--cores", "1"], folder, env)
         finally:
-            subprocess.run(["scancel", "--partition=check", "--full"], env=env, check=True)
+            subprocess.run(
+                ["scancel", "--partition=check", "--full"], env=env, check=True, timeout=60
+            )

@@ -49,7 +49,8 @@ def open_cluster(args: argparse.Namespace) -> Iterator[Client]:
         )
     with opened as client:
         count = len(client.nthreads())
-        workers = f"{count} worker{'s' * (count != 1)}" if count else "waiting for workers"
+        plural = "" if count == 1 else "s"
+        workers = f"{count} worker{plural}" if count else "waiting for workers"
         hint = "" if args.scheduler or find_spec("bokeh") else " (needs `pip install bokeh`)"
         if not args.quiet:
             print(f"Dask: {workers}; dashboard {client.dashboard_link}{hint}", file=sys.stderr)

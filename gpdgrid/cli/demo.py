@@ -73,7 +73,8 @@ def run(args: argparse.Namespace) -> None:
         true = truth["true_return_level"].sel(return_period=period) * at["window_factor"]
         error = at["return_level"] / true - 1
         covered = (at["return_level_lower"] < true) & (true < at["return_level_upper"])
-        bias, rmse = float(error.mean()), float((error**2).mean()) ** 0.5
+        bias = float(error.mean())
+        rmse = float((error**2).mean()) ** 0.5
         coverage = int(covered.sum()) / int(error.count())
         say(args, f"  {period:>6} {bias:>+7.1%} {rmse:>7.1%}  {coverage:.1%}")
     say(args, f"Wrote {geotiff}, {picture} and {report}, and {gauges} to try out")

@@ -38,49 +38,69 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    import numpy as np
     from matplotlib.figure import Figure
 
-    from gpdgrid.plot import diagnostics
-    from gpdgrid.results.captions import has_durations, units_of
-    from gpdgrid.results.selection import select_durations
-    from gpdgrid.storage.stored_result import open_result
+    from gpdgrid.plot.site_sheet import SHEET_INCHES, diagnostics
+    from gpdgrid.results.info import ResultInfo
     from gpdgrid.storage.whole_file import check_destination, whole_file
-    from gpdgrid.writers.depths import convert_depths
 
-    if (kind := PurePath(args.output).suffix.lower()[1:]) not in ("png", "pdf", "svg"):
+    kind = PurePath(args.output).suffix.lower().removeprefix(".")
+    if kind not in ("png", "pdf", "svg"):
         raise InputError("The figure's name must end in .png, .pdf or .svg.")
     check_destination(args.output, args.overwrite, args.storage_options)
-    result = open_result(args.result, storage_options=args.storage_options)
-    if "threshold" not in result:
-        raise InputError("Diagnostics need the result of `gpdgrid fit` itself.")
-    result, facts = select_durations(result, args.duration), result.attrs
-    result = _select(result, args.select)
-    if units_of(result["threshold"]).startswith("inch"):  # files are read in mm
-        result = convert_depths(result, "mm")
-    if has_durations(result) and "duration" in result.dims:
-        result = result.isel(duration=int(np.abs(np.log(result["duration"].values / 24)).argmin()))
-    # Read as the fit did.
-    args.step = args.step or spell_length(facts.get("time_step_hours", 24) * HOUR)
-    if "first_year" in facts and not args.years:
-        args.years = facts["first_year"], facts["last_year"]
+    result = _open_fit(args)
+
+    # The input is read as it was for the fit.
+    info = ResultInfo.of(result)
+    args.step = args.step or spell_length(info.step_hours * HOUR)
+    args.years = args.years or info.years
     data = open_input(args)
+
     index, title = _index(result, args)
-    site = result.isel(index)
-    if many := [d for d in data.dims if site.sizes.get(d, 1) > 1 and d in site["threshold"].dims]:
-        raise InputError(
-            f"Choose one {many[0]}, as in --select {many[0]}={site[many[0]].values[0]}."
-        )
-    named = [dim for dim in data.dims if dim in site.coords and not site[dim].ndim]
-    try:
-        series = data.sel({dim: site[dim].item() for dim in named})
-        series = series.isel({dim: at for dim, at in index.items() if dim not in result.indexes})
-    except (KeyError, ValueError, IndexError):
-        raise InputError("The input lacks that site. Give the files that were fitted.") from None
-    figure = diagnostics(series, site, title=title, figure=Figure((13, 7.6), layout="constrained"))
+    series = _series_at(data, result, index)
+    figure = Figure(SHEET_INCHES, layout="constrained")
+    diagnostics(series, result.isel(index), title=title, figure=figure)
     with whole_file(args.output, args.overwrite, args.storage_options) as file:
         figure.savefig(file, format=kind, dpi=130)
     say(args, f"Wrote {args.output}")
+
+
+def _open_fit(args: argparse.Namespace) -> xr.Dataset:
+    """The result at one duration, in the units that its input is read in."""
+    import numpy as np
+
+    from gpdgrid.results.cf import units_of
+    from gpdgrid.results.info import ResultInfo
+    from gpdgrid.results.selection import select_durations
+    from gpdgrid.storage.stored_result import open_result
+    from gpdgrid.writers.depths import convert_depths
+
+    result = open_result(args.result, storage_options=args.storage_options)
+    if "threshold" not in result:
+        raise InputError("Diagnostics need the result of `gpdgrid fit` itself.")
+    result = select_durations(result, args.duration)
+    result = _select(result, args.select)
+    if units_of(result["threshold"]).startswith("inch"):
+        result = convert_depths(result, "mm")
+    if ResultInfo.of(result).has_durations and "duration" in result.dims:
+        distance_from_a_day = np.abs(np.log(result["duration"].values / 24))
+        result = result.isel(duration=int(distance_from_a_day.argmin()))
+    return result
+
+
+def _series_at(data: xr.DataArray, result: xr.Dataset, index: dict[Any, int]) -> xr.DataArray:
+    """The input of the site at `index` of the result: by its labels, or else by its position."""
+    site = result.isel(index)
+    for dim in data.dims:
+        if dim in site["threshold"].dims and site.sizes[dim] > 1:
+            raise InputError(f"Choose one {dim}, as in --select {dim}={site[dim].values[0]}.")
+    labelled = [dim for dim in data.dims if dim in site.coords and site[dim].ndim == 0]
+    labels = {dim: site[dim].item() for dim in labelled}
+    unlabelled = {dim: at for dim, at in index.items() if dim not in result.indexes}
+    try:
+        return data.sel(labels).isel(unlabelled)
+    except (KeyError, ValueError, IndexError):
+        raise InputError("The input lacks that site. Give the files that were fitted.") from None
 
 
 def _select(result: xr.Dataset, choices: list[str]) -> xr.Dataset:
@@ -107,18 +127,22 @@ def _index(result: xr.Dataset, args: argparse.Namespace) -> tuple[dict[Any, int]
 
     if args.at is None:
         return station_index(result, args.station)
-    sites, (lat, lon) = Places.of(result), args.at
+    sites = Places.of(result)
+    lat, lon = args.at
     if abs(lat) > 90:
         raise InputError("--at takes latitude first, from -90 to 90. Are the two swapped?")
+    place = spell_place(lat, lon)
     if sites.is_grid:
-        dims, (cell,) = cells_at(result, np.array([lat]), np.array([lon]))
-        if cell < 0:
-            raise InputError(f"{spell_place(lat, lon)} is outside the grid. Latitude comes first.")
-        sizes, title = {dim: result.sizes[dim] for dim in dims}, f"At {spell_place(lat, lon)}."
+        dims, (site,) = cells_at(result, np.array([lat]), np.array([lon]))
+        if site < 0:
+            raise InputError(f"{place} is outside the grid. Latitude comes first.")
+        sizes = {dim: result.sizes[dim] for dim in dims}
+        title = f"At {place}."
     else:
-        km = np.linalg.norm(to_cartesian(sites.lat, sites.lon) - to_cartesian(lat, lon), axis=1)
-        cell, sizes = np.nanargmin(km), sites.sizes
-        title = f"At {station_names(sites)[cell]}, {km[cell]:.1f} km from {spell_place(lat, lon)}."
-    return dict(
-        zip(sizes, map(int, np.unravel_index(cell, list(sizes.values()))), strict=True)
-    ), title
+        offsets = to_cartesian(sites.lat, sites.lon) - to_cartesian(lat, lon)
+        km = np.linalg.norm(offsets, axis=1)
+        site = np.nanargmin(km)
+        sizes = sites.sizes
+        title = f"At {station_names(sites)[site]}, {km[site]:.1f} km from {place}."
+    position = np.unravel_index(site, list(sizes.values()))
+    return {dim: int(at) for dim, at in zip(sizes, position, strict=True)}, title

@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
     storage_options = output_storage_options(args)
     options = fit_options(args)
     # Mistakes are found before files are read and workers started.
-    Options(**options)
+    Options.of(**options)
     store = Location.of(args.output, storage_options)
     if store.name.lower().endswith(tuple(WRITERS)):
         raise InputError(

@@ -66,7 +66,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"`gpdgrid ingest` writes a Zarr store, not {name}; pass -o pr.zarr.")
     check_output(args.output, overwrite=args.overwrite, storage_options=storage_options)
 
-    options, inputs = read_options(args), args.inputs
+    options = read_options(args)
+    inputs = args.inputs
     if from_archive:
         inputs, listing = _download(args)
         options = replace(options, stations=options.stations or listing)
@@ -93,8 +94,8 @@ def run(args: argparse.Namespace) -> None:
     say(args, f"Wrote {name}")
     durations = ["--durations", "1h,6h,24h"] if HOUR % report.step == 0 else []
     has_neighbours = written.size > 2 * written.sizes["time"] and bool(find_lat_lon(written))
-    method = ["--method", "design", *["--pool", "auto"] * has_neighbours]
-    suggest(args, "fit", name, *method, *durations, "-o", "fit.zarr")
+    pool = ["--pool", "auto"] if has_neighbours else []
+    suggest(args, "fit", name, "--method", "design", *pool, *durations, "-o", "fit.zarr")
 
 
 def _download(args: argparse.Namespace) -> tuple[list[Path], Path]:

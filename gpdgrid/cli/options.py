@@ -45,15 +45,19 @@ def _covariate(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _months(text: str) -> list[int]:
-    months = []
+    months: list[int] = []
     for part in text.split(","):
         ends = [end.strip() for end in part.split("-")]
         if len(ends) > 2 or not all(end.isdecimal() and 1 <= int(end) <= 12 for end in ends):
             raise argparse.ArgumentTypeError(
                 f"{text!r} is not a season; write months from 1 to 12, as in 11-3 or 6,7,8"
             )
-        first, last = int(ends[0]), int(ends[-1])
-        months += [(first - 1 + i) % 12 + 1 for i in range((last - first) % 12 + 1)]
+        first = int(ends[0])
+        last = int(ends[-1])
+        if last < first:  # the season runs through the new year
+            months += [*range(first, 13), *range(1, last + 1)]
+        else:
+            months += range(first, last + 1)
     return months
 
 

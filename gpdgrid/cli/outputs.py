@@ -36,5 +36,5 @@ def say(args: argparse.Namespace, text: str) -> None:
 
 def suggest(args: argparse.Namespace, *words: object) -> None:
     """End with the command that most often comes next."""
-    options = " --storage-options ..." * bool(getattr(args, "storage_options", None))
+    options = " --storage-options ..." if getattr(args, "storage_options", None) else ""
     say(args, f"Next: gpdgrid {shlex.join(map(str, words))}{options}")

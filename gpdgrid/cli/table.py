@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import sys
 from typing import TYPE_CHECKING
 
@@ -33,26 +34,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from gpdgrid.results.comparison import is_comparison
-    from gpdgrid.results.selection import select_result
-    from gpdgrid.storage.stored_result import open_result
     from gpdgrid.storage.whole_file import refuse_own_input, whole_file
     from gpdgrid.writers import place_table
     from gpdgrid.writers.depths import convert_depths
+    from gpdgrid.writers.lazy_checks import compute_with_note, split_check
 
     as_csv = args.csv or str(args.output).lower().endswith(".csv")
     if args.output and not args.output.lower().endswith((".csv", ".txt")):
         raise InputError("A table is written as .csv or .txt; `gpdgrid export` has other formats.")
-    result = open_result(args.result, storage_options=args.storage_options)
-    if args.depth is not None and (is_comparison(result) or not 0 < args.depth < float("inf")):
-        raise InputError("--depth takes a positive total, and a fit rather than a comparison.")
-    result = select_result(result, chosen_periods(args), args.durations, args.covariate)
-    site, place = _site(result, args)
-    site = site if args.units is None else convert_depths(site, args.units)
+    result = _open_levels(args)
+    site, place = _station(result, args) if args.at is None else _point(result, args)
+    site, at_odds = split_check(site)
+    if args.units is not None:
+        site = convert_depths(site, args.units)
     if args.depth is not None:
         site = place_table.storm_periods(site, args.depth)
-    as_text = place_table.levels_text if args.depth is None else place_table.storm_text
-    text = _csv(site, place) if as_csv else as_text(site, place) + "\n"
+    site = compute_with_note(site, at_odds)
+
+    if as_csv:
+        text = _csv(site, place)
+    elif args.depth is None:
+        text = place_table.levels_text(site, place) + "\n"
+    else:
+        text = place_table.storm_text(site, place) + "\n"
     if not args.output:
         sys.stdout.write(text)
         return
@@ -62,31 +66,59 @@ def run(args: argparse.Namespace) -> None:
     say(args, f"Wrote {args.output}")
 
 
-def _site(result: xr.Dataset, args: argparse.Namespace) -> tuple[xr.Dataset, str]:
-    """The place's levels, and a sentence on where they came from."""
-    from gpdgrid.interpolation.points import levels_at
-    from gpdgrid.results.captions import flag_meanings, pick_variable, spell_place
+def _open_levels(args: argparse.Namespace) -> xr.Dataset:
+    """The chosen levels of every site, still lazy."""
+    from gpdgrid.results.consistency import only_if_consistent
+    from gpdgrid.results.info import ResultInfo
+    from gpdgrid.storage.stored_result import open_result
+    from gpdgrid.writers.lazy_checks import select_with_check
+
+    result = open_result(args.result, storage_options=args.storage_options)
+    if args.depth is not None:
+        if ResultInfo.of(result).is_comparison or not 0 < args.depth < math.inf:
+            raise InputError("--depth takes a positive total, and a fit rather than a comparison.")
+        if args.covariate and args.durations:
+            # Once these levels are moved and some durations are gone, they cannot be checked.
+            result["return_level"] = only_if_consistent(result["return_level"], result)
+    return select_with_check(result, chosen_periods(args), args.durations, args.covariate)
+
+
+def _station(result: xr.Dataset, args: argparse.Namespace) -> tuple[xr.Dataset, str]:
+    """The levels of the named station, or of the only site, and a sentence that names it."""
+    from gpdgrid.results.cf import flag_meanings
+    from gpdgrid.results.layers import pick_variable
     from gpdgrid.results.status import MEANINGS
 
-    if args.at is None:
-        if args.climatology or args.max_distance:
-            raise InputError("--climatology and --max-distance serve --at. Leave them out.")
-        index, place = station_index(result, args.station)
-        site = result.isel(index).compute()
-        if pick_variable(site).isnull().all():
-            if "status" not in site:
-                raise InputError("That place has no levels: it is at sea or far from every gauge.")
-            name = flag_meanings(site["status"])[int(site["status"].max())]
-            raise InputError(f"That site has no levels: its status is {name}. {MEANINGS[name]}")
+    if args.climatology or args.max_distance:
+        raise InputError("--climatology and --max-distance serve --at. Leave them out.")
+    index, place = station_index(result, args.station)
+    site = result.isel(index).compute()
+    if pick_variable(site).notnull().any():
         return site, place
+    if "status" not in site:
+        raise InputError("That place has no levels: it is at sea or far from every gauge.")
+    code = int(site["status"].max())
+    status = flag_meanings(site["status"])[code]
+    raise InputError(f"That site has no levels: its status is {status}. {MEANINGS[status]}")
+
+
+def _point(result: xr.Dataset, args: argparse.Namespace) -> tuple[xr.Dataset, str]:
+    """The levels at the place, and a sentence on where they came from."""
+    from gpdgrid.interpolation.points import levels_at
+    from gpdgrid.results.captions import spell_place
+    from gpdgrid.writers.lazy_checks import compute_with_note, split_check
+
     site = levels_at(result, *args.at, climatology=args.climatology, max_distance=args.max_distance)
     if "cell_lat" in site:
-        source = f"the cell centred on {spell_place(site.cell_lat.item(), site.cell_lon.item())}"
+        centre = spell_place(site["cell_lat"].item(), site["cell_lon"].item())
+        source = f"the cell centred on {centre}"
     else:
-        pairs = zip(site.nearest_station.values, site.nearest_distance.values, strict=True)
-        source = "kriged; the nearest gauges are " + ", ".join(
-            f"{n} at {d:.1f} km" for n, d in pairs
-        )
+        # A kriged place rests on every gauge, so a fault at any of them counts.
+        _, at_odds = split_check(result)
+        site = compute_with_note(site, at_odds)
+        nearest = zip(site["nearest_station"].values, site["nearest_distance"].values, strict=True)
+        gauges = ", ".join(f"{name} at {km:.1f} km" for name, km in nearest)
+        source = f"kriged; the nearest gauges are {gauges}"
     return site, f"At {spell_place(*args.at)}: {source}."
 
 
@@ -101,5 +133,6 @@ def _csv(site: xr.Dataset, place: str) -> str:
     table["place"] = place.replace("°", " ")
     if "caution" not in site:
         table["advice"] = " ".join(cautions(site))
-    to_csv(table, text := StringIO())
+    text = StringIO()
+    to_csv(table, text)
     return text.getvalue()

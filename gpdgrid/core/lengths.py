@@ -7,13 +7,28 @@ from gpdgrid.core.errors import InputError
 from gpdgrid.core.units import DAY
 
 HOUR = 3600
-_UNITS = {"m|T|mins?|minutes?": 60, "[hH]|hrs?|hours?": HOUR, "[dD]|days?": DAY, "[wW]": 7 * DAY}
+_MINUTE = 60
+
+# The spellings of each unit, as a regular expression, and its length in seconds.
+_UNIT_SECONDS = {
+    "m|T|mins?|minutes?": _MINUTE,
+    "[hH]|hrs?|hours?": HOUR,
+    "[dD]|days?": DAY,
+    "[wW]": 7 * DAY,
+}
+_ABBREVIATIONS = {"minute": "min", "hour": "h", "day": "D"}
+_ROUNDING_MINUTES = 1e-6  # A length such as "0.1h" is whole minutes but for rounding error.
 
 
 def parse_length(given: object, name: str) -> int:
-    """A length as pandas spells it, or a timedelta. A bare number has no unit, and is refused."""
+    """The seconds in a timedelta, or in a length as pandas spells it.
+
+    A bare number has no unit, and is refused. `name` is the option that the error blames.
+    """
     seconds = _seconds(given)
-    if not (seconds >= 60 and abs(seconds / 60 - round(seconds / 60)) < 1e-6):
+    minutes = seconds / _MINUTE
+    is_whole_minutes = minutes >= 1 and abs(minutes - round(minutes)) < _ROUNDING_MINUTES
+    if not is_whole_minutes:
         raise InputError(
             f"{name} takes whole minutes, hours or days, with their unit, such as '30min', '6h' "
             f"or '4D'; got {given!r}."
@@ -22,14 +37,22 @@ def parse_length(given: object, name: str) -> int:
 
 
 def _seconds(given: object) -> float:
+    """The length in seconds, or 0 if `given` is no positive length."""
     if isinstance(given, str):
-        for units, length in _UNITS.items():
-            if match := re.fullmatch(rf"(\d*\.?\d+)? ?(?:{units})", given.strip()):
-                return float(match[1] or 1) * length
-    is_delta = isinstance(given, dt.timedelta) or type(given).__name__ == "timedelta64"
-    if not (is_delta or isinstance(given, str)):
-        return 0
-    import pandas as pd  # slow to load, and the command line imports this module
+        for spellings, unit_seconds in _UNIT_SECONDS.items():
+            match = re.fullmatch(rf"(\d*\.?\d+)? ?(?:{spellings})", given.strip())
+            if match:
+                count = float(match[1] or 1)
+                return count * unit_seconds
+    is_numpy_timedelta = type(given).__name__ == "timedelta64"
+    if isinstance(given, str | dt.timedelta) or is_numpy_timedelta:
+        return _seconds_by_pandas(given)
+    return 0
+
+
+def _seconds_by_pandas(given: object) -> float:
+    # The command line imports this module, and should not wait for pandas to load.
+    import pandas as pd
 
     try:
         seconds = pd.Timedelta(given).total_seconds()  # type: ignore[arg-type]
@@ -40,17 +63,21 @@ def _seconds(given: object) -> float:
 
 def spell_length(seconds: float) -> str:
     """As `parse_length` reads it: '30min', '24h', '4D'."""
-    count, unit = _split(seconds)
-    return f"{count:g}{ {'minute': 'min', 'hour': 'h', 'day': 'D'}[unit] }"
+    count, unit = _count_and_unit(seconds)
+    return f"{count:g}{_ABBREVIATIONS[unit]}"
 
 
 def describe_length(seconds: float) -> str:
     """As an adjective: '30-minute', '24-hour', '4-day'."""
-    return "{:g}-{}".format(*_split(seconds))
+    count, unit = _count_and_unit(seconds)
+    return f"{count:g}-{unit}"
 
 
-def _split(seconds: float) -> tuple[float, str]:
+def _count_and_unit(seconds: float) -> tuple[float, str]:
+    """The length in the largest unit that divides it, except that one day is 24 hours."""
     seconds = round(seconds)
     if seconds > DAY and seconds % DAY == 0:
         return seconds / DAY, "day"
-    return (seconds / HOUR, "hour") if seconds % HOUR == 0 else (seconds / 60, "minute")
+    if seconds % HOUR == 0:
+        return seconds / HOUR, "hour"
+    return seconds / _MINUTE, "minute"

@@ -1,60 +1,57 @@
-"""Warnings about a lazy computation, which reach the user once however many chunks give them."""
+"""Warnings about a lazy computation, which reach the user once however many chunks give them.
 
-import math
+A *run* is the name of one computation, and a *topic* is the name of one kind of warning.
+"""
+
 import sys
 import threading
 import warnings
 
-import xarray as xr
+_MOST_RUNS = 1000  # The oldest runs are forgotten, so that a long-lived process does not grow.
 
-from gpdgrid.results.captions import level_dims
-
-_told: dict[str, set[str]] = {}  # by run, the topics that this process has warned of
+_topics_by_run: dict[str, set[str]] = {}  # what this process has warned of
 _lock = threading.Lock()
-_MOST_RUNS = 1000
-_computed: set[str] = set()  # Dask's names for the lazy fits that have been exported
-_CHEAP_SITES = 2000
 
 
 def begin_run(run: str) -> None:
     """Let the same computation warn again."""
     with _lock:
-        _told.pop(run, None)
-        if len(_told) > _MOST_RUNS:
-            del _told[next(iter(_told))]
+        _topics_by_run.pop(run, None)
+        if len(_topics_by_run) > _MOST_RUNS:
+            oldest_run = next(iter(_topics_by_run))
+            del _topics_by_run[oldest_run]
 
 
 def warn_once(run: str, topic: str, message: str) -> None:
+    """Warn, unless this run has warned of this topic, here or on another worker of its cluster."""
     with _lock:
-        if topic in _told.setdefault(run, set()):
+        topics = _topics_by_run.setdefault(run, set())
+        if topic in topics:
             return
-        _told[run].add(topic)
-    distributed = sys.modules.get("distributed")
-    try:
-        on_worker = distributed is not None and distributed.get_worker() is not None
-    except ValueError:
-        on_worker = False
-    if distributed is None or not on_worker:
+        topics.add(topic)
+    if _is_on_worker():
+        _warn_client_once(f"gpdgrid-{run}-{topic}", message)
+    else:
         warnings.warn(message, stacklevel=2)
-        return
-    name = f"gpdgrid-{run}-{topic}"
-    with distributed.Lock(name):  # the scheduler remembers for all workers
-        if not (told := distributed.Event(name)).is_set():
-            told.set()
+
+
+def _is_on_worker() -> bool:
+    """Whether this code runs on a worker of a Dask cluster."""
+    # A worker has loaded `distributed` already, so no other process needs to.
+    distributed = sys.modules.get("distributed")
+    if distributed is None:
+        return False
+    try:
+        return distributed.get_worker() is not None
+    except ValueError:
+        return False
+
+
+def _warn_client_once(name: str, message: str) -> None:
+    """Send a warning to the user's process. The scheduler remembers `name` for all workers."""
+    distributed = sys.modules["distributed"]
+    with distributed.Lock(name):
+        has_warned = distributed.Event(name)
+        if not has_warned.is_set():
+            has_warned.set()
             distributed.warn(message, UserWarning)
-
-
-def warn_of_refit(data: xr.Dataset | xr.DataArray) -> None:
-    """Called before an export computes `data`, which may hold a lazy fit that it has run before."""
-    layers = getattr(data.__dask_graph__(), "layers", {})
-    fits = {name for name in layers if name.startswith("fit-")}
-    sites = math.prod(
-        size for dim, size in data.sizes.items() if dim not in (*level_dims(data), "covariate_year")
-    )
-    if fits & _computed and sites > _CHEAP_SITES:
-        warnings.warn(
-            "This result is lazy, so each export reads and fits all the data again. Call "
-            "`result = result.compute()` once, or use `fit_to_zarr`, which also bounds the memory.",
-            stacklevel=3,
-        )
-    _computed.update(fits)

@@ -1,80 +1,110 @@
-"""The options of `fit`, checked before any computing."""
+"""The options of `fit`: checked once, before any computing, and never changed after."""
 
-import math
+import inspect
 import warnings
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any, NoReturn
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from datetime import timedelta
+from typing import Any, Literal, TypedDict, TypeVar, Unpack, get_args
 
-import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from gpdgrid.core import constants
+from gpdgrid.core import option_checks as checks
 from gpdgrid.core.errors import InputError
-from gpdgrid.core.lengths import parse_length, spell_length
-from gpdgrid.core.units import DAY
-from gpdgrid.kernels.goodness import TESTS
-from gpdgrid.kernels.rules import RULES
+from gpdgrid.core.lengths import parse_length
+
+Method = Literal["paper", "design"]
+GoodnessTest = Literal["ad", "cvm", "moran", "score"]
+Rule = Literal["forward", "strong", "unadjusted", "eqd", None]
+Interval = Literal["profile", "delta", "bootstrap", None]
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 RETURN_PERIODS = (2, 5, 10, 25, 50, 100, 250)
-PAPER_PERCENTILES = (*range(75, 97, 2), *(tenths / 10 for tenths in range(970, 996)))
-METHODS = ("paper", "design")
-RAIN_SHAPE_PRIOR = (0.095, 0.04)  # docs/method.md gives its grounds
-_MOST = 10_000  # replicates, periods or candidates
-_MOST_DURATIONS, _LONGEST_DAYS = 40, 60
-_OF_DURATIONS = ("durations", "window_correction")
-INTERVALS = ("profile", "delta", "bootstrap", None)
 
 
-@dataclass
+class Keywords(TypedDict, total=False):
+    """The options as a user may write them. `gpdgrid.fit` says what each means."""
+
+    method: Method
+    shape_prior: tuple[float, float] | None
+    return_periods: ArrayLike
+    months: ArrayLike | None
+    percentiles: ArrayLike | None
+    thresholds: ArrayLike | None
+    test: str
+    rule: str | None
+    alpha: float
+    resolution: float | Literal["auto"]
+    interval: str | None
+    confidence: float
+    min_years: float
+    decluster: int | Literal["auto"] | None
+    pool: float | Literal["auto"] | None
+    replicates: int
+    seed: int
+    dim: str
+    observations_per_year: float | None
+    durations: Sequence[str | timedelta] | str | None
+    window_correction: bool
+    covariate: xr.DataArray | Literal["year"] | None
+
+
+@dataclass(frozen=True)
 class Options:
-    """See `gpdgrid.fit`. Sequences end up as tuples and numbers as plain Python numbers."""
+    """The same options once checked, with their defaults. `Options.of` makes them from keywords."""
 
-    method: str = "paper"
-    shape_prior: Any = None
-    return_periods: Any = RETURN_PERIODS
-    months: Any = None
-    percentiles: Any = None
-    thresholds: Any = None
-    test: str = "ad"
-    rule: str | None = "forward"
+    method: Method = "paper"
+    shape_prior: tuple[float, float] | None = None
+    return_periods: tuple[float, ...] = RETURN_PERIODS
+    months: tuple[int, ...] | None = None
+    percentiles: tuple[float, ...] | None = None
+    thresholds: tuple[float, ...] | None = None
+    test: GoodnessTest = "ad"
+    rule: Rule = "forward"
     alpha: float = 0.05
-    resolution: Any = "auto"
-    interval: str | None = "profile"
+    resolution: float | Literal["auto"] = "auto"
+    interval: Interval = "profile"
     confidence: float = 0.95
-    min_years: float = 10
-    decluster: Any = None
-    pool: Any = None
+    min_years: float = 10.0
+    decluster: int | Literal["auto"] | None = None
+    pool: float | Literal["auto"] | None = None
     replicates: int = 200
     seed: int = 0
     dim: str = "time"
     observations_per_year: float | None = None
-    durations: Any = None
+    durations: tuple[str, ...] | None = None
     window_correction: bool = True
-    covariate: Any = None
+    covariate: xr.DataArray | Literal["year"] | None = None
 
-    def __post_init__(self) -> None:
-        self.return_periods = check_periods(self.return_periods)
-        self._check_months()
-        self._check_ladder()
-        self._choice("method", METHODS)
-        self._check_prior()
-        self._check_durations()
-        self._check_covariate()
-        self._choice("test", TESTS)
-        self._choice("rule", RULES)
-        self._choice("interval", INTERVALS)
-        self._number("alpha", "between 0 and 1, such as 0.05", lambda x: 0 < x < 1)
-        self._number("confidence", "between 0 and 1, such as 0.95", lambda x: 0 < x < 1)
-        self._number("min_years", "0 or more", lambda x: x >= 0)
-        self._number("resolution", '"auto", 0, or a positive step', lambda x: x >= 0, "auto")
-        self._number("pool", '"auto" or a radius in km', lambda x: x > 0, "auto", None)
-        self._number("observations_per_year", "a positive number", lambda x: x > 0, None)
-        self._whole(
-            "decluster", '"auto" or a run length of 1 or more steps', 1, "auto", None, most=2**31
-        )
-        self._whole("replicates", f"a whole number from 20 to {_MOST:,}", 20, most=_MOST)
-        self._whole("seed", "a whole number, 0 or more", 0)
+    # The options that the user gave, even if at the value that they would have had anyway.
+    given: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, **keywords: Unpack[Keywords]) -> "Options":
+        """Check a user's keywords. Where the default is None, None counts as not given."""
+        checked: dict[str, Any] = {}
+        for name, value in keywords.items():
+            if name not in DEFAULTS:
+                raise TypeError(f"got an unexpected keyword argument {name!r}")
+            if value is not None or DEFAULTS[name] is not None:
+                checked[name] = _checked(name, value)
+        options = cls(**checked, given=frozenset(checked))
+        options._check_together()
+        return options
+
+    @property
+    def prior(self) -> tuple[float, float]:
+        """The mean and the standard deviation of the shape: the user's, or those of daily rain."""
+        return self.shape_prior or constants.RAIN_SHAPE_PRIOR
+
+    @property
+    def ladder_percentiles(self) -> tuple[float, ...]:
+        """The user's percentiles, or the paper's. There are none beside thresholds."""
+        if self.thresholds:
+            return ()
+        return self.percentiles or constants.PAPER_PERCENTILES
 
     @property
     def duration_seconds(self) -> list[int]:
@@ -82,8 +112,8 @@ class Options:
 
     @property
     def n_series(self) -> int:
-        """How many series each site gives to be fitted."""
-        return len(self.durations or [None])
+        """How many series each site gives to be fitted: one for each duration, or just its own."""
+        return len(self.durations) if self.durations else 1
 
     @property
     def covariate_name(self) -> str | None:
@@ -91,144 +121,135 @@ class Options:
             return self.covariate
         return str(self.covariate.name or "covariate")
 
-    @property
-    def unused(self) -> tuple[str, ...]:
-        """The options that this fit has no use for."""
-        absent = () if self.covariate_name else ("covariate",)
-        return *self._unused_by_method, *(() if self.durations else _OF_DURATIONS), *absent
-
-    @property
-    def _unused_by_method(self) -> tuple[str, ...]:
+    def unused(self) -> dict[str, str]:
+        """The options that this fit has no use for, each with the reason."""
         if self.method == "design":
-            return "percentiles", "thresholds", "rule", "alpha"
-        # Under pooling the region chooses, unless `rule=None` asks for the lowest candidate.
-        pooled = ("alpha", "rule") if self.rule else ("alpha",)
-        return "shape_prior", *(pooled if self.pool else ())
+            names = ["percentiles", "thresholds", "rule", "alpha"]
+        else:
+            names = ["shape_prior"]
+            if self.pool:
+                names.append("alpha")
+            # The region takes the place of the rule, unless None asks for the lowest candidate.
+            if self.pool and self.rule is not None:
+                names.append("rule")
+        method = f"method={self.method!r} with pool" if self.pool else f"method={self.method!r}"
+        reasons = dict.fromkeys(names, f"{method} has no use for it")
+        if self.durations is None:
+            reasons |= dict.fromkeys(["durations", "window_correction"], "there are no durations")
+        if self.covariate is None:
+            reasons["covariate"] = "there is none"
+        return reasons
 
     def warn_of_unused(self) -> None:
-        defaults = Options()
-        given = [n for n in self.unused if getattr(self, n) != getattr(defaults, n)]
-        if names := ", ".join(name for name in given if name not in _OF_DURATIONS):
-            user = f"method={self.method!r}" + " with pool" * bool(self.pool)
-            warnings.warn(f"Ignored, as {user} has no use for it: {names}.", stacklevel=3)
-        if "window_correction" in given:
-            warnings.warn("Ignored, as there are no durations: window_correction.", stacklevel=3)
+        """Say which of the user's options will be ignored, and why."""
+        ignored: dict[str, list[str]] = {}
+        for name, reason in self.unused().items():
+            if name in self.given:
+                ignored.setdefault(reason, []).append(name)
+        for reason, names in ignored.items():
+            warnings.warn(f"Ignored, as {reason}: {', '.join(names)}.", stacklevel=3)
 
     def settings(self) -> dict[str, Any]:
         """The options that were used, as results and stores record them, in the types of JSON."""
-        every = vars(self) | {"covariate": self.covariate_name}
-        used = {name: value for name, value in every.items() if name not in self.unused}
-        return {name: list(v) if isinstance(v, tuple) else v for name, v in used.items()}
+        values = {name: getattr(self, name) for name in DEFAULTS}
+        values["shape_prior"] = self.prior
+        values["percentiles"] = self.ladder_percentiles or None
+        values["covariate"] = self.covariate_name
+        for name in self.unused():
+            del values[name]
+        return {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in values.items()
+        }
 
-    def _check_prior(self) -> None:
-        if self.shape_prior is None:
-            self.shape_prior = RAIN_SHAPE_PRIOR if self.method == "design" else None
-            return
-        wanted = "a mean between -0.5 and 1 and a positive spread, such as (0.1, 0.05)"
-        prior = check_numbers("shape_prior", self.shape_prior, wanted)
-        if len(prior) != 2 or not (-0.5 <= prior[0] <= 1 and prior[1] > 0):
-            _refuse("shape_prior", self.shape_prior, wanted)
-        self.shape_prior = prior
+    def pinned(self) -> list[str]:
+        """The options that were given at their default values, where that changes the fit.
 
-    def _check_durations(self) -> None:
-        if not isinstance(self.window_correction, bool | np.bool_):
-            _refuse("window_correction", self.window_correction, "True or False")
-        self.window_correction = bool(self.window_correction)
-        if self.durations is None:
-            return
-        given = self.durations
-        is_one = isinstance(given, str) or not isinstance(given, Iterable)
-        self.durations = [given] if is_one else list(given)
-        seconds = sorted(self.duration_seconds)
-        if not 0 < len(set(seconds)) == len(seconds) <= _MOST_DURATIONS:
-            _refuse("durations", given, f"1 to {_MOST_DURATIONS} different lengths")
-        if seconds[-1] > _LONGEST_DAYS * DAY:
-            _refuse("durations", given, f"of {_LONGEST_DAYS} days at most, as storms are")
-        self.durations = tuple(map(spell_length, seconds))
-        if self.thresholds and len(seconds) > 1 and self.method == "paper":
+        A default adapts to durations, pooling or a trend, and a given value holds as it is. The
+        settings alone cannot tell the two apart.
+        """
+        names = []
+        if self.method == "design":
+            if self.shape_prior == constants.RAIN_SHAPE_PRIOR and self.durations:
+                names.append("shape_prior")
+        elif self.percentiles == constants.PAPER_PERCENTILES and (
+            self.durations or self.pool or self.covariate_name
+        ):
+            names.append("percentiles")
+        return names
+
+    def _check_together(self) -> None:
+        if self.thresholds and self.percentiles:
+            raise InputError("Both percentiles and thresholds were given; give one of them.")
+        if self.thresholds and self.n_series > 1 and self.method == "paper":
             raise InputError(
                 "No thresholds suit several durations at once. Give percentiles, or one duration."
             )
 
-    def _check_covariate(self) -> None:
-        given = self.covariate
-        is_year = isinstance(given, str) and given == "year"
-        if not (given is None or is_year or isinstance(given, xr.DataArray)):
-            shown = given if isinstance(given, str) else type(given)
-            _refuse("covariate", shown, '"year", or a DataArray along `year` or time')
 
-    def _check_months(self) -> None:
-        if self.months is not None:
-            wanted = "month numbers from 1 to 12, such as [11, 12, 1, 2, 3]"
-            months = check_numbers("months", self.months, wanted)
-            if not set(months) <= set(range(1, 13)):
-                _refuse("months", self.months, wanted)
-            self.months = tuple(sorted({int(month) for month in months}))
-
-    def _check_ladder(self) -> None:
-        if self.thresholds is not None and self.percentiles is not None:
-            raise InputError("Both percentiles and thresholds were given; give one of them.")
-        if self.thresholds is not None:
-            self.thresholds = _rising("thresholds", self.thresholds, "numbers in the data's units")
-            return
-        given = PAPER_PERCENTILES if self.percentiles is None else self.percentiles
-        wanted = "numbers from 0 to below 100 (95, not 0.95)"
-        self.percentiles = _rising("percentiles", given, wanted)
-        if self.percentiles[0] < 0 or self.percentiles[-1] >= 100 or 0 < self.percentiles[-1] < 1:
-            _refuse("percentiles", given, wanted)
-
-    def _choice(self, name: str, choices: Collection[str | None]) -> None:
-        if getattr(self, name) not in list(choices):
-            _refuse(name, getattr(self, name), "one of " + ", ".join(map(repr, choices)))
-
-    def _number(
-        self, name: str, wanted: str, accept: Callable[[float], bool], *words: str | None
-    ) -> None:
-        value = getattr(self, name)
-        if isinstance(value, str | None) and value in words:
-            return
-        is_number = isinstance(value, Real) and not isinstance(value, bool)
-        if not (is_number and math.isfinite(value) and accept(value)):
-            _refuse(name, value, wanted)
-        setattr(self, name, float(value))
-
-    def _whole(
-        self, name: str, wanted: str, least: int, *words: str | None, most: float = math.inf
-    ) -> None:
-        value = getattr(self, name)
-        self._number(name, wanted, lambda x: least <= x <= most and x == int(x), *words)
-        if isinstance(value, Integral | float):
-            setattr(self, name, int(value))
+DEFAULTS = {field.name: field.default for field in fields(Options) if field.name != "given"}
 
 
-def check_periods(periods: Any) -> tuple[float, ...]:
-    """Return periods as a tuple, whole ones as integers."""
-    wanted = "different positive numbers of years, such as [50, 100]"
-    years = check_numbers("return_periods", periods, wanted)
-    if min(years) <= 0 or len(set(years)) < len(years):
-        _refuse("return_periods", periods, wanted)
-    return tuple(int(year) if year.is_integer() and year < 2**31 else year for year in years)
+def shows_options(function: Function) -> Function:
+    """List each option and its default in the signature of a function of `**keywords`.
+
+    Taking them as `**keywords` is how `fit` knows which the user gave. Help, notebooks and the
+    manual read the signature.
+    """
+    signature = inspect.signature(function)
+    *parameters, _ = signature.parameters.values()
+    for name, default in DEFAULTS.items():
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default))
+    function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return function
 
 
-def check_numbers(name: str, given: Any, wanted: str) -> tuple[float, ...]:
-    try:
-        values = np.atleast_1d(sorted(given) if isinstance(given, set | frozenset) else given)
-    except ValueError:
-        _refuse(name, given, wanted)
-    if values.size > _MOST:
-        raise InputError(f"{name} holds {values.size:,} values; the limit is {_MOST:,}.")
-    is_numeric = values.dtype.kind in "iuf" and values.ndim == 1 and values.size
-    if not (is_numeric and np.isfinite(values).all()):
-        _refuse(name, given, wanted)
-    return tuple(values.astype(float).tolist())
-
-
-def _rising(name: str, given: Any, wanted: str) -> tuple[float, ...]:
-    values = check_numbers(name, given, wanted)
-    if (np.diff(values) <= 0).any():
-        _refuse(name, given, "in rising order, without repeats")
-    return values
-
-
-def _refuse(name: str, value: object, wanted: str) -> NoReturn:
-    raise InputError(f"{name} must be {wanted}; got {value!r}.")
+def _checked(name: str, value: Any) -> Any:
+    """One option's value, in the type that `Options` holds."""
+    match name:
+        case "method":
+            return checks.check_choice(name, value, get_args(Method))
+        case "test":
+            return checks.check_choice(name, value, get_args(GoodnessTest))
+        case "rule":
+            return checks.check_choice(name, value, get_args(Rule))
+        case "interval":
+            return checks.check_choice(name, value, get_args(Interval))
+        case "shape_prior":
+            return checks.check_prior(value)
+        case "return_periods":
+            return checks.check_periods(value)
+        case "months":
+            return checks.check_months(value)
+        case "percentiles":
+            return checks.check_percentiles(value)
+        case "thresholds":
+            return checks.check_thresholds(value)
+        case "durations":
+            return checks.check_durations(value)
+        case "covariate":
+            return checks.check_covariate(value)
+        case "window_correction":
+            return checks.check_switch(name, value)
+        case "alpha" | "confidence":
+            wanted = f"between 0 and 1, such as {DEFAULTS[name]}"
+            return checks.check_number(name, value, wanted, lambda share: 0 < share < 1)
+        case "min_years":
+            return checks.check_number(name, value, "0 or more", lambda years: years >= 0)
+        case "resolution":
+            wanted = '"auto", 0, or a positive step'
+            return checks.check_number(name, value, wanted, lambda step: step >= 0, ["auto"])
+        case "pool":
+            wanted = '"auto" or a radius in km'
+            return checks.check_number(name, value, wanted, lambda km: km > 0, ["auto"])
+        case "observations_per_year":
+            return checks.check_number(name, value, "a positive number", lambda count: count > 0)
+        case "decluster":
+            wanted = '"auto" or a run length of 1 or more steps'
+            return checks.check_whole_number(name, value, wanted, 1, 2**31, ["auto"])
+        case "replicates":
+            wanted = f"a whole number from 20 to {checks.MOST_VALUES:,}"
+            return checks.check_whole_number(name, value, wanted, 20, checks.MOST_VALUES)
+        case "seed":
+            return checks.check_whole_number(name, value, "a whole number, 0 or more", 0)
+    return value  # `dim` is checked against the data

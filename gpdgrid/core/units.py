@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.internals import unloaded_values
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -91,17 +92,26 @@ def require_units(given: str | None, stated: object, where: str, hint: str = "")
 
 def without_pint(data: "xr.DataArray") -> "xr.DataArray":
     """An array of pint's quantities as plain numbers, with its units as an attribute."""
-    values: Any = data.variable._data
+    values = unloaded_values(data.variable)
     if not hasattr(values, "magnitude"):
         return data
-    powers = dict(values.unit_items())
-    units = " ".join(
-        f"{type(values)(1, name).units:~}{'' if power == 1 else format(power, 'g')}"
-        for name, power in sorted(
-            powers.items(), key=lambda item: (item[1] < 0, "meter" not in item[0])
-        )
-    )
-    return data.copy(deep=False, data=values.magnitude).assign_attrs(units=units or "1")
+    plain = data.copy(deep=False, data=values.magnitude)
+    return plain.assign_attrs(units=_spell_pint_units(values))
+
+
+def _spell_pint_units(quantity: Any) -> str:
+    """The units as CF spells them, such as "kg m-2 s-1"."""
+
+    def position(item: tuple[str, float]) -> tuple[bool, bool]:
+        name, power = item
+        return power < 0, "meter" not in name  # Positive powers come first, and then lengths.
+
+    factors = []
+    for name, power in sorted(quantity.unit_items(), key=position):
+        unit = type(quantity)(1, name).units
+        exponent = "" if power == 1 else format(power, "g")
+        factors.append(f"{unit:~}{exponent}")
+    return " ".join(factors) or "1"
 
 
 def _look_up(table: dict[str, float] | dict[str, int], word: str) -> float:

@@ -1,17 +1,26 @@
-"""The ways to choose a threshold and fit the tail above it, and their table."""
+"""The ways to choose a threshold and fit the tail above it.
+
+`paper` and `regional` are the paper's method, alone and pooled. `design` is the design method.
+`trends`, `across_durations` and `bootstrap` serve them all. Their tuned numbers are in
+`core/constants.py`.
+"""
+
+from typing import Any
 
 from gpdgrid.core.options import Options
-from gpdgrid.estimators import design, paper, regional
+from gpdgrid.estimators.design import DesignEstimator
 from gpdgrid.estimators.interface import Estimator
+from gpdgrid.estimators.paper import PaperEstimator
+from gpdgrid.estimators.regional import RegionalEstimator
 
 # By method, and by whether sites are pooled.
-ESTIMATORS = {
-    ("paper", False): paper.ESTIMATOR,
-    ("paper", True): regional.ESTIMATOR,
-    ("design", False): design.ESTIMATOR,
-    ("design", True): design.POOLED_ESTIMATOR,
+ESTIMATORS: dict[tuple[str, bool], Estimator[Any]] = {
+    ("paper", False): PaperEstimator(),
+    ("paper", True): RegionalEstimator(),
+    ("design", False): DesignEstimator(),
+    ("design", True): DesignEstimator(),
 }
 
 
-def estimator_for(options: Options) -> Estimator:
+def estimator_for(options: Options) -> Estimator[Any]:
     return ESTIMATORS[options.method, bool(options.pool)]

@@ -1,126 +1,155 @@
 """One site's durations, made to inform each other and so to agree.
 
-docs/method.md derives this, under "Durations".
+docs/method.md derives this, under "Durations". Arrays are (site, duration) unless they say so,
+and `hours`, (duration,), rises.
 """
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
-import xarray as xr
-from scipy.special import exprel
 
+from gpdgrid.core import constants
 from gpdgrid.kernels.arrays import Flags, Floats
-from gpdgrid.kernels.levels import return_level
-from gpdgrid.results.captions import has_durations
+from gpdgrid.results.curve import Curve, unit_excess
 
-SHAPE_WANDER = 0.03  # the standard deviation of the true shape's change as durations grow e-fold
-TREND_WANDER = 0.01  # likewise, of the trend over one standard deviation of the covariate
-_OWN_ERROR = 0.5  # of an estimate's variance; the rest is storms that other durations saw too
-_CHECKED = np.linspace(0, np.log(10_000), 13)  # log periods, from the shortest
-_GROWTH_PERIOD = np.log(100)
-_MARGIN = 0.01  # of the exponent with which depth grows with duration, inside 0 and 1
-_PULLS = 10  # steps in which two curves that cross are drawn to a pair that cannot
-
-
-def smooth(values: Floats, variances: Floats, hours: Floats, wander: float) -> Floats:
-    """By site and duration: the posterior means under a random walk in log duration."""
-    known = np.isfinite(values + variances)
-    precision = np.where(known, 1 / (_OWN_ERROR * np.maximum(variances, 1e-12)), 1e-6)
-    steps = np.diff(np.eye(hours.size), axis=0) / np.sqrt(np.diff(np.log(hours)))[:, None]
-    system = steps.T @ steps / wander**2 + precision[:, :, None] * np.eye(hours.size)
-    solved = np.linalg.solve(system, np.where(known, precision * values, 0)[..., None])[..., 0]
-    return np.where(known, solved, values)
+_NO_PRECISION = 1e-6  # of a duration without an estimate; it keeps the equations regular
+_LEAST_VARIANCE = 1e-12
+_LOWEST_SHAPE = -0.5  # below it, the likelihood no longer says how the scale follows the shape
+_LEAST_BASE = 1e-6  # of the scale, so that a level of zero has a logarithm
+# These hazards count from the shortest period at which all of a site's curves have a level.
+_CHECKED_HAZARDS = np.linspace(
+    0, np.log(constants.LONGEST_ORDERED_PERIOD), constants.N_ORDERED_PERIODS
+)
+_GROWTH_HAZARD = np.log(constants.TARGET_PERIOD)
 
 
-def share_shapes(
-    scale: Floats, shape: Floats, variance: Floats, hours: Floats
-) -> tuple[Floats, Floats]:
-    """The smoothed shapes, and the scales that fit each duration's storms best with them."""
-    shared = smooth(shape, variance, hours, SHAPE_WANDER)
-    return scale * (1 + np.maximum(shape, -0.5)) / (1 + np.maximum(shared, -0.5)), shared
-
-
-def untangle(
-    threshold: Floats, scale: Floats, shape: Floats, rate: Floats, weights: Floats, hours: Floats
+def smooth_over_durations(
+    values: Floats, variances: Floats, hours: Floats, wander: float
 ) -> Floats:
-    """Threshold, scale and shape by site and duration, changed only where curves would cross."""
-    tails = np.array([threshold, scale, shape])
-    usable = np.isfinite(tails).all(axis=0) & (threshold >= 0)
-    for pattern in np.unique(usable[usable.sum(axis=1) > 1], axis=0):
-        at = np.ix_((usable == pattern).all(axis=1), pattern)
-        found = _untangle(
-            threshold[at], scale[at], shape[at], rate[at], weights[at], hours[pattern]
-        )
-        for row, values in zip(tails, found, strict=True):
-            row[at] = values
-    return tails
+    """The posterior means, if the true values are a random walk in log duration.
 
-
-def _untangle(
-    threshold: Floats, scale: Floats, shape: Floats, rate: Floats, weights: Floats, hours: Floats
-) -> Floats:
-    # A curve is told by its level at the shortest period, its growth from there, and its shape.
-    hazard = np.log(rate / np.minimum(rate.min(axis=1, keepdims=True), 1))
-    base = np.maximum(return_level(threshold, scale, shape, hazard), 1e-6 * scale)
-    growth = scale * np.exp(shape * hazard) * _unit_growth(shape, _GROWTH_PERIOD)
-    own, gaps = np.array([np.log(base), np.log(growth), shape]), np.diff(np.log(hours))
-    # With one shape, and the other two in order, two curves never cross.
-    steps = np.diff(own)
-    safe = np.clip(steps, 2 * _MARGIN * gaps, (1 - 2 * _MARGIN) * gaps)
-    safe[2] = 0
-    curves, pulls = own.copy(), np.zeros(steps.shape[1:])
-    shares, rows = weights / weights.sum(axis=1, keepdims=True), np.arange(len(shape))
-    while (crossing := _crosses(curves[:, rows], gaps) & (pulls[rows] < _PULLS)).any():
-        pulls[rows] += crossing
-        rows = rows[crossing.any(axis=1)]
-        moves = np.zeros((3, rows.size, hours.size))
-        moves[..., 1:] = np.cumsum((safe - steps)[:, rows] * pulls[rows] / _PULLS, axis=2)
-        curves[:, rows] = own[:, rows] + moves - (moves * shares[rows]).sum(axis=2, keepdims=True)
-
-    base, growth, new_shape = np.exp(curves[0]), np.exp(curves[1]), curves[2]
-    new_scale = growth / _unit_growth(new_shape, _GROWTH_PERIOD) * np.exp(-new_shape * hazard)
-    new_threshold = base - new_scale * _unit_growth(new_shape, hazard)
-    moved = pulls.any(axis=1, keepdims=True)
-    return np.where(moved, [new_threshold, new_scale, new_shape], [threshold, scale, shape])
-
-
-def _unit_growth(shape: Floats, hazard: Floats | float) -> Floats:
-    return hazard * exprel(shape * hazard)
-
-
-def _crosses(curves: Floats, gaps: Floats) -> Flags:
-    """By site and pair: whether depth falls with duration, or intensity rises, at any period."""
-    log_base, log_growth, shape = curves[..., None]
-    rise = _unit_growth(shape, _CHECKED) / _unit_growth(shape, _GROWTH_PERIOD)
-    levels = np.exp(log_base) + np.exp(log_growth) * rise
-    exponent = np.diff(np.log(levels), axis=1) / gaps[:, None]
-    return ((exponent < _MARGIN) | (exponent > 1 - _MARGIN)).any(axis=2)
-
-
-def in_order(levels: Floats, hours: Floats) -> Floats:
-    """Levels with durations last, held between the depth and the intensity of the one before.
-
-    For fitted curves this changes nothing from 1 to 10,000 years.
+    `wander` is the standard deviation of that walk over one e-fold. NaN stays NaN.
     """
-    ordered, room = levels.copy(), 1 - 8 * np.finfo(levels.dtype).eps
-    depth = intensity = np.full(levels.shape[:-1], np.nan)
-    for k in np.argsort(hours):
-        own = levels[..., k]
-        held = np.fmax(np.fmin(own, intensity * hours[k] * room), depth)
-        ordered[..., k] = held = np.where(np.isnan(own), np.nan, held)
-        depth, intensity = np.fmax(depth, held), np.fmin(intensity, held / hours[k])
-    return ordered
+    is_known = np.isfinite(values + variances)
+    own_variances = constants.OWN_VARIANCE_SHARE * np.maximum(variances, _LEAST_VARIANCE)
+    precision = np.where(is_known, 1 / own_variances, _NO_PRECISION)
+
+    identity = np.eye(hours.size)
+    # Each row takes the difference of two neighbouring durations, in steps of the walk.
+    walk_steps = np.diff(identity, axis=0) / np.sqrt(np.diff(np.log(hours)))[:, None]
+    prior_precision = walk_steps.T @ walk_steps / wander**2
+    posterior_precision = prior_precision + precision[:, :, None] * identity
+    weighted_values = np.where(is_known, precision * values, 0)
+    smoothed = np.linalg.solve(posterior_precision, weighted_values[..., None])[..., 0]
+    return np.where(is_known, smoothed, values)
 
 
-def with_durations_in_order(levels: xr.DataArray) -> xr.DataArray:
-    """`in_order`, for labelled levels that may be lazy or have no durations."""
-    if not (has_durations(levels) and "duration" in levels.dims):
-        return levels
-    return xr.apply_ufunc(
-        in_order,
-        levels.chunk(duration=-1) if levels.chunks else levels,
-        input_core_dims=[["duration"]],
-        output_core_dims=[["duration"]],
-        kwargs={"hours": levels["duration"].values},
-        dask="parallelized",
-        output_dtypes=[levels.dtype],
-        keep_attrs="drop_conflicts",
-    ).transpose("duration", ...)
+def share_shapes(curve: Curve, shape_variance: Floats, hours: Floats) -> Curve:
+    """The smoothed shapes, with the scales that then fit each duration's storms best."""
+    shared = smooth_over_durations(curve.shape, shape_variance, hours, constants.SHAPE_WANDER)
+    # To first order, the likelihood keeps σ (1 + ξ) as it is.
+    own_factor = 1 + np.maximum(curve.shape, _LOWEST_SHAPE)
+    shared_factor = 1 + np.maximum(shared, _LOWEST_SHAPE)
+    return replace(curve, scale=curve.scale * own_factor / shared_factor, shape=shared)
+
+
+def make_durations_consistent(curve: Curve, weights: Floats, hours: Floats) -> Curve:
+    """Curves whose depth grows, and whose intensity falls, with the duration.
+
+    Only sites whose curves would cross are changed. A curve with more `weights` moves less.
+    """
+    threshold = curve.threshold.copy()
+    scale = curve.scale.copy()
+    shape = curve.shape.copy()
+    is_usable = np.isfinite(threshold + scale + shape) & (threshold >= 0)
+    # Sites that have the same usable durations are worked on together.
+    has_several = is_usable.sum(axis=1) > 1
+    for durations in np.unique(is_usable[has_several], axis=0):
+        group = np.ix_((is_usable == durations).all(axis=1), durations)
+        own = Curve(threshold[group], scale[group], shape[group], curve.rate[group])
+        uncrossed = _uncrossed(own, weights[group], hours[durations])
+        threshold[group] = uncrossed.threshold
+        scale[group] = uncrossed.scale
+        shape[group] = uncrossed.shape
+    return replace(curve, threshold=threshold, scale=scale, shape=shape)
+
+
+class _Profile(NamedTuple):
+    """A curve in the three terms in which it is easy to keep from crossing another.
+
+    Two curves with one shape cannot cross if their bases and their growths are both in order.
+    """
+
+    log_base: Floats  # of the level at the site's shortest period
+    log_growth: Floats  # of the rise from there to a period a hundred times as long
+    shape: Floats
+
+    @classmethod
+    def of(cls, curve: Curve, base_hazard: Floats) -> "_Profile":
+        base = np.maximum(curve.level_at_hazard(base_hazard), _LEAST_BASE * curve.scale)
+        scale_at_base = curve.scale * np.exp(curve.shape * base_hazard)
+        growth = scale_at_base * unit_excess(curve.shape, _GROWTH_HAZARD)
+        return cls(np.log(base), np.log(growth), curve.shape)
+
+    def curve(self, rate: Floats, base_hazard: Floats) -> Curve:
+        """The inverse of `of`."""
+        scale_at_base = np.exp(self.log_growth) / unit_excess(self.shape, _GROWTH_HAZARD)
+        scale = scale_at_base * np.exp(-self.shape * base_hazard)
+        threshold = np.exp(self.log_base) - scale * unit_excess(self.shape, base_hazard)
+        return Curve(threshold, scale, self.shape, rate)
+
+    def crosses(self, log_duration_steps: Floats) -> Flags:
+        """(site, pair of durations): whether depth falls, or intensity rises, at any period."""
+        shape = self.shape[..., None]
+        share_of_growth = unit_excess(shape, _CHECKED_HAZARDS) / unit_excess(shape, _GROWTH_HAZARD)
+        rise = np.exp(self.log_growth)[..., None] * share_of_growth
+        levels = np.exp(self.log_base)[..., None] + rise  # (site, duration, period)
+        # Depth goes as the duration to this power, which must lie between 0 and 1.
+        exponent = np.diff(np.log(levels), axis=1) / log_duration_steps[:, None]
+        margin = constants.EXPONENT_MARGIN
+        return np.any((exponent < margin) | (exponent > 1 - margin), axis=2)
+
+
+def _uncrossed(own: Curve, weights: Floats, hours: Floats) -> Curve:
+    """Draw each pair of curves that cross, step by step, towards the nearest pair that cannot."""
+    lowest_rate = np.minimum(own.rate.min(axis=1, keepdims=True), 1)
+    base_hazard = np.log(own.rate / lowest_rate)
+    own_terms = np.array(_Profile.of(own, base_hazard))  # (term, site, duration)
+    log_duration_steps = np.diff(np.log(hours))
+
+    # The safe differences between neighbouring durations have twice the margin, and one shape.
+    own_differences = np.diff(own_terms, axis=2)  # (term, site, pair)
+    margin = 2 * constants.EXPONENT_MARGIN
+    safe_differences = np.clip(
+        own_differences, margin * log_duration_steps, (1 - margin) * log_duration_steps
+    )
+    safe_differences[_Profile._fields.index("shape")] = 0
+    full_correction = safe_differences - own_differences
+
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    terms = own_terms.copy()
+    steps_taken = np.zeros(own_differences.shape[1:])  # (site, pair)
+    sites = np.arange(len(weights))  # those that may still cross
+    while True:
+        crosses = _Profile(*terms[:, sites]).crosses(log_duration_steps)
+        takes_step = crosses & (steps_taken[sites] < constants.UNCROSSING_STEPS)
+        if not takes_step.any():
+            break
+        steps_taken[sites] += takes_step
+        sites = sites[takes_step.any(axis=1)]
+        correction = full_correction[:, sites] * steps_taken[sites] / constants.UNCROSSING_STEPS
+        # A pair's correction moves all longer durations. Then the weighted mean is put back.
+        moves = np.zeros((len(terms), sites.size, hours.size))
+        moves[..., 1:] = np.cumsum(correction, axis=2)
+        mean_move = (moves * shares[sites]).sum(axis=2, keepdims=True)
+        terms[:, sites] = own_terms[:, sites] + moves - mean_move
+
+    moved = _Profile(*terms).curve(own.rate, base_hazard)
+    has_moved = steps_taken.any(axis=1, keepdims=True)
+    return Curve(
+        threshold=np.where(has_moved, moved.threshold, own.threshold),
+        scale=np.where(has_moved, moved.scale, own.scale),
+        shape=np.where(has_moved, moved.shape, own.shape),
+        rate=own.rate,
+    )

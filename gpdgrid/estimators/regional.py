@@ -1,153 +1,148 @@
 """The paper's ladder under pooling: threshold and shape from the region, scale and rate local.
 
-docs/method.md derives the drift, the risk and their constants, under "Pooling".
+docs/method.md derives this, under "Pooling".
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from gpdgrid.estimators.interface import Choice, Estimator, Fit
-from gpdgrid.estimators.pooling.donors import shrinkage
-from gpdgrid.estimators.pooling.neighbourhood import Neighbours, fold_variance
-from gpdgrid.estimators.pooling.summary import Summary, thinned_ladder, unmerged
+from gpdgrid.core import constants
+from gpdgrid.core.options import Options
+from gpdgrid.estimators.delta_intervals import log_scale_bounds
+from gpdgrid.estimators.drift import drift_bias, level_risk
+from gpdgrid.estimators.interface import Bounds, Choice, Estimator, Fit, Replicate
+from gpdgrid.estimators.pooling.neighbourhood import Neighbours
+from gpdgrid.estimators.pooling.shrinkage import (
+    blended_shape,
+    blended_variance,
+    fold_variance,
+    region_weight,
+)
+from gpdgrid.estimators.scales import scale_given_shape
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.kernels.goodness import TESTS
-from gpdgrid.kernels.influence import fit_scales
-from gpdgrid.kernels.levels import level_sensitivity
 from gpdgrid.results.status import Status
-from gpdgrid.sampling.sample import FEWEST_EXCEEDANCES, Tails
-
-_TARGET_PERIOD, _TYPICAL_SHAPE = 100, 0.1  # the threshold is chosen for this level and tail
-_DRIFT_SHARE = 0.4  # drift is measured between rungs whose exceedances are in about this ratio
-_FEWEST_FOR_DRIFT = 30  # exceedances at a site; the shapes of fewer drift by themselves
-_DISCOUNT = 0.75  # noise inflates the size of a drift
-_CLEAR, _PLAUSIBLE = 2.5, 0.5  # standard errors
-_VETO_BELOW = 1e-3  # a site's own p-value
-_UNSEEN_DRIFT = 0.03  # at 40 exceedances a year, and in proportion to them
+from gpdgrid.sampling.ladder import Ladder
+from gpdgrid.sampling.sample import Sample
 
 
 @dataclass
-class _Regional(Choice):
+class RegionalChoice(Choice):
     """With what the region says of the shape at the chosen rung."""
 
     shape: Floats
-    bias: Floats
-    trust: Floats  # the region's weight in the shape
-    radius: Floats
-    spread: Floats
-    # By rung too, and kept for the bootstrap's replicates:
-    variance: Floats
-    allowed: Flags
+    bias: Floats  # of that shape, from its drift along the ladder
+    region_weight: Floats
+    spread: Floats  # the standard deviation of true shapes within the region
+    # These two are (site, rung), and the bootstrap's replicates use them again.
+    region_variance: Floats
+    is_allowed: Flags  # the site's own test has not vetoed the rung
 
 
-def _choose(
-    tails: Tails, status: Integers, neighbours: Neighbours, original: _Regional | None
-) -> _Regional:
-    """The rung with the least risk, among those that the site's own test does not veto."""
-    own, region, counts = neighbours.evidence(tails, status == Status.OK)
-    radius, spread = neighbours.reach()
-    variance = original.variance if original else fold_variance(region)
-    trust, bias = shrinkage(own.precision, spread[:, None]), _bias(region, variance, counts)
-    shape = trust * region.shape + (1 - trust) * np.nan_to_num(own.shape)
-    enough = counts >= FEWEST_EXCEEDANCES
-    risk = _risk(variance + bias**2, counts, tails.n_years) if tails.options.rule else 0.0
-    risk = np.where(enough & (shape > -1) & (variance > 0), risk, np.inf)
-    allowed, p_value = (
-        (original.allowed, original.p_value) if original else _vetoes(tails, status, risk)
-    )
-    risk = np.where(allowed, risk, np.inf)
-    status = np.select(
-        [status != Status.OK, np.isfinite(risk).any(1), ~allowed.all(1), enough.any(1)],
-        [status, Status.OK, Status.ALL_REJECTED, Status.FIT_FAILED],
-        Status.TOO_FEW_DATA,
-    )
-    rung = unmerged(tails)[tails.sites, risk.argmin(axis=1)]
-    at = (tails.sites, rung)
-    return _Regional(
-        status, rung, p_value, shape[at], bias[at], trust[at], radius, spread, variance, allowed
-    )
+class RegionalEstimator(Estimator[RegionalChoice]):
+    def ladder(self, options: Options) -> Ladder:
+        """The options' ladder, thinned to *rungs*. Near candidates tell a region nothing new."""
+        whole = Ladder.of(options)
+        if whole.thresholds:
+            picks = np.linspace(0, whole.size - 1, constants.MOST_GIVEN_RUNGS).round().astype(int)
+            kept = np.unique(np.array(whole.thresholds)[picks])
+            return whole._replace(thresholds=tuple(kept.tolist()))
+        rungs = [whole.percentiles[0]]
+        for percentile in whole.percentiles:
+            if 100 - rungs[-1] >= constants.RUNG_RATIO * (100 - percentile):
+                rungs.append(percentile)
+        takes_lowest_as_it_is = whole.is_given or options.rule is None
+        drizzle = 0.0 if takes_lowest_as_it_is else constants.POOLED_DRIZZLE
+        return whole._replace(percentiles=tuple(rungs), drizzle=drizzle)
+
+    def choose(
+        self,
+        sample: Sample,
+        status: Integers,
+        neighbours: Neighbours | None,
+        replicate: Replicate[RegionalChoice] | None = None,
+    ) -> RegionalChoice:
+        """The rung with the least risk, among those that the site's own test does not veto."""
+        assert neighbours is not None
+        own, region, counts = neighbours.shapes_by_rung(sample, status == Status.OK)
+        spread = neighbours.shape_spread()
+        weight = region_weight(own.n_fitted, spread[:, None])
+        shape = blended_shape(own, region, weight)
+        variance = replicate.original.region_variance if replicate else fold_variance(region)
+        bias = drift_bias(region, variance, counts)
+
+        # With no rule every rung has the same risk, so the lowest usable one is chosen.
+        risk: Floats = np.zeros(counts.shape)
+        if sample.options.rule is not None:
+            risk = level_risk(variance + bias**2, counts, sample.n_years)
+        has_enough = counts >= constants.FEWEST_EXCEEDANCES
+        risk = np.where(has_enough & (shape > -1) & (variance > 0), risk, np.inf)
+        if replicate:
+            is_allowed = replicate.original.is_allowed
+            p_value = replicate.original.p_value
+        else:
+            is_allowed, p_value = _apply_vetoes(sample, status == Status.OK, risk)
+        risk = np.where(is_allowed, risk, np.inf)
+
+        has_choice = np.isfinite(risk).any(axis=1)
+        was_vetoed = ~is_allowed.all(axis=1)
+        status = np.select(
+            [status != Status.OK, has_choice, was_vetoed, has_enough.any(axis=1)],
+            [status, Status.OK, Status.ALL_REJECTED, Status.FIT_FAILED],
+            Status.TOO_FEW_DATA,
+        )
+        rung = sample.unmerged[sample.sites, risk.argmin(axis=1)]
+        return RegionalChoice(
+            status=status,
+            candidate=rung,
+            p_value=p_value,
+            shape=shape[sample.sites, rung],
+            bias=bias[sample.sites, rung],
+            region_weight=weight[sample.sites, rung],
+            spread=spread,
+            region_variance=variance,
+            is_allowed=is_allowed,
+        )
+
+    def estimate(self, sample: Sample, choice: RegionalChoice) -> Fit:
+        excesses, counts = sample.excesses(choice.candidate, choice.ok)
+        scale = scale_given_shape(excesses, counts, choice.shape)
+        return Fit.of(sample, choice, counts, scale, choice.shape)
+
+    def bounds(self, sample: Sample, choice: RegionalChoice, fit: Fit) -> Bounds:
+        return log_scale_bounds(sample, fit, self.shape_variance(choice, fit))
+
+    def shape_variance(self, choice: RegionalChoice, fit: Fit) -> Floats:
+        """The mean squared error: noise, the true spread between sites, and the bias."""
+        own_variance = (1 + np.nan_to_num(fit.curve.shape)) ** 2 / np.maximum(fit.n_exceedances, 1)
+        sites = np.arange(own_variance.size)
+        region_variance = choice.region_variance[sites, choice.candidate]
+        noise = blended_variance(own_variance, region_variance, choice.region_weight)
+        return noise + (choice.region_weight * choice.spread) ** 2 + choice.bias**2
+
+    def region_weight(self, choice: RegionalChoice) -> Floats:
+        return choice.region_weight
 
 
-def _estimate(tails: Tails, choice: _Regional) -> Fit:
-    excesses, n = tails.excesses(choice.candidate, choice.ok)
-    scale = np.empty(n.size)
-    fit_scales(excesses, n, choice.shape, scale)
-    return Fit.of(tails, choice, n, scale, choice.shape)
+def _apply_vetoes(sample: Sample, wanted: Flags, risk: Floats) -> tuple[Flags, Floats]:
+    """Test each site's best rung. A plain rejection rules it out, with all below, and we try again.
 
-
-def _shape_variance(choice: _Regional, fit: Fit) -> Floats:
-    # The site's own error goes with its region's, so their standard errors add.
-    alone = (1 + np.nan_to_num(fit.shape)) / np.sqrt(np.maximum(fit.n_exceedances, 1))
-    pooled = np.sqrt(choice.variance[np.arange(alone.size), choice.candidate])
-    noise = choice.trust * pooled + (1 - choice.trust) * alone
-    return noise**2 + (choice.trust * choice.spread) ** 2 + choice.bias**2
-
-
-def _bounds(tails: Tails, choice: _Regional, fit: Fit) -> Floats:
-    return fit.log_delta_bounds(tails, _shape_variance(choice, fit))
-
-
-def _vetoes(tails: Tails, status: Integers, risk: Floats) -> tuple[Flags, Floats]:
-    """The rungs above any choice that the site's own test plainly rejects; the last p-value."""
-    rungs, allowed = unmerged(tails), np.ones(risk.shape, bool)
-    p_value, testing = np.full(status.size, np.nan), status == Status.OK
-    while (testing := testing & (allowed & np.isfinite(risk)).any(axis=1)).any():
-        rung = rungs[tails.sites, np.where(allowed, risk, np.inf).argmin(axis=1)]
-        p_value[testing] = TESTS[tails.options.test](tails.samples(rung, testing)[0])[1][testing]
-        testing &= (p_value < _VETO_BELOW) & bool(tails.options.rule)
-        allowed[testing] &= (rungs > rung[:, None])[testing]
-    return allowed, p_value
-
-
-def _bias(region: Summary, variance: Floats, counts: Floats) -> Floats:
-    """The pooled shape's bias at each rung, from how the shape drifts along the ladder.
-
-    `carried` continues the drift from a lower rung: precise, but right only if bias is in
-    proportion to the number of exceedances. `seen` is the drift on to a higher rung: noisy, but
-    it assumes less, so it sets limits on the first.
+    It returns the rungs that are left, (site, rung), and the last p-value of each site.
     """
-    precision, shape = np.where(region.precision > 0, region.precision, np.nan), region.shape
-    log_shares = np.log(precision[:, None, :] / precision[:, :, None])  # of each rung to each
-
-    def partner(log_share: float) -> Callable[[Floats], Floats]:
-        miss = np.where(log_shares * log_share > 1e-3, np.abs(log_shares - log_share), np.inf)
-        rung, exists = miss.argmin(axis=2), np.isfinite(miss.min(axis=2))
-        return lambda values: np.where(exists, np.take_along_axis(values, rung, axis=1), np.nan)
-
-    lower, higher = partner(-np.log(_DRIFT_SHARE)), partner(np.log(_DRIFT_SHARE))
-    carried = np.abs(lower(shape) - shape) / (lower(precision) / precision - 1)
-    stretch = 1 / (1 - higher(precision) / precision)
-    seen = np.abs(higher(np.where(counts < _FEWEST_FOR_DRIFT, np.nan, shape)) - shape) * stretch
-    noise = np.sqrt(np.abs(higher(variance) - variance)) * stretch
-    # A low rung is no better than a clear drift above it, even where its own drifts cancel.
-    least = np.fmax.accumulate((seen - _CLEAR * noise)[:, ::-1], axis=1)[:, ::-1]
-    bias = np.fmax(np.fmin(carried, seen + _PLAUSIBLE * noise), least)
-    return _DISCOUNT * np.nan_to_num(bias)
-
-
-def _risk(shape_error: Floats, counts: Floats, n_years: Floats) -> Floats:
-    """The mean squared error of the target level at each rung, in units of the scale up there."""
-    n = np.maximum(counts, 1).astype(float)
-    rate = n / np.maximum(n_years, 1e-9)[:, None]
-    hazard = np.log(np.maximum(_TARGET_PERIOD * rate, 3))
-    scale, shape = np.exp(-_TYPICAL_SHAPE * hazard), np.array(_TYPICAL_SHAPE)
-    known_shape, by_shape = level_sensitivity(scale, shape, n, hazard, 1 / n)
-    unseen = _UNSEEN_DRIFT * rate / 40
-    return known_shape + by_shape**2 * (shape_error + unseen**2)
-
-
-POOL_VARIABLES: dict[str, Callable[[Any, Fit], Floats]] = {
-    "pool_radius": lambda region, fit: region.radius,
-    "pool_shrinkage": lambda region, fit: np.where(fit.ok, region.trust, np.nan),
-}
-ESTIMATOR = Estimator(
-    _choose,
-    _estimate,
-    _shape_variance,
-    {"profile": _bounds, "delta": _bounds},
-    thinned_ladder,
-    POOL_VARIABLES,
-)
+    is_allowed = np.ones(risk.shape, bool)
+    p_value = np.full(wanted.size, np.nan)
+    is_testing = wanted & np.isfinite(risk).any(axis=1)
+    while is_testing.any():
+        best = np.where(is_allowed, risk, np.inf).argmin(axis=1)
+        rung = sample.unmerged[sample.sites, best]
+        fitted, _ = sample.fit_above(rung, is_testing)
+        _, new_p_value = TESTS[sample.options.test](fitted)
+        p_value[is_testing] = new_p_value[is_testing]
+        if sample.options.rule is None:
+            break
+        is_vetoed = is_testing & (p_value < constants.VETO_P_VALUE)
+        is_higher = sample.unmerged > rung[:, None]
+        is_allowed[is_vetoed] &= is_higher[is_vetoed]
+        is_testing = is_vetoed & (is_allowed & np.isfinite(risk)).any(axis=1)
+    return is_allowed, p_value

@@ -1,6 +1,10 @@
 """A batch's trends: their evidence by folds of years, their errors, and the data without them.
 
-docs/method.md derives this, under "A changing climate".
+docs/method.md derives this, under "A changing climate". The covariate is standardised, so a slope
+is the change of the log level for each of its standard deviations.
+
+The *evidence* of a site is one row of 2 × 32 numbers: each fold's information on the slope, then
+that information times the slope that the fold points to. The rows of several sites add up.
 """
 
 from dataclasses import replace
@@ -8,126 +12,165 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpdgrid.core.notices import warn_once
+from gpdgrid.core import constants
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
-from gpdgrid.kernels.point_process import TREND, Exceedances, fit_trends
+from gpdgrid.kernels.point_process import TREND, Exceedances, TrendFit, fit_trends
 from gpdgrid.kernels.scanning import count_by_run, scale_runs, values_above
-from gpdgrid.kernels.spreading import scatter_ties
+from gpdgrid.sampling.batch import Batch, BatchCovariate
 from gpdgrid.sampling.ladder import Ladder
-from gpdgrid.sampling.sample import Tails
-from gpdgrid.sampling.workspace import Batch
+from gpdgrid.sampling.sample import Sample
 
-FOLDS = 32  # years are dealt into folds in turn, alike at all sites
-_RATE, _DRIZZLE = 8.0, 0.15  # of the threshold; see `Ladder`
-_LEAST_VARIANCE = 1e-6  # of the standardised covariate, over a site's own years
+EVIDENCE_LENGTH = 2 * constants.TREND_FOLDS
+# A mean and a slope use up two degrees of freedom, so three folds leave one.
+FEWEST_FOLDS = 3
 
 
 class Trend(NamedTuple):
-    """By site, for the standardised covariate."""
+    """A slope with its error, (site,)."""
 
     slope: Floats
     variance: Floats
-    freedom: Floats  # the degrees of freedom of that variance
+    degrees_of_freedom: Floats  # of that variance
 
     @classmethod
     def of(cls, evidence: Floats) -> "Trend":
-        """From rows of `Detrending.evidence`, or weighted sums of them."""
-        information, weighted = np.split(evidence.astype(float, order="C"), 2, axis=1)
+        """From rows of evidence. The scatter between folds gives the error."""
+        information, weighted_slopes = split_evidence(evidence.astype(float, order="C"))
         total = information.sum(axis=1, keepdims=True)
         total[total <= 0] = np.nan
-        slope, shares = weighted.sum(axis=1, keepdims=True) / total, information / total
-        folds = np.maximum((information > 0).sum(axis=1), 3)
-        # A fold pulls the fit towards itself, so its residual is too small by its leverage.
-        leverage = np.minimum(shares + 1 / folds[:, None], 0.9)
-        variance = ((weighted / total - slope * shares) ** 2 / (1 - leverage)).sum(axis=1)
-        return cls(slope[:, 0], variance, np.clip(1 / (shares**2).sum(axis=1), 1, folds - 2))
+        slope = weighted_slopes.sum(axis=1, keepdims=True) / total
+        shares = information / total  # (site, fold)
+        residuals = weighted_slopes / total - slope * shares
+
+        # A fold draws the fit towards itself, so its residual is too small by its leverage. That
+        # has a part from the slope and a part from the mean.
+        n_folds = np.maximum((information > 0).sum(axis=1), FEWEST_FOLDS)
+        leverage = np.minimum(shares + 1 / n_folds[:, None], constants.MOST_LEVERAGE)
+        variance = (residuals**2 / (1 - leverage)).sum(axis=1)
+
+        # Folds with unequal shares are worth fewer equal ones.
+        effective_folds = 1 / (shares**2).sum(axis=1)
+        return cls(slope[:, 0], variance, np.clip(effective_folds, 1, n_folds - 2))
+
+
+def split_evidence(evidence: Floats) -> tuple[Floats, Floats]:
+    """The information, and the information times the slope; each (site, fold)."""
+    return evidence[:, : constants.TREND_FOLDS], evidence[:, constants.TREND_FOLDS :]
 
 
 class Detrending:
-    """A batch's series with rounding undone, ready to lose a trend."""
+    """A batch's series with their rounding undone, ready to lose a trend.
 
-    def __init__(self, batch: Batch) -> None:
-        assert batch.years is not None
-        assert batch.covariate is not None
-        self._batch, self._years = batch, batch.years
-        self.raw = raw = Tails(batch._replace(ladder=_trend_ladder(batch)))
-        self._edges = np.searchsorted(batch.years, np.arange(batch.covariate.shape[1] + 1))
-        self._exposure = exposure = np.empty(batch.covariate.shape)
-        count_by_run(raw.series, self._edges, exposure)
-        own = np.where(exposure > 0, batch.covariate, 0)
-        shares = exposure / np.maximum(exposure.sum(axis=1, keepdims=True), 1)
-        # Each site is fitted at the mean of its own years, where the trend's error matters least.
-        self.centre = np.where(np.isnan(batch.covariate[:, -1]), np.nan, (shares * own).sum(axis=1))
-        self._covariate = np.where(exposure > 0, own - self.centre[:, None], 0)
-        self._varies = (shares * self._covariate**2).sum(axis=1) > _LEAST_VARIANCE
+    Attributes
+    ----------
+    raw : Sample
+        The values as they were given.
+    centre : (site,)
+        The covariate's mean over the site's own valid values. The tail is fitted in that climate,
+        where the trend's error matters least.
+    lacks_covariate : (site,)
+        The site has data, but its covariate has a gap or hardly varies over them.
+    """
 
-        rates = (1 - raw.percentiles() / 100) * raw.steps_per_year[:, None]
-        miss = np.abs(np.log(rates / _RATE + 1e-9))
-        candidate = np.where(raw.testable, miss, np.inf).argmin(axis=1)
-        self._usable = raw.testable.any(axis=1) & ~raw.infinite
-        self._threshold = np.where(self._usable, raw.thresholds[raw.sites, candidate], np.inf)
-        excesses, n = raw.excesses(candidate, self._usable)
-        median = np.where(n > 0, excesses[raw.sites, n // 2], np.inf)
-        self._values = batch.workspace.array("detrended", raw.series.shape, raw.series.dtype)
-        scatter_ties(raw.series, raw.rounding, np.log(2) / median, _draws(batch), self._values)
+    def __init__(self, batch: Batch, covariate: BatchCovariate) -> None:
+        self._batch = batch
+        self._year_of_step = covariate.year_of_step
+        self.raw = Sample(batch._replace(ladder=_trend_ladder(batch.ladder)))
+        series = self.raw.series
+
+        n_years = covariate.values.shape[1]
+        self._year_edges = np.searchsorted(covariate.year_of_step, np.arange(n_years + 1))
+        self._valid_steps = np.empty(covariate.values.shape)  # (site, year)
+        count_by_run(series, self._year_edges, self._valid_steps)
+
+        is_observed = self._valid_steps > 0
+        year_shares = self._valid_steps / np.maximum(self._valid_steps.sum(axis=1)[:, None], 1)
+        own_covariate = np.where(is_observed, covariate.values, 0)
+        # Without a value in the last year, there is no climate to give the levels for.
+        lacks_last_year = np.isnan(covariate.values[:, -1])
+        self.centre = np.where(lacks_last_year, np.nan, (year_shares * own_covariate).sum(axis=1))
+        self._centred = np.where(is_observed, own_covariate - self.centre[:, None], 0)
+        covariate_variance = (year_shares * self._centred**2).sum(axis=1)
+        varies = covariate_variance > constants.LEAST_COVARIATE_VARIANCE
+
+        has_tail = self.raw.testable.any(axis=1) & ~self.raw.season.has_infinite
+        self.lacks_covariate = has_tail & ~varies
+        self._is_usable = has_tail & varies
+        candidate = _trend_candidate(self.raw)
+        self._threshold = np.where(has_tail, self.raw.threshold_at(candidate), np.inf)
+        self._values = self._with_ties_scattered(candidate, has_tail)
 
     def evidence(self) -> Floats:
-        """By site: each fold's information on the slope, then that times the slope it points to."""
-        values = self._batch.workspace.array("exceedances", self._values.shape, self._values.dtype)
-        steps = self._batch.workspace.array("their steps", values.shape, np.int32)
-        counts, threshold = np.empty(len(values), np.int64), self._threshold.astype(values.dtype)
-        values_above(self._values, threshold, values, steps, counts)
-        years = self._years.take(steps[:, : counts.max() + 1], mode="clip")
-        data = Exceedances(
-            values, years, counts, threshold.astype(float), self._covariate, self._exposure
-        )
-        fit = fit_trends(data, self._usable & self._varies & (counts > 4))
-        weights = fit.expected / fit.expected.sum(axis=1, keepdims=True)
-        mean = (weights * self._covariate).sum(axis=1, keepdims=True)
-        shares = weights * (self._covariate - mean) ** 2
+        """Each site's own, (site, 64), in the single precision in which pooling stores it."""
+        fit = self._fit_point_process()
+        # A year's share of the information grows with its exceedances and its leverage.
+        weights = fit.expected / fit.expected.sum(axis=1, keepdims=True)  # (site, year)
+        mean_covariate = (weights * self._centred).sum(axis=1, keepdims=True)
+        shares = weights * (self._centred - mean_covariate) ** 2
         shares /= shares.sum(axis=1, keepdims=True)
-        by_year = np.array([shares, fit.influence + shares * fit.parameters[:, TREND, None]])
-        by_year = np.pad(by_year, ((0, 0), (0, 0), (0, -shares.shape[1] % FOLDS)))
-        by_fold = by_year.reshape(2, len(values), -1, FOLDS).sum(axis=2) / fit.variance[:, None]
-        return np.nan_to_num(np.hstack(list(by_fold))).astype(np.float32)  # as pooling stores it
 
-    def without(self, slope: Floats) -> Tails:
-        """The tails at each site's centre. This can be asked only once."""
-        factors = np.exp(-np.nan_to_num(slope[:, None] * self._covariate))
-        scale_runs(self._values, self._edges, factors.astype(self._values.dtype))
-        batch = self._batch
-        exact = replace(batch.options, resolution=0)
-        return Tails(
-            batch._replace(values=self._values, timeline=batch.timeline.after_cut(), options=exact)
+        slope = fit.parameters[:, TREND, None]
+        information = _by_fold(shares) / fit.variance[:, None]
+        weighted_slopes = _by_fold(fit.influence + shares * slope) / fit.variance[:, None]
+        return np.nan_to_num(np.hstack([information, weighted_slopes])).astype(np.float32)
+
+    def without(self, slope: Floats) -> Sample:
+        """The sample in the climate of each site's centre. This can be asked only once."""
+        factors = np.exp(-np.nan_to_num(slope[:, None] * self._centred))  # (site, year)
+        scale_runs(self._values, self._year_edges, factors.astype(self._values.dtype))
+        batch = self._batch._replace(
+            values=self._values,
+            timeline=self._batch.timeline.after_cut(),
+            options=replace(self._batch.options, resolution=0.0),  # no ties are left
         )
+        return Sample(batch)
 
-    def lacks_covariate(self) -> Flags:
-        """The sites whose own series has a gap, or hardly varies; the user hears of them once."""
-        lacking = self._usable & ~self._varies
-        if lacking.any():
-            warn_once(
-                self._batch.origin.run,
-                "covariate",
-                "At some sites the covariate does not cover the record, or hardly varies within "
-                "it. Their status is fit_failed.",
-            )
-        return lacking
+    def _with_ties_scattered(self, candidate: Integers, wanted: Flags) -> Floats:
+        """Ties cannot be spread in sorted order here, as a trend would mix them in a pattern."""
+        raw = self.raw
+        excesses, counts = raw.excesses(candidate, wanted)
+        median_excess = np.where(counts > 0, excesses[raw.sites, counts // 2], np.inf)
+        decay = np.log(2) / median_excess  # of an exponential tail with that median
+        scattered = self._batch.workspace.array("detrended", raw.series.shape, raw.series.dtype)
+        raw.rounding.scatter_ties(raw.series, decay, raw.timeline, raw.options.seed, scattered)
+        return scattered
+
+    def _fit_point_process(self) -> TrendFit:
+        workspace = self._batch.workspace
+        exceedances = workspace.array("exceedances", self._values.shape, self._values.dtype)
+        steps = workspace.array("steps of exceedances", self._values.shape, np.int32)
+        counts = np.empty(len(exceedances), np.int64)
+        threshold = self._threshold.astype(exceedances.dtype)
+        values_above(self._values, threshold, exceedances, steps, counts)
+        # Beyond each site's count the steps are left over from other work, so they are clipped.
+        years = self._year_of_step.take(steps[:, : counts.max() + 1], mode="clip")
+        data = Exceedances(
+            exceedances, years, counts, threshold.astype(float), self._centred, self._valid_steps
+        )
+        return fit_trends(data, self._is_usable & (counts >= constants.FEWEST_FOR_TREND))
 
 
-def _trend_ladder(batch: Batch) -> Ladder:
-    ladder = batch.ladder or Ladder.of(batch.options)
+def _trend_ladder(ladder: Ladder) -> Ladder:
+    """The user's own candidates, or else the one threshold above which trends are fitted."""
     if ladder.is_given:
         return ladder
-    return ladder._replace(percentiles=(), rates=(_RATE,), drizzle=_DRIZZLE, usual_shape=None)
-
-
-def _draws(batch: Batch) -> Floats:
-    """Two uniform numbers for each step, which depend on its date and on no other step."""
-    timeline = batch.timeline
-    keys: Integers = timeline.steps if timeline.seconds is None else timeline.seconds
-    bits = keys.astype(np.uint64) + np.random.SeedSequence(batch.options.seed).generate_state(
-        1, "u8"
+    return ladder._replace(
+        percentiles=(),
+        rates=(constants.TREND_RATE,),
+        drizzle=constants.DESIGN_DRIZZLE,
+        usual_shape=None,
     )
-    for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0xBF58476D1CE4E5B9):  # SplitMix64's
-        bits = (bits ^ bits >> np.uint64(30)) * np.uint64(factor)
-    return np.array([bits >> np.uint64(40), bits >> np.uint64(16) & np.uint64(2**24 - 1)]) / 2**24
+
+
+def _trend_candidate(sample: Sample) -> Integers:
+    """Each site's testable candidate whose rate is nearest to that for trends."""
+    rates = (1 - sample.percentiles() / 100) * sample.steps_per_year[:, None]
+    miss = np.abs(np.log(rates / constants.TREND_RATE + 1e-9))
+    return np.where(sample.testable, miss, np.inf).argmin(axis=1)
+
+
+def _by_fold(by_year: Floats) -> Floats:
+    """Add up (site, year) to (site, fold). Years are dealt into folds in turn."""
+    n_missing_years = -by_year.shape[1] % constants.TREND_FOLDS
+    whole_rounds = np.pad(by_year, [(0, 0), (0, n_missing_years)])
+    return whole_rounds.reshape(len(by_year), -1, constants.TREND_FOLDS).sum(axis=1)

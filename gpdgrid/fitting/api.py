@@ -1,61 +1,47 @@
 """`fit` and `ladder`."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
-from typing import Any, Literal
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from gpdgrid.core.lengths import HOUR, spell_length
-from gpdgrid.core.options import RETURN_PERIODS, Options
+from gpdgrid.core.options import Keywords, Options, shows_options
 from gpdgrid.estimators import estimator_for
+from gpdgrid.fitting.labelling import assemble, check_names
 from gpdgrid.fitting.outliers import with_outliers
 from gpdgrid.fitting.pipeline import fit_batch, ladder_batch
+from gpdgrid.fitting.plan import prepare
 from gpdgrid.fitting.pooled_passes import first_pass, second_pass
-from gpdgrid.fitting.sitewise import apply, prepare
-from gpdgrid.results.variables import (
-    DTYPES,
-    LEVELS,
-    PER_CANDIDATE,
-    PER_SITE,
-    TRENDS,
-    VARIABLES,
-    assemble,
-    check_names,
-    period_coordinate,
+from gpdgrid.fitting.sitewise import Output, apply
+from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.variables import LEVELS, TRENDS, VARIABLES, period_coordinate
+
+# The variables of every fit besides its levels, and those of a ladder, in the results' order.
+_OF_A_FIT = (
+    "threshold",
+    "percentile",
+    "scale",
+    "shape",
+    "n_exceedances",
+    "rate",
+    "n_years",
+    "p_value",
+    "resolution",
+    "extremal_index",
+    "status",
+    "caution",
+    "mean_precipitation",
+    "highest",
 )
+_OF_A_CANDIDATE = ("threshold", "n_exceedances", "scale", "shape", "statistic", "p_value")
+_SHORTEST_DAY_HOURS = 23
 
 
-def fit(
-    data: xr.DataArray,
-    *,
-    method: Literal["paper", "design"] = "paper",
-    shape_prior: tuple[float, float] | None = None,
-    durations: Sequence[str | timedelta] | str | None = None,
-    window_correction: bool = True,
-    covariate: xr.DataArray | Literal["year"] | None = None,
-    return_periods: ArrayLike = RETURN_PERIODS,
-    months: ArrayLike | None = None,
-    percentiles: ArrayLike | None = None,
-    thresholds: ArrayLike | None = None,
-    test: str = "ad",
-    rule: str | None = "forward",
-    alpha: float = 0.05,
-    resolution: float | Literal["auto"] = "auto",
-    interval: str | None = "profile",
-    confidence: float = 0.95,
-    min_years: float = 10,
-    decluster: int | Literal["auto"] | None = None,
-    pool: float | Literal["auto"] | None = None,
-    replicates: int = 200,
-    seed: int = 0,
-    dim: str = "time",
-    observations_per_year: float | None = None,
-) -> xr.Dataset:
+@shows_options
+def fit(data: xr.DataArray, **keywords: Unpack[Keywords]) -> xr.Dataset:
     """Choose a threshold and estimate return levels at every site (Bader, Yan and Zhang, 2018).
 
     Parameters
@@ -67,7 +53,8 @@ def fit(
         exceedances a year and weighs the shape against a prior, which gives better design levels;
         it has no use for `percentiles`, `thresholds`, `rule` and `alpha`.
     shape_prior
-        The design method's mean and spread of the shape. The default suits rain.
+        The design method's mean and standard deviation of the shape. The default suits rain, and
+        adapts to each duration; your own holds for all.
     durations
         Lengths of sliding totals, such as ``["1h", "6h", "24h", "4D"]``, each a whole number of
         time steps. The result gains the dimension `duration`, in hours. Levels are then depths: in
@@ -126,7 +113,7 @@ def fit(
     >>> int(result.status), result.return_level.values.round().tolist()
     (1, [31.0, 45.0])
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "data"})
+    options = Options.of(**keywords)
     options.warn_of_unused()
     result = with_outliers(fit_with(data, options))
     hint_at_durations(result)
@@ -134,38 +121,30 @@ def fit(
 
 
 def fit_with(
-    data: xr.DataArray, options: Options, summaries: xr.Dataset | None = None
+    data: xr.DataArray, options: Options, stored_summaries: xr.Dataset | None = None
 ) -> xr.Dataset:
     """`fit` before `with_outliers`, for a job that may have stored pooling's first pass."""
-    estimator = estimator_for(options)
-    data, task = prepare(data, options, estimator.ladder(options))
+    data, plan = prepare(data, options, estimator_for(options).ladder(options))
     check_names(data, options)
-    series = _series_dims(options)
-    layout: dict[str, dict[str, int]] = {
-        **{name: series | {"return_period": len(options.return_periods)} for name in LEVELS},
-        **dict.fromkeys((*PER_SITE, *estimator.variables), series),
-        **dict.fromkeys(_trend_variables(options), series),
-        "mean_precipitation": {},
-    }
-    task = task.doing(fit_batch, layout, DTYPES)
-    outputs = second_pass(task, data, summaries) if options.pool else apply(task, data)
-    result = assemble(outputs, data, task)
+    outputs = _outputs_of_fit(options)
+    if options.pool:
+        variables = second_pass(fit_batch, outputs, data, plan, stored_summaries)
+    else:
+        variables = apply(fit_batch, outputs, data, plan)
+    result = assemble(variables, data, plan)
     return result.assign_coords(return_period=period_coordinate(options.return_periods))
 
 
-def _trend_variables(options: Options) -> tuple[str, ...]:
-    names = (*TRENDS, "trend_p_value", *["trend_radius"] * bool(options.pool), "covariate_centre")
-    return names if options.covariate_name else ()
-
-
-def _series_dims(options: Options) -> dict[str, int]:
-    return {"duration": options.n_series} if options.durations else {}
+def pooling_summaries(data: xr.DataArray, options: Options) -> xr.Dataset:
+    """Pooling's first pass, for a job to store and hand to `fit_with`."""
+    data, plan = prepare(data, options, estimator_for(options).ladder(options))
+    return first_pass(data, plan)
 
 
 def hint_at_durations(result: xr.Dataset) -> None:
     """Raw hours are mostly zeros, and the rest come in runs, so few fits of them succeed."""
-    hours = result.attrs.get("time_step_hours", 24)
-    if hours < 23 and "duration" not in result.dims:
+    hours = ResultInfo.of(result).step_hours
+    if hours < _SHORTEST_DAY_HOURS and "duration" not in result.dims:
         step = spell_length(hours * HOUR)
         warnings.warn(
             f"The data have steps of {step}, and each counts as an event of its own. For rain, "
@@ -174,24 +153,8 @@ def hint_at_durations(result: xr.Dataset) -> None:
         )
 
 
-def pooling_summaries(data: xr.DataArray, options: Options) -> xr.Dataset:
-    """Pooling's first pass, for a job to store and hand to `fit_with`."""
-    return first_pass(*prepare(data, options, estimator_for(options).ladder(options)))
-
-
-def ladder(
-    data: xr.DataArray,
-    *,
-    months: ArrayLike | None = None,
-    percentiles: ArrayLike | None = None,
-    thresholds: ArrayLike | None = None,
-    test: str = "ad",
-    resolution: float | Literal["auto"] = "auto",
-    decluster: int | Literal["auto"] | None = None,
-    dim: str = "time",
-    observations_per_year: float | None = None,
-    **other_options: Any,
-) -> xr.Dataset:
+@shows_options
+def ladder(data: xr.DataArray, **keywords: Unpack[Keywords]) -> xr.Dataset:
     """Fit and test every candidate at every site.
 
     The options are those of `fit`. The ones that only shape its choice or its levels are checked
@@ -215,23 +178,49 @@ def ladder(
     >>> candidates.n_exceedances.values.tolist()
     [1092, 543, 110]
     """
-    given = {name: v for name, v in locals().items() if name not in ("data", "other_options")}
-    options = Options(**given, **other_options)
-    rungs = estimator_for(replace(options, pool=None)).ladder(options)
-    # Unless it is set by rates, a ladder counts no years, and so needs no dates.
-    undated = replace(options, observations_per_year=1)
-    is_dated = rungs.rates or options.durations or options.covariate_name
-    data, task = prepare(data, options if is_dated else undated, rungs)
+    options = Options.of(**keywords)
+    # A region would thin the ladder, and here every candidate is wanted.
+    candidates = estimator_for(replace(options, pool=None)).ladder(options)
+    counts_years = candidates.rates or options.durations or options.covariate is not None
+    if counts_years:
+        data, plan = prepare(data, options, candidates)
+    else:
+        # Such a ladder needs no dates, so any length of the year will do.
+        data, plan = prepare(data, replace(options, observations_per_year=1.0), candidates)
+        plan = replace(plan, options=options)
     check_names(data, options)
-    layout = dict.fromkeys(PER_CANDIDATE, _series_dims(options) | {"candidate": rungs.size})
-    task = replace(
-        task.doing(ladder_batch, layout, DTYPES), options=task.options if is_dated else options
-    )
-    result = assemble(apply(task, data), data, task)
+
+    sizes = _series_sizes(options) | {"candidate": candidates.size}
+    outputs = {name: Output(sizes, VARIABLES[name].dtype) for name in _OF_A_CANDIDATE}
+    result = assemble(apply(ladder_batch, outputs, data, plan), data, plan)
     result.attrs["title"] = "Candidate thresholds"
-    result.coords["candidate"] = np.arange(rungs.size)
-    if rungs.percentiles and (rungs.is_given or not options.durations):
-        long_name, units, _ = VARIABLES["percentile"]
-        attrs = {"long_name": long_name, "units": units}
-        result.coords["percentile"] = ("candidate", list(options.percentiles), attrs)
+    result.coords["candidate"] = np.arange(candidates.size)
+    # The default percentiles adapt to each duration's storms, and so label no candidate.
+    if candidates.percentiles and (candidates.is_given or not options.durations):
+        declared = VARIABLES["percentile"]
+        attrs = {"long_name": declared.long_name, "units": declared.units}
+        result.coords["percentile"] = ("candidate", list(candidates.percentiles), attrs)
     return result
+
+
+def _outputs_of_fit(options: Options) -> dict[str, Output]:
+    names = [*LEVELS, *_OF_A_FIT]
+    if options.pool:
+        names += ["pool_radius", "pool_shrinkage"]
+    if options.covariate is not None:
+        names += [*TRENDS, "trend_p_value"]
+        if options.pool:
+            names.append("trend_radius")
+        names.append("covariate_centre")
+
+    outputs = {}
+    for name in names:
+        sizes = {} if name == "mean_precipitation" else _series_sizes(options)
+        if name in LEVELS:
+            sizes["return_period"] = len(options.return_periods)
+        outputs[name] = Output(sizes, VARIABLES[name].dtype)
+    return outputs
+
+
+def _series_sizes(options: Options) -> dict[str, int]:
+    return {"duration": options.n_series} if options.durations else {}

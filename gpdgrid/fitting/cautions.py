@@ -2,59 +2,72 @@
 
 import numpy as np
 
-from gpdgrid.core.options import RAIN_SHAPE_PRIOR, Options
+from gpdgrid.core import constants
+from gpdgrid.core.options import Options
 from gpdgrid.estimators.interface import Choice, Fit
-from gpdgrid.fitting.sitewise import Columns
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
-from gpdgrid.kernels.levels import period_hazard, return_level
+from gpdgrid.results.curve import Curve
 from gpdgrid.results.status import Caution
-from gpdgrid.sampling.sample import Tails
-from gpdgrid.sampling.spikes import ISOLATED, gap_hazard, wide_gaps
+from gpdgrid.sampling.sample import Sample
+from gpdgrid.sampling.spikes import gap_hazard, wide_gaps
 
-_LONG_RECORD = 20  # years
-_FARTHEST_SHAPE = 0.35  # from the prior's mean
-_SOME_CLUSTERS, _STRONG_CLUSTERS = 0.8, 0.6  # extremal indices
-
-
-def cautions_of_record(tails: Tails, choice: Choice, fit: Fit, extremal_index: Floats) -> Integers:
-    """The `Caution` flags that need a site's values."""
-    usual_shape = max(_usual_shape(tails.options), 0.01)
-    isolated = Caution.ISOLATED_VALUE * _has_isolated_value(tails, choice, fit, usual_shape)
-    return (isolated + Caution.CLUSTERED * _has_strong_clusters(tails, extremal_index)) * fit.ok
+_LEAST_SHAPE = 0.01  # a gap is judged under a tail without an end
+# The second-highest of n excesses is about log(n/2) scales, which is over three from n = 40 on.
+_SCALES_TO_SECOND_HIGHEST = 3
 
 
-def cautions_of_fit(result: Columns, options: Options) -> Integers:
-    """The flags that its result gives away, but for the one that needs its neighbours."""
-    threshold, shape = result["threshold"], result["shape"]
-    hazard = period_hazard(result["rate"], np.array(100.0))
-    most = np.where(result["n_years"] >= _LONG_RECORD, 2.0, 2.5) * result["highest"]
+def cautions_of_record(
+    sample: Sample, choice: Choice, fit: Fit, extremal_index: Floats
+) -> Integers:
+    """The `Caution` flags that need a site's values, (site,)."""
+    flags = Caution.ISOLATED_VALUE * _has_isolated_value(sample, choice, fit)
+    flags += Caution.CLUSTERED * _has_strong_clusters(sample, extremal_index)
+    return np.where(fit.ok, flags, 0)
+
+
+def cautions_of_curve(curve: Curve, highest: Floats, n_years: Floats, options: Options) -> Integers:
+    """The flags that the final curve gives away. `outliers.py` sets the one for neighbours."""
+    most_over_highest = np.where(
+        n_years >= constants.LONG_RECORD_YEARS,
+        constants.MOST_OVER_HIGHEST,
+        constants.MOST_OVER_HIGHEST_IF_SHORT,
+    )
+    is_far_above = curve.level(constants.TARGET_PERIOD) > most_over_highest * highest
     # A ratio means nothing for values that can be negative.
-    beyond = (return_level(threshold, result["scale"], shape, hazard) > most) & (threshold >= 0)
-    implausible = np.abs(shape - _usual_shape(options)) > _FARTHEST_SHAPE
-    return Caution.BEYOND_RECORD * beyond + Caution.IMPLAUSIBLE_SHAPE * implausible
+    is_beyond_record = is_far_above & (curve.threshold >= 0)
+    is_implausible = np.abs(curve.shape - _usual_shape(options)) > constants.FARTHEST_SHAPE
+    return Caution.BEYOND_RECORD * is_beyond_record + Caution.IMPLAUSIBLE_SHAPE * is_implausible
 
 
 def _usual_shape(options: Options) -> float:
-    return (options.shape_prior if options.method == "design" else RAIN_SHAPE_PRIOR)[0]
+    mean, _ = options.prior if options.method == "design" else constants.RAIN_SHAPE_PRIOR
+    return mean
 
 
-def _has_isolated_value(tails: Tails, choice: Choice, fit: Fit, usual_shape: float) -> Flags:
-    """Only the few sites whose highest value is far from the next are looked at closely."""
-    second = np.fmax(tails.second_highest - fit.threshold, 0)
+def _has_isolated_value(sample: Sample, choice: Choice, fit: Fit) -> Flags:
+    """A rough test picks the few sites whose highest value is worth a close look."""
+    usual_shape = max(_usual_shape(sample.options), _LEAST_SHAPE)
+    second_excess = np.fmax(sample.second_highest - fit.curve.threshold, 0)
     # A spike can inflate the fitted scale, but not the second-highest value.
-    scale = np.fmin(fit.scale, second / 3) + usual_shape * second
-    gap = tails.highest - tails.second_highest
+    scale = np.fmin(fit.curve.scale, second_excess / _SCALES_TO_SECOND_HIGHEST)
+    scale_at_second = scale + usual_shape * second_excess
+    gap = sample.highest - sample.second_highest
     with np.errstate(divide="ignore", invalid="ignore"):
-        suspect = fit.ok & (gap_hazard(gap, scale, usual_shape) > ISOLATED / 2)
-    isolated = np.zeros(suspect.size, bool)
-    if suspect.any():
-        gaps = wide_gaps(*tails.excesses(choice.candidate, suspect), usual_shape)
-        isolated[gaps.rows] = gaps.hazard > ISOLATED - 1
-    return isolated
+        rough_hazard = gap_hazard(gap, scale_at_second, usual_shape)
+    is_suspect = fit.ok & (rough_hazard > constants.SUSPECT_HAZARD)
+
+    is_isolated = np.zeros(is_suspect.size, bool)
+    if is_suspect.any():
+        excesses, counts = sample.excesses(choice.candidate, is_suspect)
+        gaps = wide_gaps(excesses, counts, usual_shape)
+        is_isolated[gaps.sites] = gaps.hazard > constants.CAUTION_HAZARD
+    return is_isolated
 
 
-def _has_strong_clusters(tails: Tails, extremal_index: Floats) -> Flags:
+def _has_strong_clusters(sample: Sample, extremal_index: Floats) -> Flags:
     """At the top of the ladder, since runs of ordinary wet days do not matter to rare levels."""
-    suspect = (extremal_index < _SOME_CLUSTERS) & (not tails.options.decluster)
-    highest = np.where(tails.testable, np.arange(tails.ladder.size), 0).max(axis=1)
-    return tails.runs_index(highest, suspect) < _STRONG_CLUSTERS
+    if sample.options.decluster:
+        return np.zeros(sample.sites.size, bool)
+    is_suspect = extremal_index < constants.CLUSTERED_EXTREMAL_INDEX
+    highest_testable = np.where(sample.testable, np.arange(sample.ladder.size), 0).max(axis=1)
+    return sample.runs_index(highest_testable, is_suspect) < constants.CLUSTERED_RUNS_INDEX

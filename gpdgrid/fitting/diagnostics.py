@@ -1,25 +1,34 @@
-"""What the plots of one site need beyond the results of `fit` and `ladder`."""
+"""What the plots of one site need beyond the results of `fit` and `ladder`.
+
+Each function takes the result of one site, at one duration.
+"""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gpdgrid.core import constants
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import HOUR, spell_length
 from gpdgrid.core.options import Options
 from gpdgrid.estimators import estimator_for
-from gpdgrid.estimators.trends import FOLDS
+from gpdgrid.fitting.plan import prepare
 from gpdgrid.fitting.series import each_series
-from gpdgrid.fitting.sitewise import prepare
 from gpdgrid.kernels.arrays import Flags, Floats
 from gpdgrid.kernels.rules import RULES
-from gpdgrid.results.captions import has_trend
-from gpdgrid.results.variables import recorded_options
-from gpdgrid.sampling.sample import Tails
+from gpdgrid.results.curve import ClimateShift
+from gpdgrid.results.info import ResultInfo
+from gpdgrid.sampling.batch import Origin
+from gpdgrid.sampling.sample import Sample
 from gpdgrid.sampling.workspace import Workspace
 
 _THE_SITE = np.ones(1, bool)
+# How far a result's threshold may lie from its candidate's, and how far if other durations or a
+# pooled trend have moved it. Under such a trend its count of exceedances may differ too.
+_SAME_THRESHOLD = 1e-5
+_MOVED_THRESHOLD = 0.5
+_MOVED_COUNT = 0.1
 
 
 def rule_path(ladder: xr.Dataset, rule: str | None, alpha: float) -> tuple[Floats, Floats]:
@@ -27,76 +36,93 @@ def rule_path(ladder: xr.Dataset, rule: str | None, alpha: float) -> tuple[Float
 
     The rule rejects every candidate up to the last at which the path is at or below the bound.
     """
-    p = ladder["p_value"].values.reshape(1, -1)
+    stopping_rule = RULES[Options.of(rule=rule).rule]
+    p_values = ladder["p_value"].values.reshape(1, -1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        curves = RULES[Options(rule=rule).rule].path(p, alpha)
-    path, bound = np.where(np.isnan(p) | bool(RULES[rule].measure), np.nan, curves)[:, 0]
-    return path, bound
+        path, bound = stopping_rule.path(p_values, alpha)
+    has_value = ~np.isnan(p_values[0]) & (stopping_rule.measure is None)
+    return np.where(has_value, path[0], np.nan), np.where(has_value, bound[0], np.nan)
 
 
 def options_of(result: xr.Dataset) -> dict[str, Any]:
-    """The keywords that fit one site's `result` again, at its one duration."""
-    settings = recorded_options(result)
-    if has_trend(result):
+    """The keywords that fit the site again, at its one duration."""
+    info = ResultInfo.of(result)
+    keywords = info.fit_keywords()
+    if info.covariate is not None:
         series = result["covariate_series"].reset_coords(drop=True)
-        settings["covariate"] = series.rename(settings["covariate"])
-    if settings.get("durations"):
-        settings["durations"] = [spell_length(result["duration"].item() * HOUR)]
-    return settings
+        keywords["covariate"] = series.rename(info.covariate.name)
+    if keywords.get("durations"):
+        keywords["durations"] = [spell_length(result["duration"].item() * HOUR)]
+    return keywords
 
 
-def site_tails(series: xr.DataArray, result: xr.Dataset) -> tuple[Tails, float]:
-    """What one site's `result`, at one duration, was fitted to; and the factor to its climate."""
-    options, growth, evidence = Options(**options_of(result)), 1.0, []
-    series, task = prepare(series, options, estimator_for(options).ladder(options))
-    if task.covariate and np.isfinite(trend := result["trend"].item()):
-        growth = np.exp(trend * (result["covariate_reference"] - result["covariate_centre"]).item())
-        evidence = [np.repeat([[1, trend * task.covariate.unit]], FOLDS, axis=1)]
-    values = series.values.reshape(1, -1)
-    values = values if values.dtype == np.float32 else values.astype(float)
-    return next(each_series(task.batch(values, Workspace()), evidence)).tails, growth
+def site_sample(series: xr.DataArray, result: xr.Dataset) -> tuple[Sample, float]:
+    """What `result` was fitted to, and the factor from that to the climate of its levels."""
+    options = Options.of(**options_of(result))
+    series, plan = prepare(series, options, estimator_for(options).ladder(options))
+    growth = 1.0
+    evidence = None
+    if plan.covariate is not None and np.isfinite(result["trend"].item()):
+        trend = result["trend"].item()
+        change = (result["covariate_reference"] - result["covariate_centre"]).item()
+        growth = ClimateShift(trend, change).growth
+        # Evidence in which every fold points to the result's own trend, which may be a region's.
+        slope = trend * plan.covariate.unit
+        evidence = [np.repeat([[1, slope]], constants.TREND_FOLDS, axis=1)]
+    batch = plan.batch(series.values.reshape(1, -1), Workspace(), Origin())
+    return next(each_series(batch, evidence)).sample, growth
 
 
 def exceedances(series: xr.DataArray, result: xr.Dataset) -> Floats:
-    """The sorted values that one site's `result` was fitted to, ties spread and declustered.
+    """The sorted values that `result` was fitted to, with ties spread and clusters reduced.
 
     Under a trend they are moved to the climate that the result is for.
     """
     if result["threshold"].isnull():
         return np.empty(0)
-    tails, growth = site_tails(series, result)
-    candidate = _candidate(tails, growth, result)
-    excesses, counts = tails.excesses(candidate, _THE_SITE)
-    return growth * (tails.thresholds[0, candidate] + excesses[0, : counts[0]])
+    sample, growth = site_sample(series, result)
+    candidate = _chosen_candidate(sample, growth, result)
+    excesses, counts = sample.excesses(candidate, _THE_SITE)
+    return growth * (sample.thresholds[0, candidate] + excesses[0, : counts[0]])
 
 
 def exceedances_by_year(series: xr.DataArray, result: xr.Dataset) -> tuple[Floats, Floats]:
     """The year of each exceedance under a trend, and its value as it fell."""
-    tails, growth = site_tails(series, result)
-    cut = tails.cut(_candidate(tails, growth, result), _THE_SITE)
-    values, steps, counts = tails.peaks(cut)
+    sample, growth = site_sample(series, result)
+    assert sample.batch.covariate is not None
+    cut = sample.cut(_chosen_candidate(sample, growth, result), _THE_SITE)
+    values, steps, counts = sample.peaks(cut)
     above = np.flatnonzero(values[0, : counts[0]] > cut[0])
-    assert tails.batch.years is not None
-    own = result["covariate_series"][tails.batch.years[steps[0, above]]]
-    factors = np.exp(result["trend"].item() * (own.values - result["covariate_centre"].item()))
-    return own["covariate_year"].values, values[0, above] * factors
+    years = sample.batch.covariate.year_of_step[steps[0, above]]
+    covariate = result["covariate_series"][years]
+    change = covariate.values - result["covariate_centre"].item()
+    as_they_fell = values[0, above] * ClimateShift(result["trend"].item(), change).growth
+    return covariate["covariate_year"].values, as_they_fell
 
 
 def is_chosen(thresholds: Floats, counts: Floats, result: xr.Dataset) -> Flags:
     """Which candidates could be the result's. What sites or durations share moves them a little."""
-    options, n = recorded_options(result), result["n_exceedances"].item()
-    is_shared = len(options.get("durations", ())) > 1 or (has_trend(result) and options.get("pool"))
-    near = np.isclose(
-        thresholds, result["threshold"].item(), rtol=0.5 if is_shared else 1e-5, atol=0
-    )
-    return near & (np.abs(counts - n) <= 0.1 * n * bool(is_shared and has_trend(result)))
+    info = ResultInfo.of(result)
+    has_several_durations = len(info.options.get("durations", ())) > 1
+    has_pooled_trend = info.has_trend and bool(info.options.get("pool"))
+    was_moved = has_several_durations or has_pooled_trend
+    tolerance = _MOVED_THRESHOLD if was_moved else _SAME_THRESHOLD
+    is_near = np.isclose(thresholds, result["threshold"].item(), rtol=tolerance, atol=0)
+
+    n_exceedances = result["n_exceedances"].item()
+    count_tolerance = _MOVED_COUNT * n_exceedances if was_moved and info.has_trend else 0
+    return is_near & (np.abs(counts - n_exceedances) <= count_tolerance)
 
 
-def _candidate(tails: Tails, growth: float, result: xr.Dataset) -> int:
-    counts = np.array([tails.excesses(k, _THE_SITE)[1][0] for k in range(tails.ladder.size)])
-    if not (possible := is_chosen(tails.thresholds[0] * growth, counts, result)).any():
+def _chosen_candidate(sample: Sample, growth: float, result: xr.Dataset) -> int:
+    counts = np.empty(sample.ladder.size)
+    for candidate in range(sample.ladder.size):
+        _, (counts[candidate],) = sample.excesses(candidate, _THE_SITE)
+    is_possible = is_chosen(sample.thresholds[0] * growth, counts, result)
+    if not is_possible.any():
         raise InputError(
             "This series did not give this result; pass the same site of both, in the same units "
             "(the command line fits in mm, as open_precipitation gives them)."
         )
-    return int(np.where(possible, np.abs(counts - result["n_exceedances"].item()), np.inf).argmin())
+    miss = np.abs(counts - result["n_exceedances"].item())
+    return int(np.where(is_possible, miss, np.inf).argmin())

@@ -1,7 +1,12 @@
-"""The two passes of a pooled fit, laid out for xarray and Dask."""
+"""The two passes of a pooled fit, laid out for xarray and Dask.
 
+The first pass summarises every site. One task then builds the regions from a bounded table of
+those summaries. The second pass reads the data again, and fits each site within its region.
+"""
+
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -11,172 +16,179 @@ from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.core.options import Options
-from gpdgrid.estimators.pooling.donors import Region, as_sites, build_region, spacing, thin
+from gpdgrid.estimators.pooling.donors import as_sites
+from gpdgrid.estimators.pooling.region import Region
+from gpdgrid.estimators.pooling.spacing import spacing, thin
 from gpdgrid.estimators.pooling.summary import (
-    replicates_batch,
     row_length,
-    series_length,
-    summary_batch,
+    short_row_length,
+    short_summary,
+    summarise,
 )
-from gpdgrid.estimators.pooling.trend_regions import choose_trend_region
-from gpdgrid.fitting.sitewise import Task, apply
-from gpdgrid.geo.coordinates import find_lat_lon, to_cartesian
-from gpdgrid.geo.georeference import positions as find_positions
+from gpdgrid.estimators.trends import EVIDENCE_LENGTH
+from gpdgrid.fitting.plan import Plan
+from gpdgrid.fitting.series import each_series
+from gpdgrid.fitting.site_map import SiteMap
+from gpdgrid.fitting.sitewise import Columns, Output, apply
 from gpdgrid.kernels.arrays import Floats, Integers
-from gpdgrid.kernels.neighbours import Sites
-from gpdgrid.sampling.ladder import Ladder
+from gpdgrid.kernels.neighbours import SMALLEST_CELL_KM, Sites
+from gpdgrid.results.status import Status
+from gpdgrid.sampling.batch import Batch
+from gpdgrid.sampling.resampling import resamples
 
-TABLE_BYTES = 200 * 2**20  # the summaries that every worker holds
-_FEWEST_DONORS = 2000  # for each member, whatever that takes
-
-
-class _Map(NamedTuple):
-    """The places of one member, and the dimensions that tell members apart."""
-
-    positions: Floats
-    place_sizes: dict[Any, int]
-    member_sizes: dict[Any, int]
-
-    @property
-    def n_members(self) -> int:
-        return int(np.prod(list(self.member_sizes.values())))
-
-    def labels(self) -> xr.DataArray:
-        """Each site's place, member and position."""
-        member, place = np.indices((self.n_members, len(self.positions)))
-        rows, sizes = (
-            np.dstack([place, member, self.positions[place]]),
-            self.member_sizes | self.place_sizes,
-        )
-        return xr.DataArray(rows.reshape(*sizes.values(), -1), dims=(*sizes, "label_column"))
+TABLE_BYTES = 200 * 2**20  # of the summaries that every worker holds
+_FEWEST_DONORS = 2000  # for each member, whatever memory that takes
+_THINNING_GROWTH = 1.2  # of the cubes that keep one donor each, until few enough are left
 
 
-def first_pass(data: xr.DataArray, task: Task) -> xr.Dataset:
-    """Every site's summary, lazy if `data` is; small enough to store or to keep in memory."""
-    options, ladder = task.options, task.ladder
-    _read_map(data, options)
-    passes = {"summary": (summary_batch, series_length(ladder, options))}
+def first_pass(data: xr.DataArray, plan: Plan) -> xr.Dataset:
+    """Every site's `summary`, and for the bootstrap its `replicates`. It is lazy if `data` is."""
+    options = plan.options
+    SiteMap.of(data, options.dim)  # refuses data without places before any work is done
+
+    def summaries(name: str, function: Callable[[Batch], Columns], width: int) -> xr.DataArray:
+        output = Output({f"{name}_column": width * options.n_series}, "float32")
+        return apply(function, {"summary": output}, data, plan)["summary"]
+
+    found = {"summary": summaries("summary", summary_batch, _series_length(plan))}
     if options.interval == "bootstrap":
-        passes["replicates"] = (replicates_batch, options.replicates * 2 * ladder.size)
-    summaries = {}
-    for name, (function, width) in passes.items():
-        layout = {"summary": {f"{name}_column": width * options.n_series}}
-        summaries[name] = apply(task.doing(function, layout, {"summary": "f4"}), data)["summary"]
-    return xr.Dataset(summaries).drop_vars(data.coords, errors="ignore")
+        width = options.replicates * short_row_length(plan.ladder)
+        found["replicates"] = summaries("replicates", replicates_batch, width)
+    return xr.Dataset(found).drop_vars(data.coords, errors="ignore")
+
+
+def summary_batch(batch: Batch) -> Columns:
+    """For each series in turn: the sites' packed `Summary`, then any evidence of their trend."""
+    parts = []
+    for series in each_series(batch):
+        is_worth_fitting = series.status == Status.OK
+        parts.append(summarise(series.sample, is_worth_fitting))
+        if series.trend is not None:
+            parts.append(series.trend.evidence * is_worth_fitting[:, None])
+    return {"summary": np.hstack(parts)}
+
+
+def replicates_batch(batch: Batch) -> Columns:
+    """For each series in turn: the sites' short summaries in every replicate of the bootstrap."""
+    parts = []
+    for series in each_series(batch):
+        for resample in resamples(series.sample):
+            rows, _ = short_summary(resample, series.status == Status.OK)
+            parts.append(rows)
+    return {"summary": np.hstack(parts)}
 
 
 def second_pass(
-    task: Task, data: xr.DataArray, summaries: xr.Dataset | None = None
+    function: Callable[..., Columns],
+    outputs: Mapping[str, Output],
+    data: xr.DataArray,
+    plan: Plan,
+    stored_summaries: xr.Dataset | None = None,
 ) -> dict[str, xr.DataArray]:
-    """Apply `task` with the fields of `Neighbours`; `summaries` may be stored already."""
-    sites, in_one_graph = _read_map(data, task.options), summaries is None
-    if summaries is None:
-        summaries = first_pass(data, task)
-    regions = _regions(summaries, sites, task.options, task.ladder)
-    if data.chunks and in_one_graph:
+    """As `apply`, but `function` also gets the sites' labels, their summaries and the regions."""
+    site_map = SiteMap.of(data, plan.options.dim)
+    summaries = first_pass(data, plan) if stored_summaries is None else stored_summaries
+    regions = _regions(summaries, site_map, plan)
+    if data.chunks and stored_summaries is None:
         data = data.copy(deep=False, data=_read_again(data.data, regions))
-
-    dims = [dim for dim in data.dims if dim != task.options.dim]
-    by_site = [sites.labels().transpose(*dims, ...), summaries["summary"].transpose(*dims, ...)]
-    return apply(task, data, by_site, regions)
-
-
-def _read_map(data: xr.DataArray, options: Options) -> _Map:
-    names = find_lat_lon(data)
-    found: Any
-    if names is None:  # a projected grid may have only x, y and a CRS
-        found = find_positions(data)
-    elif not any(options.dim in data[name].dims for name in names):
-        found = xr.broadcast(*(data[name].reset_coords(drop=True).compute() for name in names))
-    else:
-        found = None
-    if found is None:
-        raise InputError(
-            "pool needs each site's latitude and longitude; give the data coordinates named lat "
-            "and lon, in degrees (for tables, by --stations), or x, y and a CRS."
-        )
-    lat, lon = found
-    if (abs(lat) > 90).any():
-        raise InputError(f"pool needs degrees, but latitudes reach {float(abs(lat).max()):g}.")
-    places = {dim: size for dim, size in data.sizes.items() if dim in lat.dims}
-    members = {d: size for d, size in data.sizes.items() if d not in (*places, options.dim)}
-    positions = to_cartesian(lat.transpose(*places), lon.transpose(*places)).reshape(-1, 3)
-    return _Map(positions, places, members)
+    site_dims = [dim for dim in data.dims if dim != plan.options.dim]
+    labels = site_map.labels().transpose(*site_dims, ...)
+    own_summaries = summaries["summary"].transpose(*site_dims, ...)
+    return apply(function, outputs, data, plan, [labels, own_summaries], regions)
 
 
-def _regions(summaries: xr.Dataset, sites: _Map, options: Options, ladder: Ladder) -> Any:
-    """Each `Region`, by series and member: lists, or for lazy summaries a task that makes them."""
-    names = [name for name in ("summary", "replicates") if name in summaries]
-    ids, tables = zip(
-        *(_gather(summaries[name], sites, options.pool) for name in names), strict=True
-    )
-    width = series_length(ladder, options)
-    build = partial(_build_regions, sites, ids, ladder, options.pool, options.n_series, width)
+def _series_length(plan: Plan) -> int:
+    """The length of all that the first pass says of one series."""
+    return row_length(plan.ladder) + (0 if plan.covariate is None else EVIDENCE_LENGTH)
+
+
+def _regions(summaries: xr.Dataset, site_map: SiteMap, plan: Plan) -> Any:
+    """Each `Region`, by series and member. For lazy summaries it is the task that makes them."""
+    assert plan.options.pool is not None
+    donor_ids = []
+    tables = []
+    for name in ("summary", "replicates"):
+        if name in summaries:
+            ids, table = _gather(summaries[name], site_map, plan.options.pool)
+            donor_ids.append(ids)
+            tables.append(table)
+    build = partial(_build_regions, site_map, plan.for_workers(), donor_ids)
     if not summaries["summary"].chunks:
         return build(*tables)
-    # By hand, because `dask.delayed` would copy the first pass, which the second needs too.
-    name = f"regions-{tokenize(build, tables)}"
-    task: dict[Any, Any] = {name: (build, *((table.name, 0, 0) for table in tables))}
-    return Delayed(name, HighLevelGraph.from_collections(name, task, tables))
+    # The task is made by hand, because `dask.delayed` would copy the first pass, which the second
+    # needs too.
+    key = f"regions-{tokenize(build, tables)}"
+    task: dict[Any, Any] = {key: (build, *[(table.name, 0, 0) for table in tables])}
+    return Delayed(key, HighLevelGraph.from_collections(key, task, tables))
 
 
-def _gather(summary: xr.DataArray, sites: _Map, radius: float | str) -> tuple[Integers, Any]:
-    """As many donors as memory allows, and their rows, member after member."""
-    summary = summary.transpose(*sites.member_sizes, *sites.place_sizes, ...)
-    most = max(TABLE_BYTES // (4 * summary.shape[-1] * sites.n_members), _FEWEST_DONORS)
-    ids = _donor_ids(sites.positions, most, radius)
-    points = (np.arange(sites.n_members)[:, None] * len(sites.positions) + ids).ravel()
-    index = (*np.unravel_index(points, summary.shape[:-1] or (1,)), slice(None))
+def _gather(
+    summary: xr.DataArray, site_map: SiteMap, pool: float | Literal["auto"]
+) -> tuple[Integers, Any]:
+    """The places of as many donors as memory allows, and their rows, member after member."""
+    summary = summary.transpose(*site_map.member_sizes, *site_map.place_sizes, ...)
+    bytes_per_place = summary.dtype.itemsize * summary.shape[-1] * site_map.n_members
+    most = max(TABLE_BYTES // bytes_per_place, _FEWEST_DONORS)
+    ids = _donor_ids(site_map.positions, most, pool)
+
+    # A lone series has no dimension of sites, and is given one.
     values = summary.data if summary.ndim > 1 else summary.data[None]
+    first_of_member = np.arange(site_map.n_members)[:, None] * len(site_map.positions)
+    sites = np.unravel_index((first_of_member + ids).ravel(), values.shape[:-1])
+    index = (*sites, slice(None))
     return ids, values.vindex[index].rechunk(-1) if summary.chunks else values[index]
 
 
-def _donor_ids(positions: Floats, most: int, radius: float | str) -> Integers:
-    placed = ids = np.flatnonzero(np.isfinite(positions).all(axis=1))
+def _donor_ids(positions: Floats, most: int, pool: float | Literal["auto"]) -> Integers:
+    """All places that have a position, or else one in each cube of a size that leaves `most`."""
+    placed = np.flatnonzero(np.isfinite(positions).all(axis=1))
     if not placed.size:
         raise InputError("pool needs latitudes and longitudes, but all are missing.")
-    size = spacing(positions[placed]) if placed.size > most else 0.0
+    if placed.size <= most:
+        return placed
+    ids = placed
+    cube_km = max(spacing(positions[placed]), SMALLEST_CELL_KM)
     while ids.size > most:
-        size = max(size, 0.02) * 1.2
-        ids = placed[thin(positions[placed], size)]
-    if not isinstance(radius, str) and radius < 2 * size:
+        cube_km *= _THINNING_GROWTH
+        ids = placed[thin(positions[placed], cube_km)]
+    least_radius = 2 * cube_km
+    if pool != "auto" and pool < least_radius:
         raise InputError(
-            f"pool={radius:g} km is too small for {placed.size:,} sites: memory allows one donor "
-            f'every {size:.3g} km. Use pool="auto" or {2 * size + 0.5:.0f} km or more, or fit the '
-            "map in parts."
+            f"pool={pool:g} km is too small for {placed.size:,} sites: memory allows one donor "
+            f'every {cube_km:.3g} km. Use pool="auto" or {least_radius + 0.5:.0f} km or more, or '
+            "fit the map in parts."
         )
     return ids
 
 
 def _build_regions(
-    sites: _Map,
-    ids: tuple[Integers, ...],
-    ladder: Ladder,
-    radius: float | str,
-    n_series: int,
-    width: int,
-    *tables: Floats,
+    site_map: SiteMap, plan: Plan, donor_ids: list[Integers], *tables: Floats
 ) -> list[list[Region]]:
-    def donors(series: int, member: int, table: int, width: int) -> Sites:
-        rows = tables[table].reshape(sites.n_members, ids[table].size, n_series, -1, width)
-        positions = sites.positions[ids[table]]
-        return as_sites(ids[table], positions, rows[member, :, series], ladder.size)
+    """`donor_ids` and `tables` are those of the summaries, and then of any replicates."""
+    options = plan.options
+    assert options.pool is not None
+    widths = [_series_length(plan), short_row_length(plan.ladder)]
 
-    def region(series: int, member: int) -> Region:
-        replicates = donors(series, member, 1, 2 * ladder.size) if len(tables) > 1 else None
-        own = donors(series, member, 0, width)
-        shapes, trends = np.split(own.values, [row_length(ladder)], axis=2)
-        found = build_region(own._replace(values=shapes), replicates, ladder, radius)
-        found.trends = choose_trend_region(own.positions, trends[:, 0], found.radius)
-        return found
+    def donors(kind: int, series: int, member: int) -> Sites:
+        ids = donor_ids[kind]
+        shape = (site_map.n_members, ids.size, options.n_series, -1, widths[kind])
+        rows = tables[kind].reshape(shape)[member, :, series]  # (donor, version, column)
+        return as_sites(ids, site_map.positions[ids], rows, plan.ladder.size)
 
-    members = range(sites.n_members)
-    return [[region(series, member) for member in members] for series in range(n_series)]
+    regions = []
+    for series in range(options.n_series):
+        by_member = []
+        for member in range(site_map.n_members):
+            sites = donors(0, series, member)
+            replicates = donors(1, series, member) if len(tables) > 1 else None
+            by_member.append(Region.of(sites, replicates, plan.ladder, options.pool))
+        regions.append(by_member)
+    return regions
 
 
 def _read_again(values: Any, regions: Any) -> Any:
     """The same array, read anew once the regions are known, so that no chunk waits in memory."""
-    if any("p2p" in str(layer) for layer in values.dask.layers):  # a shuffle cannot be copied
+    # A peer-to-peer shuffle cannot be copied.
+    if any("p2p" in str(layer) for layer in values.dask.layers):
         return values
     return bind(values, regions, seed=regions.key)

@@ -1,102 +1,105 @@
 """The series that a batch gives to be fitted: its own or each duration's storms, less any trend."""
 
-from collections.abc import Iterable, Iterator
-from itertools import repeat
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from gpdgrid.core.notices import warn_once
 from gpdgrid.estimators.trends import Detrending, Trend
 from gpdgrid.kernels.arrays import Floats, Integers
-from gpdgrid.kernels.scanning import count_valid, gather
-from gpdgrid.kernels.storms import Scratch, find_storms
-from gpdgrid.quality.screening import warn_of_symptoms
+from gpdgrid.quality.screening import Screening
 from gpdgrid.results.status import Status
-from gpdgrid.sampling.durations import options_for_storms
-from gpdgrid.sampling.ladder import Ladder
-from gpdgrid.sampling.sample import Tails
-from gpdgrid.sampling.workspace import Batch, Storms, batches
+from gpdgrid.sampling.batch import Batch
+from gpdgrid.sampling.sample import Sample
+from gpdgrid.sampling.series import SeasonSeries
+from gpdgrid.sampling.storms import storm_batches
 
-# A storm just before a gap is often seen by an earlier window, so the windows that the gap cuts
-# short count as this much observed time. docs/method.md says how it was measured.
-_CUT_WINDOW_SHARE = 0.5
+
+class RemovedTrend(NamedTuple):
+    evidence: Floats  # (site, column), as `estimators/trends.py` lays it out
+    centre: Floats  # (site,): the standardised covariate of the climate that is left
 
 
 class Series(NamedTuple):
-    """One series of every site, good until the next is asked for."""
+    """One series of every site, valid until the next is asked for. Arrays are (site,)."""
 
-    tails: Tails
+    sample: Sample
     status: Integers  # before any fit
-    mean: Floats  # this and the next two are of the values as they were given
+    trend: RemovedTrend | None
+    # These three are of the values as they were given.
+    mean: Floats
     highest: Floats
-    step: Floats
-    evidence: Floats | None = None  # of the trend that `tails` have lost
-    centre: Floats | None = None  # the standardised covariate that they stand for
+    rounding_step: Floats
 
 
 def each_series(
-    batch: Batch, evidence: Iterable[Floats | None] = (), *, screen: bool = False
+    batch: Batch, trend_evidence: Sequence[Floats] | None = None, *, screen: bool = False
 ) -> Iterator[Series]:
-    """`evidence` of each series' trend replaces the sites' own.
+    """One series for each duration, or just the batch's own.
 
-    `screen` asks for warnings about data that do not look like the rain of each step.
+    Parameters
+    ----------
+    trend_evidence
+        For each series, the evidence of the trend to take out, in place of each site's own.
+    screen
+        Whether to warn of data that do not look like the rain of each step.
     """
-    parts = _by_duration(batch, screen) if batch.durations else [(batch, None)]
-    for (part, mean), given in zip(parts, evidence or repeat(None), strict=False):
-        detrending = None if part.covariate is None else Detrending(part)
-        raw = detrending.raw if detrending else Tails(part)
-        if mean is None:
-            mean = raw.totals / np.where(raw.n_valid > 0, raw.n_valid, np.nan)
-            if screen:
-                warn_of_symptoms(batch, raw.series, raw.highest)
-        if detrending is None:
-            yield Series(raw, raw.screen(), mean, raw.highest, raw.step)
-            continue
-        found = detrending.evidence() if given is None else given
-        slope = Trend.of(found).slope
-        tails = detrending.without(slope)
-        # Scattered ties would make a constant series look fit to be fitted.
-        status = np.where(raw.screen() == Status.OK, tails.screen(), raw.screen())
-        failed = (status == Status.OK) & (detrending.lacks_covariate() | np.isnan(slope))
-        status[failed] = Status.FIT_FAILED
-        yield Series(tails, status, mean, raw.highest, raw.step, found, detrending.centre)
+    screening = _screening(batch) if screen else None
+    if batch.durations is None:
+        yield _series(batch, trend_evidence[0] if trend_evidence else None, screening)
+        return
+
+    def inspect(steps: SeasonSeries) -> None:
+        if screening is not None:
+            screening.warn(steps.values, np.where(steps.n_valid > 0, steps.totals, np.nan))
+
+    storms = storm_batches(batch, batch.durations, inspect)
+    for index, of_one_duration in enumerate(storms.by_duration):
+        series = _series(of_one_duration, trend_evidence[index] if trend_evidence else None, None)
+        yield series._replace(mean=storms.mean_of_steps)
 
 
-def _by_duration(batch: Batch, screen: bool) -> Iterator[tuple[Batch, Floats | None]]:
-    """Each duration's storms as a batch of days, with the mean of the steps."""
-    assert batch.durations is not None
-    plan, ladder = batch.durations, batch.ladder or Ladder.of(batch.options)
-    storms, (complete, stretches, days, count), mean = _find_storms(batch, screen)
-    observed = complete + _CUT_WINDOW_SHARE * (plan.windows.lengths[:, None] - 1) * stretches
-    exposure = np.where(days > 0, observed / np.maximum(days, 1) / plan.steps_per_day, 1)
-    for index, values in enumerate(storms):
-        part = batch._replace(
-            values=values,
-            timeline=plan.days,
-            options=options_for_storms(batch.options, plan, index),
-            ladder=ladder.for_storms(plan.windows.separations[index]),
-            durations=None,
-            storms=Storms(count[index] / np.maximum(days[index], 1), exposure[index]),
-            years=None if batch.years is None else batch.years[plan.windows.day_edges[:-1]],
+def _series(batch: Batch, trend_evidence: Floats | None, screening: Screening | None) -> Series:
+    detrending = None if batch.covariate is None else Detrending(batch, batch.covariate)
+    raw = Sample(batch) if detrending is None else detrending.raw
+    if screening is not None:
+        screening.warn(raw.series, raw.highest)
+    series = Series(
+        sample=raw,
+        status=raw.status_before_fit(),
+        trend=None,
+        mean=raw.season.mean,
+        highest=raw.highest,
+        rounding_step=raw.rounding_step,
+    )
+    if detrending is None:
+        return series
+
+    if trend_evidence is None:
+        trend_evidence = detrending.evidence()
+    slope = Trend.of(trend_evidence).slope
+    sample = detrending.without(slope)
+    # The raw values are judged first, since scattered ties make a constant series look varied.
+    status = np.where(series.status == Status.OK, sample.status_before_fit(), series.status)
+    has_no_trend = detrending.lacks_covariate | np.isnan(slope)
+    status[(status == Status.OK) & has_no_trend] = Status.FIT_FAILED
+    if detrending.lacks_covariate.any():
+        warn_once(
+            batch.origin.run,
+            "covariate",
+            "At some sites the covariate does not cover the record, or hardly varies within "
+            "it. Their status is fit_failed.",
         )
-        yield part, mean
+    trend = RemovedTrend(trend_evidence, detrending.centre)
+    return series._replace(sample=sample, status=status, trend=trend)
 
 
-def _find_storms(batch: Batch, screen: bool) -> tuple[Floats, np.ndarray, Floats]:
-    """What `find_storms` gives, and each site's mean. The steps are read a few sites at a time."""
-    assert batch.durations is not None
-    windows, steps, n_sites = batch.durations.windows, batch.timeline.steps, len(batch.values)
-    shape = (windows.lengths.size, n_sites, windows.places.size)
-    storms = batch.workspace.array("storms", shape, np.float32)
-    counts, scratch = np.empty((4, *shape[:2]), np.int64), Scratch.of(windows)
-    n_valid, infinite, totals = (np.empty(n_sites, kind) for kind in (np.int64, bool, float))
-    for sites in batches(n_sites, steps.size):
-        block = batch.values[sites]
-        series = batch.workspace.array("steps", (len(block), steps.size), block.dtype)
-        gather(block, steps, series)
-        count_valid(series, n_valid[sites], infinite[sites], totals[sites])
-        find_storms(series, sites.start, windows, scratch, storms, counts)
-        if screen:
-            warn_of_symptoms(batch, series, np.where(n_valid[sites] > 0, totals[sites], np.nan))
-    storms[:, infinite, 0] = np.inf  # such a site fails, as it does without durations
-    return storms, counts, totals / np.where(n_valid > 0, n_valid, np.nan)
+def _screening(batch: Batch) -> Screening:
+    return Screening(
+        run=batch.origin.run,
+        units=batch.origin.units,
+        step_days=batch.timeline.step_days,
+        after_gap=batch.timeline.after_gap,
+        is_declustered=bool(batch.options.decluster),
+    )

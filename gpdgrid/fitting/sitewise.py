@@ -1,170 +1,186 @@
-"""Applying a function of batches to every site of a DataArray, through `apply_ufunc` and Dask."""
+"""Applying a function of batches to every site of a DataArray, through `apply_ufunc` and Dask.
+
+A chunk's outputs travel as one array, with a packed row for each site, and are unpacked after.
+"""
 
 import math
 import uuid
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from gpdgrid.core.errors import InputError
 from gpdgrid.core.notices import begin_run
-from gpdgrid.core.options import Options
-from gpdgrid.core.units import without_pint
-from gpdgrid.sampling.calendar import Timeline, read_timeline
-from gpdgrid.sampling.covariate import Covariate, by_year, plan_covariate
-from gpdgrid.sampling.durations import Durations, plan_durations
-from gpdgrid.sampling.ladder import Ladder
-from gpdgrid.sampling.workspace import Batch, Origin, Workspace, batches, borrow_workspace
+from gpdgrid.fitting.plan import Plan
+from gpdgrid.sampling.batch import Origin, batches
+from gpdgrid.sampling.workspace import borrow_workspace
 
-Layout = Mapping[str, Mapping[str, int]]  # each output's own dimensions, with their sizes
-Columns = dict[str, np.ndarray]  # outputs by name, each by site
-_COLUMN = "gpdgrid_column"
+Columns = dict[str, np.ndarray]  # outputs by name, each with the sites first
+_PACKED_DIM = "gpdgrid_column"
 
 
-def prepare(data: xr.DataArray, options: Options, ladder: Ladder) -> tuple[xr.DataArray, "Task"]:
-    """Check `data`, and give each of its chunks whole series. The task has yet to get its work."""
-    data = without_pint(data) if isinstance(data, xr.DataArray) else data
-    _check_values(data)
-    timeline, dim = read_timeline(data, options), options.dim
-    for name in ("_FillValue", "missing_value"):  # only undecoded data have these attributes
-        for marker in np.ravel(data.attrs.get(name, [])):
-            if np.isreal(marker) and np.isfinite(marker):
-                data = data.where(data != np.array(marker).astype(data.dtype))
-    if data.chunks and len(data.chunksizes[dim]) > 1:
-        if timeline.steps.size < data.sizes[dim]:  # less to move
-            data, timeline = data.isel({dim: timeline.steps}), timeline.after_cut()
-        tiles = tuple(-1 if name == dim else "auto" for name in data.dims)
-        data = data.copy(deep=False, data=data.data.rechunk(tiles))
-    durations = plan_durations(data, timeline, options) if options.durations else None
-    covariate = None
-    if options.covariate_name:
-        options = replace(options, covariate=by_year(data, options))
-        covariate = plan_covariate(options.covariate, data, timeline, options)
-    return data, Task(timeline, options, ladder, durations, covariate)
+class Output(NamedTuple):
+    """What one output holds for each site."""
 
-
-def _check_values(data: xr.DataArray) -> None:
-    if isinstance(data, xr.Dataset):
-        names = list(data.data_vars)
-        raise InputError(f"The data are a Dataset; pass one of its variables, {names}.")
-    if not isinstance(data, xr.DataArray):
-        raise InputError(
-            f"The data are a {type(data).__name__}; pass an xarray.DataArray, such as "
-            'xarray.DataArray(values, dims="time").'
-        )
-    if data.dtype.kind not in "iuf":
-        raise InputError(f"The data are of type {data.dtype}; convert them to numbers.")
-    if data.attrs.get("scale_factor", 1) != 1 or data.attrs.get("add_offset", 0) != 0:
-        raise InputError("The data are still packed; unpack them with xarray.decode_cf.")
+    sizes: Mapping[str, int]  # its own dimensions, such as `return_period`
+    dtype: str
 
 
 @dataclass(frozen=True)
-class Task:
-    """A function of a `Batch` and of any further arguments, and the layout of its outputs."""
+class _Task:
+    """All that a worker needs to analyse a chunk."""
 
-    timeline: Timeline
-    options: Options
-    ladder: Ladder
-    durations: Durations | None = None
-    covariate: Covariate | None = None
-    function: Callable[..., Mapping[str, np.ndarray]] = dict
-    layout: Layout = field(default_factory=dict)
-    dtypes: Mapping[str, str] = field(default_factory=dict)
-    origin: Origin = field(default_factory=Origin)
-
-    def doing(
-        self,
-        function: Callable[..., Mapping[str, np.ndarray]],
-        layout: Layout,
-        dtypes: Mapping[str, str],
-    ) -> "Task":
-        return replace(self, function=function, layout=layout, dtypes=dtypes)
+    plan: Plan
+    function: Callable[..., Columns]
+    outputs: Mapping[str, Output]
+    origin: Origin
 
     def columns(self) -> dict[str, slice]:
         """Where each output lies in a site's packed row."""
-        widths = [math.prod(sizes.values()) for sizes in self.layout.values()]
-        ends = np.cumsum(widths).tolist()
-        return {n: slice(e - w, e) for n, e, w in zip(self.layout, ends, widths, strict=True)}
+        columns = {}
+        start = 0
+        for name, output in self.outputs.items():
+            stop = start + math.prod(output.sizes.values())
+            columns[name] = slice(start, stop)
+            start = stop
+        return columns
 
     @property
-    def width(self) -> int:
-        """The length of a site's packed row."""
+    def row_length(self) -> int:
         return max(column.stop for column in self.columns().values())
-
-    @property
-    def values_per_site(self) -> int:
-        """A measure of the memory that a batch needs for each site."""
-        if self.durations is None:
-            return self.timeline.steps.size
-        return self.durations.days.steps.size * max(self.options.n_series // 3, 1)
-
-    @property
-    def has_covariate_by_site(self) -> bool:
-        return self.covariate is not None and self.covariate.shared is None
-
-    def batch(self, values: np.ndarray, workspace: Workspace, own: Any = None) -> Batch:
-        """`own` is the covariate at these sites, where they differ in it."""
-        parts = (self.timeline, self.options, workspace, self.origin, self.ladder, self.durations)
-        if self.covariate is None:
-            return Batch(values, *parts)
-        covariate = self.covariate.standardised(own, len(values))
-        return Batch(values, *parts, None, self.covariate.years, covariate)
 
 
 def apply(
-    task: Task, data: xr.DataArray, by_site: Sequence[xr.DataArray] = (), shared: Any = None
+    function: Callable[..., Columns],
+    outputs: Mapping[str, Output],
+    data: xr.DataArray,
+    plan: Plan,
+    by_site: Sequence[xr.DataArray] = (),
+    shared: Any = None,
 ) -> dict[str, xr.DataArray]:
-    """The task's outputs at every site, lazy if `data` is.
+    """The outputs of `function` at every site, lazy if `data` is.
 
-    Those `by_site`, which have one dimension besides the sites', and `shared`, which may be a Dask
-    `Delayed`, follow as further arguments of the task's function.
+    Parameters
+    ----------
+    function
+        It is called with a `Batch`, then with that batch's rows of each of `by_site`, and then
+        with `shared`, if there is any.
+    by_site
+        Arrays along the sites and one further dimension.
+    shared
+        What all batches need. It may be a Dask `Delayed`.
     """
+    dim = plan.options.dim
     run = data.data.name if data.chunks else uuid.uuid4().hex
     begin_run(run)
-    task = replace(task, origin=Origin(str(data.attrs.get("units", "")), run))
-    if task.has_covariate_by_site:
-        by_site = [*by_site, _at_every_site(task.options.covariate, data, task.options.dim)]
-    if task.covariate:  # workers need not each hold all of it
-        task = replace(task, options=replace(task.options, covariate=xr.DataArray(0)))
-    others = [[str(dim) for dim in array.dims if dim not in data.dims] for array in by_site]
+    origin = Origin(str(data.attrs.get("units", "")), run)
+    if plan.has_covariate_by_site:
+        by_site = [*by_site, _at_every_site(plan.yearly_covariate, data, dim)]
+    task = _Task(plan.for_workers(), function, outputs, origin)
+    further_dims = [[name for name in array.dims if name not in data.dims] for array in by_site]
     packed = xr.apply_ufunc(
         _over_chunks,
         data,
         *by_site,
-        input_core_dims=[[task.options.dim], *others],
-        output_core_dims=[[_COLUMN]],
+        input_core_dims=[[dim], *further_dims],
+        output_core_dims=[[_PACKED_DIM]],
         kwargs={"task": task, "shared": shared},
         dask="allowed",
         keep_attrs="override",
     ).drop_attrs(deep=False)
-    outputs = {}
+
+    site_dims = packed.dims[:-1]
+    unpacked = {}
     for name, column in task.columns().items():
-        sizes, dtype = task.layout[name], task.dtypes[name]
-        values = _unpack_chunks(packed.data, column, tuple(sizes.values()), dtype)
-        outputs[name] = xr.DataArray(values, packed.coords, (*sizes, *packed.dims[:-1]))
-    return outputs
+        output = outputs[name]
+        values = _unpack_chunks(packed.data, column, tuple(output.sizes.values()), output.dtype)
+        unpacked[name] = xr.DataArray(values, packed.coords, (*output.sizes, *site_dims))
+    return unpacked
+
+
+def _at_every_site(yearly: xr.DataArray, data: xr.DataArray, dim: str) -> xr.DataArray:
+    """A covariate that differs along some of the sites' dimensions, repeated along the others."""
+    series = yearly.variable
+    site_sizes = {name: size for name, size in data.sizes.items() if name != dim}
+    if data.chunks:
+        # It is chunked first, so that the copies stay lazy.
+        own_dims = [name for name in site_sizes if name in series.dims]
+        series = series.chunk({name: data.chunksizes[name] for name in own_dims})
+    year_size = {series.dims[-1]: series.shape[-1]}
+    return xr.DataArray(series.set_dims(site_sizes | year_size))
+
+
+def _over_chunks(values: Any, *by_site: Any, task: _Task, shared: Any) -> Any:
+    """The packed rows, (..., column), of NumPy or Dask arrays whose last axis is not of sites."""
+    if not hasattr(values, "dask"):
+        return _analyse_block(task, shared, values, *by_site)
+    import dask.array
+
+    # Time stays an axis of the block. As a core dimension, Dask would copy each block to join it.
+    chunks = (*values.chunks[:-1], -1)
+    axes = tuple(range(values.ndim))
+    # `blockwise` takes each argument followed by its axes, or by None if it is no array.
+    arguments = [dask.delayed(task, pure=True, traverse=False), None, shared, None]
+    for array in (values, *by_site):
+        is_lazy = hasattr(array, "dask")
+        chunked = array.rechunk(chunks) if is_lazy else dask.array.from_array(array, chunks)
+        arguments += [chunked, axes]
+    return dask.array.blockwise(
+        _analyse_block,
+        axes,
+        *arguments,
+        adjust_chunks={axes[-1]: task.row_length},
+        align_arrays=False,
+        meta=np.empty((0,) * len(axes)),
+        token=task.function.__name__.removesuffix("_batch"),
+    )
+
+
+def _analyse_block(task: _Task, shared: Any, block: np.ndarray, *by_site: np.ndarray) -> np.ndarray:
+    """Cut one chunk into batches, and pack each batch's outputs."""
+    site_shape = block.shape[:-1]
+    n_sites = math.prod(site_shape)
+    if np.ma.isMaskedArray(block):
+        block = np.ma.filled(block.astype(float), np.nan)
+    values = block.reshape(n_sites, block.shape[-1])
+    tables = [array.reshape(n_sites, array.shape[-1]) for array in by_site]
+    covariate = tables.pop() if task.plan.has_covariate_by_site else None
+    for_all_batches = [] if shared is None else [shared]
+
+    columns = task.columns()
+    packed = np.empty((n_sites, task.row_length))
+    with borrow_workspace() as workspace:
+        for sites in batches(n_sites, task.plan.values_per_site):
+            own_covariate = None if covariate is None else covariate[sites]
+            batch = task.plan.batch(values[sites], workspace, task.origin, own_covariate)
+            outputs = task.function(batch, *[table[sites] for table in tables], *for_all_batches)
+            for name, column in columns.items():
+                packed[sites, column] = outputs[name].reshape(len(batch.values), -1)
+    return packed.reshape(*site_shape, task.row_length)
 
 
 def _unpack_chunks(packed: Any, column: slice, shape: tuple[int, ...], dtype: str) -> Any:
-    """One task for each chunk of an output, since Dask's cost goes by the task."""
+    """One output, with one task for each of its chunks, since Dask's cost goes by the task."""
     if not hasattr(packed, "dask"):
         return _unpack(packed, column, shape, dtype)
     import dask.array
     from dask.base import tokenize
     from dask.highlevelgraph import HighLevelGraph
 
-    # Not by `blockwise`: `dask.compute` of two Datasets can fuse away a variable made that way.
-    name, own = f"unpack-{tokenize(packed.name, column.start, shape, dtype)}", (0,) * len(shape)
+    # The graph is made by hand: `dask.compute` of two Datasets can fuse away a variable that was
+    # made by `blockwise`.
+    name = f"unpack-{tokenize(packed.name, column.start, shape, dtype)}"
     unpack = partial(_unpack, column=column, shape=shape, dtype=dtype)
+    own_block = (0,) * len(shape)
     tasks: dict[Any, Any] = {
-        (name, *own, *block): (unpack, (packed.name, *block, 0))
-        for block in np.ndindex(*packed.numblocks[:-1])
+        (name, *own_block, *site_block): (unpack, (packed.name, *site_block, 0))
+        for site_block in np.ndindex(*packed.numblocks[:-1])
     }
-    chunks = (*((size,) for size in shape), *packed.chunks[:-1])
+    own_chunks = [(size,) for size in shape]
+    chunks = (*own_chunks, *packed.chunks[:-1])
     graph = HighLevelGraph.from_collections(name, tasks, [packed])
     return dask.array.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 
@@ -173,52 +189,3 @@ def _unpack(packed: np.ndarray, column: slice, shape: tuple[int, ...], dtype: st
     """An output, with its own axes before the sites'."""
     values = np.moveaxis(packed[..., column], -1, 0).astype(dtype)
     return values.reshape(shape + packed.shape[:-1])
-
-
-def _at_every_site(yearly: xr.DataArray, data: xr.DataArray, dim: str) -> xr.DataArray:
-    series, sites = yearly.variable, {d: size for d, size in data.sizes.items() if d != dim}
-    if data.chunks:  # first, so that the copies stay lazy
-        series = series.chunk({d: data.chunksizes[d] for d in sites if d in series.dims})
-    return xr.DataArray(series.set_dims(sites | {series.dims[-1]: series.shape[-1]}))
-
-
-def _over_chunks(*arrays: Any, task: Task, shared: Any) -> Any:
-    if not hasattr(arrays[0], "dask"):
-        return _analyse_block(task, shared, *arrays)
-    import dask.array
-
-    # Time stays an axis of the block: as a core dimension, Dask would copy each block to join it.
-    sites = arrays[0].chunks[:-1]
-    arrays = tuple(
-        a.rechunk((*sites, -1)) if hasattr(a, "dask") else dask.array.from_array(a, (*sites, -1))
-        for a in arrays
-    )
-    axes = tuple(range(arrays[0].ndim))
-    return dask.array.blockwise(
-        _analyse_block,
-        axes,
-        *(dask.delayed(task, pure=True, traverse=False), None, shared, None),
-        *(item for array in arrays for item in (array, axes)),
-        adjust_chunks={axes[-1]: task.width},
-        align_arrays=False,
-        meta=np.empty((0,) * len(axes)),
-        token=task.function.__name__.removesuffix("_batch"),
-    )
-
-
-def _analyse_block(task: Task, shared: Any, block: np.ndarray, *by_site: np.ndarray) -> np.ndarray:
-    shape, n_sites = block.shape[:-1], math.prod(block.shape[:-1])
-    block = np.ma.filled(block.astype(float), np.nan) if np.ma.isMaskedArray(block) else block
-    rows = [array.reshape(n_sites, array.shape[-1]) for array in (block, *by_site)]
-    precision = np.float32 if block.dtype.kind == "f" and block.itemsize <= 4 else np.float64
-    packed, columns = np.empty((n_sites, task.width)), task.columns()
-    with borrow_workspace() as workspace:
-        for sites in batches(n_sites, task.values_per_site):
-            values, *others = (array[sites] for array in rows)
-            own = others.pop() if task.has_covariate_by_site else None
-            others += [] if shared is None else [shared]
-            values = values.astype(precision, copy=False)
-            outputs = task.function(task.batch(values, workspace, own), *others)
-            for name, column in columns.items():
-                packed[sites, column] = outputs[name].reshape(len(values), -1)
-    return packed.reshape(*shape, task.width)

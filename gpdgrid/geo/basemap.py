@@ -14,18 +14,38 @@ from gpdgrid.geo.georeference import wrap
 from gpdgrid.kernels.arrays import Floats
 
 _MASK_CELLS_PER_DEGREE = 24
+_POINT_BYTES = 8  # a longitude and a latitude, in single precision
+# The index gives each line a level: -1 for a border, 1 for a coast, and 5 for Antarctica's.
+_DRAWN_LEVELS = ("-1", "1", "5")
+_LAKE_LEVEL = "2"
+_SMALLEST_LAKE_KM2 = 500
+# Maps narrower than these many degrees get the intermediate or low detail, and others the crude.
+_WIDEST_INTERMEDIATE = 30
+_WIDEST_LOW = 120
 
 
 def outlines(kind: str, west: float, east: float, south: float, north: float) -> list[Floats]:
     """Lines of (lon, lat) that touch a box. `kind` is "gshhs" (shores), "countries" or "states"."""
     span = max(east - west, north - south)
-    lines, boxes = _lines(kind, "i" if span < 30 else "l" if span < 120 else "c")
+    lines, boxes = _lines(kind, _detail(span))
+    line_west, line_south, line_east, line_north = boxes.T
+    shares_latitudes = (line_south < north) & (line_north > south)
     found = []
     for turn in (-360, 0, 360):
-        touches = (boxes[:, 0] + turn < east) & (boxes[:, 2] + turn > west)
-        touches &= (boxes[:, 1] < north) & (boxes[:, 3] > south)
-        found += [lines[index] + (turn, 0) for index in np.flatnonzero(touches)]
+        shares_longitudes = (line_west + turn < east) & (line_east + turn > west)
+        shift = np.array([turn, 0])
+        for index in np.flatnonzero(shares_latitudes & shares_longitudes):
+            found.append(lines[index] + shift)
     return found
+
+
+def _detail(span: float) -> str:
+    """The letter by which the files name the detail for a map of so many degrees."""
+    if span < _WIDEST_INTERMEDIATE:
+        return "i"
+    if span < _WIDEST_LOW:
+        return "l"
+    return "c"
 
 
 def is_land(lat: Floats, lon: Floats, margin: float = 0.0) -> NDArray[np.bool_]:
@@ -46,22 +66,43 @@ def _read(name: str) -> bytes:
 
 @cache
 def _land_mask() -> NDArray[np.uint8]:
-    cells = np.frombuffer(gzip.decompress(_read("lsmask_2.5min_f.bin")), np.uint8)
+    """(lat, lon), from the South Pole and 180° W; 0 is the sea."""
+    content = gzip.decompress(_read("lsmask_2.5min_f.bin"))
+    cells = np.frombuffer(content, np.uint8)
     return cells.reshape(180 * _MASK_CELLS_PER_DEGREE, -1)
 
 
 @cache
 def _lines(kind: str, detail: str) -> tuple[list[Floats], Floats]:
-    points = np.frombuffer(_read(f"{kind}_{detail}.dat"), "<f4").reshape(-1, 2).astype(float)
-    # Continents are stored as polygons cut at these meridians; the cuts are no coasts.
-    cuts = np.isin(np.abs(points[:, 0]), (0, 180)) & (kind == "gshhs")
-    points[cuts | (points[:, 1] == -90)] = np.nan
+    """Every line, as (point, lon and lat), and their boxes, as (line, west south east north)."""
+    points = _points(kind, detail)
+    index = _read(f"{kind}meta_{detail}.dat").decode()
     lines = []
-    for record in _read(f"{kind}meta_{detail}.dat").decode().splitlines():
-        level, area, count, _, _, offset, *_ = record.split()
-        if level in ("-1", "1", "5") or (level == "2" and abs(float(area)) > 500):  # 2: lakes, km²
-            line = points[int(offset) // 8 :][: int(count)]
-            if not np.isnan(line).all():
-                lines.append(line)
-    boxes = [[*np.nanmin(line, axis=0), *np.nanmax(line, axis=0)] for line in lines]
+    boxes = []
+    for record in index.splitlines():
+        level, area, n_points, _, _, byte_offset, *_ = record.split()
+        is_large_lake = level == _LAKE_LEVEL and abs(float(area)) > _SMALLEST_LAKE_KM2
+        if not (level in _DRAWN_LEVELS or is_large_lake):
+            continue
+        start = int(byte_offset) // _POINT_BYTES
+        line = points[start : start + int(n_points)]
+        if np.isnan(line).all():
+            continue
+        west, south = np.nanmin(line, axis=0)
+        east, north = np.nanmax(line, axis=0)
+        lines.append(line)
+        boxes.append([west, south, east, north])
     return lines, np.array(boxes)
+
+
+def _points(kind: str, detail: str) -> Floats:
+    """The points of all lines, end to end, with NaN for those that are not to be drawn."""
+    content = _read(f"{kind}_{detail}.dat")
+    points = np.frombuffer(content, "<f4").reshape(-1, 2).astype(float)
+    lon, lat = points.T
+    is_cut = lat == -90
+    if kind == "gshhs":
+        # Continents are stored as polygons cut at these meridians; the cuts are no coasts.
+        is_cut |= np.isin(np.abs(lon), (0, 180))
+    points[is_cut] = np.nan
+    return points

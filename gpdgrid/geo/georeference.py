@@ -10,7 +10,13 @@ import pyproj
 import xarray as xr
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.geo.coordinates import WKT_KEYS, find_lat_lon, is_grid_mapping, to_cartesian
+from gpdgrid.geo.coordinates import (
+    WKT_KEYS,
+    find_lat_lon,
+    is_grid_mapping,
+    neighbour_distances,
+    to_cartesian,
+)
 from gpdgrid.kernels.arrays import Floats
 
 Sites = xr.DataArray | xr.Dataset
@@ -27,6 +33,8 @@ _METRES = {
     **dict.fromkeys(["ft", "foot", "feet"], 0.3048),
     **dict.fromkeys(["us_survey_foot", "us survey foot", "us_survey_feet"], 1200 / 3937),
 }
+_HALF_CIRCUMFERENCE_METRES = 2e7
+_MOST_OFFSET_CELLS = 0.25  # between a projected cell and its stated position
 
 
 @dataclass(frozen=True)
@@ -43,7 +51,9 @@ class Axes:
         return self.crs.is_geographic and not self.crs.is_derived
 
     def lat_lon(self) -> tuple[Floats, Floats]:
-        lon, lat = transformer(self.crs, WGS84).transform(*np.meshgrid(self.x, self.y))
+        """The latitude and longitude of every cell's centre; (row, column)."""
+        x, y = np.meshgrid(self.x, self.y)
+        lon, lat = transformer(self.crs, WGS84).transform(x, y)
         return lat, lon
 
 
@@ -55,15 +65,20 @@ def with_coordinates(sites: xr.Dataset) -> xr.Dataset:
     """Treat positions and grid mappings as coordinates, even if they were stored as variables."""
     everything = sites.set_coords(list(sites.data_vars))
     mappings = [name for name in sites.data_vars if is_grid_mapping(sites[name])]
-    return sites.set_coords([*mappings, *(find_lat_lon(everything) or ())])
+    lat_lon = find_lat_lon(everything) or ()
+    return sites.set_coords([*mappings, *lat_lon])
 
 
 def grid_mapping(sites: Sites) -> Hashable | None:
     """Name of the coordinate that describes the projection, if there is one."""
-    names = [name for name, c in sites.coords.items() if is_grid_mapping(c)]
+    mappings = [name for name, values in sites.coords.items() if is_grid_mapping(values)]
     arrays = sites.data_vars.values() if isinstance(sites, xr.Dataset) else [sites]
-    declared = [a.attrs.get("grid_mapping", a.encoding.get("grid_mapping")) for a in arrays]
-    return next((name for name in [*declared, *names] if name in names), None)
+    for array in arrays:
+        encoded = array.encoding.get("grid_mapping")
+        declared = array.attrs.get("grid_mapping", encoded)
+        if declared in mappings:
+            return declared
+    return mappings[0] if mappings else None
 
 
 def mapping_attributes(mapping: xr.DataArray) -> dict[str, Any]:
@@ -71,7 +86,9 @@ def mapping_attributes(mapping: xr.DataArray) -> dict[str, Any]:
 
     GDAL's GeoTransform is left out: it goes stale when a grid is cut, and x and y say the same.
     """
-    return {key: _number(value) for key, value in mapping.attrs.items() if key != "GeoTransform"}
+    attributes = {key: _number(value) for key, value in mapping.attrs.items()}
+    attributes.pop("GeoTransform", None)
+    return attributes
 
 
 def grid_axes(sites: Sites) -> Axes | None:
@@ -132,7 +149,8 @@ def require_positions(sites: Sites) -> tuple[xr.DataArray, xr.DataArray]:
 
 def wrap(lon: Any, west: float = -180.0) -> Any:
     """Longitudes in [west, west + 360); those already there keep every digit."""
-    return lon - 360 * np.floor((lon - west) / 360)
+    turns = np.floor((lon - west) / 360)
+    return lon - 360 * turns
 
 
 def unwrap(lon: Floats) -> Floats:
@@ -182,14 +200,19 @@ def _crs(sites: Sites) -> pyproj.CRS | None:
 def _false_origin_in_metres(sites: Sites, attributes: dict[str, Any]) -> dict[str, float]:
     """CF gives the false easting and northing in the units of x and y; pyproj takes metres."""
     x = _axis(sites, "X")
-    metres = 1.0 if x is None else _METRES.get(str(x.attrs.get("units")).strip().lower(), 1.0)
-    origin = {
-        k: float(attributes[k]) for k in ("false_easting", "false_northing") if k in attributes
-    }
+    unit_metres = 1.0
+    if x is not None:
+        units = str(x.attrs.get("units")).strip().lower()
+        unit_metres = _METRES.get(units, 1.0)
+    origin: dict[str, float] = {}
+    for key in ("false_easting", "false_northing"):
+        if key in attributes:
+            origin[key] = float(attributes[key]) * unit_metres
     # Many files with axes in km give metres all the same, which shows: the Earth is not that large.
-    if metres == 1 or any(abs(value) * metres > 2e7 for value in origin.values()):
+    is_too_far = any(abs(metres) > _HALF_CIRCUMFERENCE_METRES for metres in origin.values())
+    if unit_metres == 1 or is_too_far:
         return {}
-    return {key: value * metres for key, value in origin.items()}
+    return origin
 
 
 def _number(value: Any) -> Any:
@@ -255,10 +278,12 @@ def _agrees(axes: Axes, lat: xr.DataArray, lon: xr.DataArray) -> bool:
     """Whether the projection puts every cell within a quarter cell of its stated position."""
     stated = to_cartesian(lat.values, lon.values)
     with np.errstate(invalid="ignore"):  # a wrong projection gives infinities
-        offset = np.linalg.norm(to_cartesian(*axes.lat_lon()) - stated, axis=-1)
-    steps = np.concatenate(
-        [np.linalg.norm(np.diff(stated, axis=axis), axis=-1).ravel() for axis in (0, 1)]
-    )
-    steps = steps[np.isfinite(steps)]
-    known = np.isfinite(stated).all(axis=-1)
-    return steps.size == 0 or bool((offset[known] <= 0.25 * np.median(steps)).all())
+        projected = to_cartesian(*axes.lat_lon())
+        offset_km = np.linalg.norm(projected - stated, axis=-1)
+    spacings_km = neighbour_distances(stated)
+    spacings_km = spacings_km[np.isfinite(spacings_km)]
+    if spacings_km.size == 0:
+        return True
+    is_stated = np.isfinite(stated).all(axis=-1)
+    is_near = offset_km <= _MOST_OFFSET_CELLS * np.median(spacings_km)
+    return bool(is_near[is_stated].all())

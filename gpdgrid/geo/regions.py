@@ -91,8 +91,11 @@ class Outline(NamedTuple):
         def masked(array: xr.DataArray) -> xr.DataArray:
             if not set(part.inside.dims) <= set(array.dims):
                 return array
-            fill = (outside or {}).get(array.name, np.nan if array.dtype.kind == "f" else 0)
-            return array.copy(data=array.variable.where(part.inside, array.dtype.type(fill)).data)
+            fill = np.nan if array.dtype.kind == "f" else 0
+            if outside:
+                fill = outside.get(array.name, fill)
+            values = array.variable.where(part.inside, array.dtype.type(fill))
+            return array.copy(data=values.data)
 
         if isinstance(sites, xr.DataArray):
             return masked(sites)
@@ -138,8 +141,10 @@ def _in_degrees(shapes: list[Any], crs: pyproj.CRS) -> list[Any]:
 
     def project(xy: np.ndarray) -> np.ndarray:
         lon, lat = transform(*xy.T)
-        is_smooth = crs.is_projected and np.isfinite(lon).all()
-        return np.column_stack([np.unwrap(lon, period=360) if is_smooth else lon, lat])
+        if crs.is_projected and np.isfinite(lon).all():
+            # An outline that is unbroken on the map must not jump at the date line.
+            lon = np.unwrap(lon, period=360)
+        return np.column_stack([lon, lat])
 
     if crs.is_projected:  # a straight edge on a map is a curve in degrees
         shapes = [shapely.segmentize(s, s.length / 4000) if s.length else s for s in shapes]

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,107 +10,176 @@ import xarray as xr
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.geo.georeference import require_positions
-from gpdgrid.interpolation.places import Places, open_like
+from gpdgrid.interpolation.place_sources import open_like
+from gpdgrid.interpolation.places import Places
 from gpdgrid.kernels.arrays import Flags, Floats
 
 Drift = str | xr.DataArray | Sequence[str | xr.DataArray] | None
 
 CLIMATOLOGY = "mean_precipitation"
+_RANK_TOLERANCE = 1e-6  # standardised terms that differ by less repeat each other
+_LEAST_DEVIATION = 1e-300  # avoids a division by zero
+_SPELLINGS_OF_METRES = {"m", "meter", "meters", "metre", "metres"}
 
 
-class Terms(NamedTuple):
-    """Each term is a column."""
+@dataclass(frozen=True)
+class DriftTerms:
+    """The values of the drift. They are NaN where they are not known."""
 
     names: list[str]
-    at_sites: Floats
-    at_places: Floats
-    errors: Floats  # of the values at the places, against what a gauge there would give
+    at_sites: Floats  # (site, term)
+    at_places: Floats  # (place, term)
+    errors: Floats  # (term,), of the values at the places, against what a gauge there would give
 
-    def standardised(self, used: Flags) -> "Terms":
+    def standardised(self, is_used: Flags) -> "DriftTerms":
+        """The same terms with a mean of 0 and a standard deviation of 1 over the used sites."""
         if not self.names:
             return self
-        mean = self.at_sites[used].mean(axis=0)
-        centred = self.at_sites[used] - mean
-        scale = np.maximum(centred.std(axis=0), 1e-300)
-        varies = np.ptp(self.at_sites[used], axis=0).all()
-        if not varies or np.linalg.matrix_rank(centred / scale, 1e-6) < len(scale):
+        used = self.at_sites[is_used]
+        mean = used.mean(axis=0)
+        centred = used - mean
+        deviation = np.maximum(centred.std(axis=0), _LEAST_DEVIATION)
+        all_vary = np.ptp(used, axis=0).all()
+        if not all_vary or _has_repeated_column(centred / deviation):
             raise InputError(
                 "The drift is the same at every station, or one term repeats another. Leave it out."
             )
-        at_sites, at_places = ((values - mean) / scale for values in self[1:3])  # type: ignore[operator]
-        return Terms(self.names, at_sites, at_places, self.errors / scale)
+        return DriftTerms(
+            names=self.names,
+            at_sites=(self.at_sites - mean) / deviation,
+            at_places=(self.at_places - mean) / deviation,
+            errors=self.errors / deviation,
+        )
+
+    def added_variance(self, slopes: Floats) -> float:
+        """What the errors of the drift add to the variance of a place's log level."""
+        return float(((slopes * self.errors) ** 2).sum())
+
+
+class _Term(NamedTuple):
+    name: str
+    at_sites: Floats
+    at_places: Floats
+    error: float
 
 
 def open_climatology(given: Any) -> xr.DataArray:
     """One map of mean precipitation, from xarray or from a file."""
     data = open_like(given)
-    dims = set(require_positions(data)[0].dims)
-    maps = [array.squeeze() for array in data.data_vars.values() if dims <= set(array.dims)]
-    maps = [array for array in maps if array.name == CLIMATOLOGY] or maps
-    if len(maps) != 1 or maps[0].ndim != 2 or len(dims) != 2 or data.attrs.get("bands", 1) > 1:
+    lat, _ = require_positions(data)
+    maps = [array.squeeze() for array in data.data_vars.values() if {*lat.dims} <= {*array.dims}]
+    named_maps = [array for array in maps if array.name == CLIMATOLOGY]
+    candidates = named_maps or maps
+    is_one_map = len(candidates) == 1 and candidates[0].ndim == 2 and lat.ndim == 2
+    if not is_one_map or data.attrs.get("bands", 1) > 1:
         raise InputError(
             "The climatology must be one grid of mean precipitation. Select its variable, and "
             "average its months or bands, first."
         )
-    return maps[0].rename(CLIMATOLOGY)
+    return candidates[0].rename(CLIMATOLOGY)
 
 
 def as_list(drift: Drift) -> list[str | xr.DataArray]:
-    return [drift] if isinstance(drift, str | xr.DataArray) else list(drift or ())
+    if isinstance(drift, str | xr.DataArray):
+        return [drift]
+    return list(drift or ())
 
 
-def drift_terms(drift: Drift, sites: Places, places: Places, whole: Places, used: Flags) -> Terms:
-    """`places` may be a part of `whole`. `used` marks the sites with levels."""
-    names, at_sites, at_places, errors = [], [], [], []
-    for term in as_list(drift):
-        name = str(term.name or "drift") if isinstance(term, xr.DataArray) else term
-        grid = term if isinstance(term, xr.DataArray) else _named_term(name, whole)
-        theirs = places.sample(grid) if grid is term else places.flat(places.data[name].squeeze())
-        own = sampled = np.full(sites.lat.size, np.nan)
-        if name in sites.data.variables:
-            own = sites.flat(_named_term(name, sites).squeeze()).astype(float)
-        if grid.squeeze().ndim == 2 and (name == CLIMATOLOGY or np.isnan(own[used]).any()):
-            sampled = sites.sample(grid)
-        error, overlap = 0.0, used & (own > 0) & (sampled > 0) & (name == CLIMATOLOGY)
-        if name == CLIMATOLOGY:
-            own, sampled, theirs = (
-                np.log(np.where(x > 0, x, np.nan)) for x in (own, sampled, theirs)
-            )
-        if overlap.any():  # the grid's units, and its bias, cancel in logarithms
-            gaps = (sampled - own)[overlap]
-            own, error = own + np.median(gaps), float(gaps.std())
-        elif name in sites.data.variables:
-            _check_same_units(name, sites.data[name], grid)
-        own = np.where(np.isnan(own), sampled, own)
-        lacking = int(np.isnan(own[used]).sum())
-        if lacking == used.sum():
-            raise InputError(f"No station has a value of `{name}`. Add it with assign_coords.")
-        if lacking:
-            warnings.warn(f"{lacking} stations have no `{name}` and are left out.", stacklevel=4)
-        names.append(name)
-        at_sites.append(own)
-        at_places.append(theirs)
-        errors.append(error)
-    columns = (
-        np.array(terms, float).reshape(len(names), where.lat.size).T
-        for terms, where in ((at_sites, sites), (at_places, places))
+def drift_terms(
+    drift: Drift, sites: Places, is_used: Flags, places: Places, uncut_places: Places
+) -> DriftTerms:
+    """Look up each term at the sites and at the places.
+
+    `places` may have been cut to a region. Sites outside it still find their values in
+    `uncut_places`.
+    """
+    terms = []
+    for given in as_list(drift):
+        term = _look_up(given, sites, is_used, places, uncut_places)
+        _check_known_at_sites(term, is_used)
+        terms.append(term)
+    return DriftTerms(
+        names=[term.name for term in terms],
+        at_sites=_as_columns([term.at_sites for term in terms], sites.count),
+        at_places=_as_columns([term.at_places for term in terms], places.count),
+        errors=np.array([term.error for term in terms]),
     )
-    return Terms(names, next(columns), next(columns), np.array(errors))
 
 
-def _named_term(name: str, places: Places) -> xr.DataArray:
+def _look_up(
+    given: str | xr.DataArray, sites: Places, is_used: Flags, places: Places, uncut_places: Places
+) -> _Term:
+    """A site takes its own value of the term if it has one, and otherwise that of the source."""
+    if isinstance(given, xr.DataArray):
+        name = str(given.name or "drift")
+        source = given
+        at_places = places.values_from_grid(source)
+    else:
+        name = given
+        source = _named_variable(name, uncut_places)
+        at_places = places.flat(places.data[name].squeeze())
+
+    own = np.full(sites.count, np.nan)
+    if name in sites.data.variables:
+        own = sites.flat(_named_variable(name, sites).squeeze()).astype(float)
+    from_source = np.full(sites.count, np.nan)
+    needs_source = name == CLIMATOLOGY or np.isnan(own[is_used]).any()
+    if needs_source and source.squeeze().ndim == 2:
+        from_source = sites.values_from_grid(source)
+
+    error = 0.0
+    gaps = np.empty(0)
+    if name == CLIMATOLOGY:
+        has_both = is_used & (own > 0) & (from_source > 0)
+        own = _log_of_positive(own)
+        from_source = _log_of_positive(from_source)
+        at_places = _log_of_positive(at_places)
+        gaps = (from_source - own)[has_both]
+    if gaps.size:
+        # In logarithms, the grid's units and its bias are one offset, which the gauges take on.
+        own = own + np.median(gaps)
+        error = float(gaps.std())
+    elif name in sites.data.variables:
+        _check_same_units(name, sites.data[name], source)
+    return _Term(name, np.where(np.isnan(own), from_source, own), at_places, error)
+
+
+def _log_of_positive(values: Floats) -> Floats:
+    return np.log(np.where(values > 0, values, np.nan))
+
+
+def _as_columns(columns: list[Floats], n_rows: int) -> Floats:
+    """(row, column), even if there is no column."""
+    return np.array(columns, float).reshape(len(columns), n_rows).T
+
+
+def _has_repeated_column(columns: Floats) -> bool:
+    return np.linalg.matrix_rank(columns, _RANK_TOLERANCE) < columns.shape[1]
+
+
+def _named_variable(name: str, places: Places) -> xr.DataArray:
     if name not in places.data.variables:
         raise InputError(
             f"The drift `{name}` must be known at every place to interpolate onto. Pass a grid "
             "that holds it as `like` (--like), or pass the grid itself as `drift`."
         )
-    term = places.data[name]
-    if term.dtype.kind not in "fiub" or not set(term.squeeze().dims) <= set(places.sizes):
+    variable = places.data[name]
+    is_numeric = variable.dtype.kind in "fiub"
+    if not is_numeric or not set(variable.squeeze().dims) <= set(places.sizes):
         raise InputError(f"The drift `{name}` must be one number for each place.")
-    return term
+    return variable
+
+
+def _check_known_at_sites(term: _Term, is_used: Flags) -> None:
+    is_lacking = np.isnan(term.at_sites[is_used])
+    if is_lacking.all():
+        raise InputError(f"No station has a value of `{term.name}`. Add it with assign_coords.")
+    if is_lacking.any():
+        message = f"{is_lacking.sum()} stations have no `{term.name}` and are left out."
+        warnings.warn(message, stacklevel=5)
 
 
 def _check_same_units(name: str, *arrays: xr.DataArray) -> None:
     stated = {str(array.attrs.get("units", "")).lower().strip() for array in arrays} - {""}
-    if len(stated) > 1 and not stated <= {"m", "meter", "meters", "metre", "metres"}:
+    if len(stated) > 1 and not stated <= _SPELLINGS_OF_METRES:
         raise InputError(f"`{name}` is in {' and in '.join(sorted(stated))}. Convert one of them.")

@@ -1,197 +1,185 @@
-"""Kriging on the sphere with GSTools, a tile of places at a time.
+"""Universal kriging of values that have errors of their own.
 
-Distances are chords through the Earth, which keeps every covariance valid on the sphere and
-makes the date line and the poles ordinary places.
+The estimate at a place is wᵀz, a weighted sum of the sites' values z. The weights solve
+
+    | C   X | | w |   | c |
+    | Xᵀ  0 | | m | = | x |
+
+where C is the covariance of the sites, with the nugget and their own errors on its diagonal, c
+their covariance with the place, and m the Lagrange multipliers. X holds a one and the drift for
+each site, and x the same for the place. The estimate's variance is sill + nugget − wᵀc − mᵀx.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-import gstools
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from gpdgrid.geo.placement import Indices
-from gpdgrid.interpolation.variogram import Sample, Variogram, fit_variogram, spread_out
+from gpdgrid.interpolation.observations import Observations
+from gpdgrid.interpolation.tiles import ALL_SITES_UP_TO, MOST_PLACES_AT_ONCE, Tile
+from gpdgrid.interpolation.variogram import Variogram
 from gpdgrid.kernels.arrays import Floats
 
-Tile = tuple[Indices, Indices]  # places, and the sites that inform them
-
-_ALL_SITES_UP_TO = 200
-_NEIGHBOURS = 80
-_DENSE_FROM = 6000  # sites, as on a fitted grid
-_DENSE_NEIGHBOURS = 24
-_TILE_SIZE = 4096
-_MOST_LEFT_OUT = 1000
-_REFIT_UP_TO = 50
+_DENSE_NEIGHBOURS = 24  # on a square grid, the two rings of cells around a gap
+_IGNORED_VARIANCE = 1e12  # a site with this error gets no weight
+_LEAST_PRECISION = 1e-12
 
 
-@dataclass(frozen=True)
-class Validation:
-    """Errors in log level when each site is predicted from the others."""
+class Estimate(NamedTuple):
+    """Kriged values, or their errors, with the variance of each."""
 
-    rmse: float
-    idw_rmse: float
-    coverage: float  # of the 95% band, with the site's own error counted
+    value: Floats
+    variance: Floats
 
 
-def plan_tiles(sites: Floats, places: Floats) -> list[Tile] | None:
-    """None for places scattered among dense sites, where each would be a tile of its own."""
-    if len(sites) >= _DENSE_FROM and len(places) < 2 * len(sites):
-        return None
-    return list(_tiles(sites, places))
+class KrigingSystem:
+    """The equations of one set of sites, inverted once for any number of places."""
 
+    def __init__(self, observations: Observations, variogram: Variogram) -> None:
+        self.observations = observations
+        self.variogram = variogram
+        n_sites = len(observations)
+        design = _design(observations.drift)
+        size = n_sites + design.shape[1]
 
-def _tiles(sites: Floats, places: Floats) -> Iterator[Tile]:
-    """Halve the places until each group lies well inside one neighbourhood of sites."""
-    tree = KDTree(sites)
-    pending = [np.arange(len(places))] if len(places) else []
-    while pending:
-        group = pending.pop()
-        points = places[group]
-        low, high = points.min(axis=0), points.max(axis=0)
-        if len(group) <= _TILE_SIZE:
-            if len(sites) <= _ALL_SITES_UP_TO:
-                yield group, np.arange(len(sites))
-                continue
-            distances, near = tree.query((low + high) / 2, _NEIGHBOURS)
-            if np.linalg.norm(high - low) <= distances[-1]:
-                yield group, near
-                continue
-        half = len(group) // 2
-        order = np.argpartition(points[:, np.argmax(high - low)], half)
-        pending += [group[order[:half]], group[order[half:]]]
+        matrix = np.zeros((size, size))
+        distances = cdist(observations.points, observations.points)
+        matrix[:n_sites, :n_sites] = variogram.covariance(distances)
+        # The nugget keeps the matrix regular even if sites coincide.
+        matrix[np.diag_indices(n_sites)] += observations.variances + variogram.nugget
+        matrix[:n_sites, n_sites:] = design
+        matrix[n_sites:, :n_sites] = design.T
+        self.inverse = np.linalg.inv(matrix)
 
+    def predict(self, points: Floats, drift: Floats) -> Estimate:
+        """At `points`, (place, 3), whose `drift` is (place, term)."""
+        covariances = self.variogram.covariance(cdist(self.observations.points, points))
+        right_sides = np.vstack([covariances, _design(drift).T])  # (equation, place)
+        solutions = self.inverse @ right_sides
+        weights = solutions[: len(self.observations)]
+        explained = np.einsum("ep,ep->p", solutions, right_sides)
+        variance = np.maximum(self.variogram.total_variance - explained, 0)
+        return Estimate(self.observations.values @ weights, variance)
 
-class Surface:
-    """The field of log levels that a sample and its variogram imply."""
+    def leave_one_out(self, count: int) -> Estimate:
+        """For the first `count` sites: each value less its estimate from all the others.
 
-    def __init__(self, sample: Sample, variogram: Variogram) -> None:
-        self.sample, self.variogram = sample, variogram
-        self.model = gstools.Exponential(
-            dim=3, var=variogram.sill, len_scale=variogram.length, nugget=variogram.nugget
-        )
-        # A neighbourhood on a plain cannot tell how levels change up a mountain, so large
-        # networks take the slopes from the whole network.
-        self.fixed_slopes = len(sample.values) > _ALL_SITES_UP_TO or not variogram.slopes.size
-
-    def predict(
-        self, places: Floats, drift: Floats, plan: list[Tile] | None
-    ) -> tuple[Floats, Floats]:
-        """Mean and variance at each place. The variance includes the nugget."""
-        if plan is None:
-            mean, variance = self._each_alone(places)
-            return mean + self._trend(drift), variance
-        mean, variance = np.empty(len(places)), np.empty(len(places))
-        for group, near in plan:
-            mean[group], variance[group] = self._system(near)(
-                places[group].T,
-                ext_drift=None if self.fixed_slopes else drift[group].T,
-                store=False,
-                post_process=False,
-            )
-        return mean + self._trend(drift), variance
-
-    def validate(self) -> Validation:
-        """Leave each site out in turn.
-
-        In a small network one site sways the variogram, so that is fitted again without it.
+        With Q the sites' part of the inverse, that error is (Qz)ᵢ / Qᵢᵢ and its variance, which
+        counts the site's own error, is 1 / Qᵢᵢ. No other system need be solved.
         """
-        sample = self.sample
-        tested = spread_out(sample.points, _MOST_LEFT_OUT)
-        if len(tested) <= _REFIT_UP_TO:
-            parts = []
-            for site in tested:
-                others = np.setdiff1d(tested, site)
-                variogram = fit_variogram(sample.subset(others), start=self.variogram)
-                parts.append(Surface(sample, variogram).left_out(np.array([site]), others))
-        elif plan := plan_tiles(sample.points, sample.points[tested]):
-            parts = [self.left_out(tested[group], near) for group, near in plan]
+        rows = self.inverse[:count, : len(self.observations)]
+        # The precision is zero for a site that alone fixes a slope.
+        precision = np.maximum(rows.diagonal(), _LEAST_PRECISION)
+        return Estimate(rows @ self.observations.values / precision, 1 / precision)
+
+
+class KrigedField:
+    """The field of log levels that some observations and their variogram imply.
+
+    A small network is one system, which finds the slopes of the drift itself. A large one is
+    kriged by neighbourhoods, and one on a plain cannot tell how levels change up a mountain. So
+    there the slopes are those of the whole network, and what they leave over is kriged.
+    """
+
+    def __init__(self, observations: Observations, variogram: Variogram) -> None:
+        self.observations = observations
+        self.variogram = variogram
+        self.has_fixed_slopes = len(observations) > ALL_SITES_UP_TO
+
+    def predict(self, points: Floats, drift: Floats, tiles: list[Tile] | None) -> Estimate:
+        """At `points`, (place, 3), whose `drift` is (place, term). The variance has the nugget."""
+        if tiles is None:
+            value, variance = self._from_nearest_sites(points)
         else:
-            mean, variance = self._each_alone(sample.points[tested], without=tested)
-            residual = sample.values[tested] - self._trend(sample.drift[tested])
-            parts = [(residual - mean, variance + sample.variances[tested])]
-        error, variance = np.concatenate(parts, axis=1)
-        baseline = _inverse_distance(sample, tested) - sample.values[tested]
-        return Validation(
-            rmse=np.sqrt(np.mean(error**2)),
-            idw_rmse=np.sqrt(np.mean(baseline**2)),
-            coverage=np.mean(np.abs(error) <= 1.96 * np.sqrt(variance)),
-        )
+            value = np.empty(len(points))
+            variance = np.empty(len(points))
+            free_drift = self._free_part(drift)
+            for places, sites in tiles:
+                system = self._system(sites)
+                estimate = system.predict(points[places], free_drift[places])
+                value[places] = estimate.value
+                variance[places] = estimate.variance
+        return Estimate(value + self._fixed_effect(drift), variance)
 
-    def left_out(self, sites: Indices, near: Indices) -> tuple[Floats, Floats]:
-        """Each site's error and its variance, read off the inverse of the kriging matrix."""
-        near = np.concatenate([sites, np.setdiff1d(near, sites)])
-        system = self._system(near)
-        rows = system.inverse[: len(sites), : len(near)]
-        precision = np.maximum(rows.diagonal(), 1e-12)  # zero if the site alone fixes a slope
-        return rows @ system.cond_val / precision, 1 / precision
+    def leave_one_out(self, tested: Indices, neighbours: Indices) -> Estimate:
+        """Each tested site's error when it is kriged from the rest of both sets."""
+        tested_first = np.concatenate([tested, np.setdiff1d(neighbours, tested)])
+        return self._system(tested_first).leave_one_out(len(tested))
 
-    def _each_alone(self, places: Floats, without: Indices | None = None) -> tuple[Floats, Floats]:
-        """Ordinary kriging of many small systems at once; GSTools would set each up in Python."""
-        sample, count = self.sample, _DENSE_NEIGHBOURS
-        residuals = sample.values - self._trend(sample.drift)
-        nearest = sample.tree.query(places, count)[1]
-        mean, variance, diagonal = np.empty(len(places)), np.empty(len(places)), np.arange(count)
-        for start in range(0, len(places), _TILE_SIZE):
-            part = slice(start, start + _TILE_SIZE)
-            near = nearest[part]
-            offsets = sample.points[near] - places[part, None]
-            squares = (offsets**2).sum(axis=-1)
-            apart = squares[:, :, None] + squares[:, None] - 2 * offsets @ offsets.swapaxes(1, 2)
-            system, right = (
-                np.ones((len(near), count + 1, count + 1)),
-                np.ones((len(near), count + 1)),
-            )
-            system[:, :-1, :-1] = self.model.covariance(np.sqrt(np.maximum(apart, 0)))
-            system[:, diagonal, diagonal] += sample.variances[near] + self.variogram.nugget
-            if without is not None:  # a site with a huge error gets no weight
-                system[:, diagonal, diagonal] += 1e12 * (near == without[part, None])
-            system[:, -1, -1], right[:, :-1] = 0, self.model.covariance(np.sqrt(squares))
-            weights = np.linalg.solve(system, right[..., None])[..., 0]
-            mean[part] = (weights[:, :-1] * residuals[near]).sum(axis=1)
-            variance[part] = self.model.sill - (weights * right).sum(axis=1)
-        return mean, variance
+    def leave_one_out_among_dense_sites(self, tested: Indices) -> Estimate:
+        """Each tested site's error when it is kriged from its own nearest neighbours."""
+        own = self._residuals(tested)
+        estimate = self._from_nearest_sites(own.points, ignored=tested)
+        return Estimate(own.values - estimate.value, estimate.variance + own.variances)
 
-    def _trend(self, drift: Floats) -> Floats:
-        return drift @ self.variogram.slopes if self.fixed_slopes else np.zeros(len(drift))
+    def _fixed_effect(self, drift: Floats) -> Floats:
+        if self.has_fixed_slopes:
+            return drift @ self.variogram.slopes
+        return np.zeros(len(drift))
 
-    def _system(self, near: Indices) -> "_Krige":
-        sample = self.sample
-        return _Krige(
-            self.model,
-            sample.points[near].T,
-            sample.values[near] - self._trend(sample.drift[near]),
-            ext_drift=None if self.fixed_slopes else sample.drift[near].T,
-            cond_err=sample.variances[near] + self.variogram.nugget,
-        )
+    def _free_part(self, drift: Floats) -> Floats:
+        """The terms whose slopes are left to the kriging system: all, or none."""
+        return drift[:, :0] if self.has_fixed_slopes else drift
 
+    def _residuals(self, sites: Indices) -> Observations:
+        """What is left to krige at these sites, once any fixed slopes have been allowed for."""
+        chosen = self.observations.subset(sites)
+        values = chosen.values - self._fixed_effect(chosen.drift)
+        return Observations(chosen.points, values, chosen.variances, self._free_part(chosen.drift))
 
-class _Krige(gstools.Krige):
-    """GSTools' kriging, with its inverse matrix kept and its sums done by BLAS."""
+    def _system(self, sites: Indices) -> KrigingSystem:
+        return KrigingSystem(self._residuals(sites), self.variogram)
 
-    def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, exact=False, pseudo_inv_type=self._invert, **options)
-
-    def _invert(self, matrix: Floats) -> Floats:
-        self.inverse = np.linalg.inv(matrix)  # the nugget keeps duplicate sites regular
-        return self.inverse
-
-    def _summate(self, *arguments: Any, **options: Any) -> Any:
-        """A private step of GSTools. Should its name or arguments change, their own serves."""
-        if options or len(arguments) != 5 or not isinstance(arguments[2], slice):
-            return super()._summate(*arguments, **options)
-        field, variance, part, right, _ = arguments
-        weights = self.inverse @ right
-        field[part] = self.cond_val @ weights[: self.cond_no]
-        variance[part] = np.einsum("ij,ij->j", weights, right)
-        return None
+    def _from_nearest_sites(self, points: Floats, ignored: Indices | None = None) -> Estimate:
+        """Krige the residuals with a system for each place. `ignored` names a site for each."""
+        observations = self.observations
+        residuals = observations.values - self._fixed_effect(observations.drift)
+        _, nearest = observations.tree.query(points, _DENSE_NEIGHBOURS)
+        value = np.empty(len(points))
+        variance = np.empty(len(points))
+        for start in range(0, len(points), MOST_PLACES_AT_ONCE):
+            batch = slice(start, start + MOST_PLACES_AT_ONCE)
+            sites = nearest[batch]  # (place, neighbour)
+            site_variances = observations.variances[sites]
+            if ignored is not None:
+                site_variances[sites == ignored[batch, None]] += _IGNORED_VARIANCE
+            offsets = observations.points[sites] - points[batch, None]
+            estimate = _krige_each_place(offsets, residuals[sites], site_variances, self.variogram)
+            value[batch] = estimate.value
+            variance[batch] = estimate.variance
+        return Estimate(value, variance)
 
 
-def _inverse_distance(sample: Sample, tested: Indices) -> Floats:
-    """The baseline: weights of 1/distance² on the other sites that kriging would use."""
-    count = len(sample.values) if len(sample.values) <= _ALL_SITES_UP_TO else _NEIGHBOURS
-    distances, near = sample.tree.query(sample.points[tested], count)
-    weights = (near != tested[:, None]) / np.maximum(distances, 1e-3) ** 2
-    return (weights * sample.values[near]).sum(axis=1) / weights.sum(axis=1)
+def _design(drift: Floats) -> Floats:
+    """X, (site or place, 1 + term). Its column of ones makes the weights sum to one."""
+    return np.column_stack([np.ones(len(drift)), drift])
+
+
+def _krige_each_place(
+    offsets: Floats, values: Floats, variances: Floats, variogram: Variogram
+) -> Estimate:
+    """Ordinary kriging, without a drift, of many small systems at once.
+
+    `offsets`, (place, neighbour, 3), lead from each place to its sites, in km. The sites' `values`
+    and the `variances` of their errors are (place, neighbour).
+    """
+    n_places, n_neighbours = values.shape
+    squares_to_place = (offsets**2).sum(axis=-1)
+    # By the law of cosines, |a − b|² = |a|² + |b|² − 2 a·b.
+    products = offsets @ offsets.swapaxes(1, 2)
+    squares_between = squares_to_place[:, :, None] + squares_to_place[:, None, :] - 2 * products
+    distances_between = np.sqrt(np.maximum(squares_between, 0))
+
+    matrices = np.ones((n_places, n_neighbours + 1, n_neighbours + 1))
+    matrices[:, :-1, :-1] = variogram.covariance(distances_between)
+    diagonal = np.arange(n_neighbours)
+    matrices[:, diagonal, diagonal] += variances + variogram.nugget
+    matrices[:, -1, -1] = 0
+    right_sides = np.ones((n_places, n_neighbours + 1))
+    right_sides[:, :-1] = variogram.covariance(np.sqrt(squares_to_place))
+
+    solutions = np.linalg.solve(matrices, right_sides[..., None])[..., 0]
+    weights = solutions[:, :-1]
+    explained = (solutions * right_sides).sum(axis=1)
+    return Estimate((weights * values).sum(axis=1), variogram.total_variance - explained)

@@ -7,24 +7,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.geo import basemap
-from gpdgrid.geo.coordinates import find_lat_lon, is_grid_mapping, to_cartesian
-from gpdgrid.geo.georeference import with_coordinates, wrap
-from gpdgrid.geo.placement import cells_at
-from gpdgrid.interpolation.places import Places, default_reach, is_on_land
+from gpdgrid.geo.georeference import with_coordinates
+from gpdgrid.interpolation.grid_points import levels_of_cells
+from gpdgrid.interpolation.network_points import kriged_levels, station_names
+from gpdgrid.interpolation.places import Places
+from gpdgrid.interpolation.point_faults import SWAPPED_HINT, Faults
+from gpdgrid.interpolation.surfaces import load_levels
 from gpdgrid.kernels.arrays import Floats
-from gpdgrid.results.captions import flag_meanings, pick_variable, spell_place
+from gpdgrid.results.captions import spell_place
 from gpdgrid.results.climates import at_covariate
-from gpdgrid.results.comparison import as_levels, as_ratios, is_comparison
-from gpdgrid.results.status import MEANINGS
+from gpdgrid.results.comparison import as_levels, as_ratios
+from gpdgrid.results.consistency import noting_inconsistency
+from gpdgrid.results.layers import pick_variable
 from gpdgrid.storage.stored_result import open_result
 
-_NEAREST = 3  # gauges to name
-_ASHORE_KM = 3.0  # the coastline is no finer than this
-_SWAPPED = " Are latitude and longitude swapped? Latitude comes first."
+__all__ = ["levels_at", "station_names"]
+
+_DIMS_OF_PLAIN_ARRAYS = {0: [], 1: ["point"], 2: ["row", "column"]}
 
 
 def levels_at(
@@ -67,160 +68,79 @@ def levels_at(
     >>> float(place.cell_lat), round(float(place.return_level.sel(return_period=100)))
     (41.0, 45)
     """
-    result = open_result(result) if isinstance(result, str | os.PathLike) else result
+    if isinstance(result, str | os.PathLike):
+        result = open_result(result)
     if not isinstance(result, xr.Dataset):
         raise InputError(f"Expected a result of gpdgrid.fit, not a {type(result).__name__}.")
-    pick_variable(result)
-    asked = _points(lat, lon)
-    y, x = (array.values.ravel() for array in asked)
-    sites = Places.of(at_covariate(as_levels(with_coordinates(result)), covariate))
-    if not sites.is_grid:
-        found, faults = _kriged(sites, y, x, climatology, max_distance)
-    elif climatology is None and max_distance is None:
-        found, faults = _from_cells(sites, y, x)
+    pick_variable(result)  # refuses a Dataset without levels
+    asked_lat, asked_lon = _labelled_positions(lat, lon)
+    flat_lat = asked_lat.values.ravel()
+    flat_lon = asked_lon.values.ravel()
+    levels = at_covariate(as_levels(with_coordinates(result)), covariate)
+    sites = Places.of(levels)
+
+    if sites.is_grid:
+        if climatology is not None or max_distance is not None:
+            raise InputError(
+                "A grid gives its own cell; leave out the climatology and max_distance."
+            )
+        found, faults = levels_of_cells(sites, flat_lat, flat_lon)
+        found = noting_inconsistency(found)
     else:
-        raise InputError("A grid gives its own cell; leave out the climatology and max_distance.")
-    if faults:
-        first = min(faults)
-        message = f"No levels at {spell_place(y[first], x[first])}: {faults[first]}"
-        if not asked[0].ndim:
-            raise InputError(message)
-        warnings.warn(f"{message} So for {len(faults):,} of {y.size:,} points.", stacklevel=2)
-    index = xr.Variable(asked[0].dims, np.arange(y.size).reshape(asked[0].shape))
-    found = found.isel(point=index).assign_coords(
-        {**asked[0].coords, "lat": asked[0].variable, "lon": asked[1].variable}
-    )
-    for array in found.data_vars.values():
-        array.attrs.pop("grid_mapping", None)
-    return as_ratios(found) if is_comparison(result) else found
+        network = noting_inconsistency(load_levels(levels))
+        found, faults = kriged_levels(network, flat_lat, flat_lon, climatology, max_distance)
+
+    if faults is not None:
+        _report(faults, flat_lat, flat_lon, is_only_place=asked_lat.ndim == 0)
+    return as_ratios(_shaped_as_asked(found, asked_lat, asked_lon))
 
 
-def _points(lat: Any, lon: Any) -> tuple[xr.DataArray, xr.DataArray]:
+def _labelled_positions(lat: Any, lon: Any) -> tuple[xr.DataArray, xr.DataArray]:
+    """Latitudes and longitudes with the same dimensions, checked to be degrees."""
     try:
-        if not (isinstance(lat, xr.DataArray) and isinstance(lon, xr.DataArray)):
-            plain = np.broadcast_arrays(np.asarray(lat, float), np.asarray(lon, float))
-            dims = {0: [], 1: ["point"], 2: ["row", "column"]}[plain[0].ndim]
-            lat, lon = (xr.DataArray(values, dims=dims) for values in plain)
-        lat, lon = xr.broadcast(*xr.align(lat.astype(float), lon.astype(float), join="exact"))
+        lat, lon = _broadcast(lat, lon)
     except (KeyError, TypeError, ValueError):
         raise InputError(
             "lat and lon must be degrees: two numbers, or lists of one length."
         ) from None
-    if not (lat.size and (abs(lat) <= 90).all() and (abs(lon) <= 360).all()):
-        hint = _SWAPPED if (abs(lat) > 90).any() else ""
+    are_degrees = (abs(lat) <= 90).all() and (abs(lon) <= 360).all()
+    if lat.size == 0 or not are_degrees:
+        hint = SWAPPED_HINT if (abs(lat) > 90).any() else ""
         raise InputError(f"Latitudes must be -90 to 90, and longitudes -360 to 360.{hint}")
-    renamed = {dim: f"{dim}_index" for dim in lat.dims if dim in ("lat", "lon") and lat.ndim > 1}
-    lat, lon = (a.drop_vars(["lat", "lon"], errors="ignore").rename(renamed) for a in (lat, lon))
-    return lat, lon
+    return _freeing_lat_and_lon(lat), _freeing_lat_and_lon(lon)
 
 
-def _swap_hint(inside: Any, lat: float, lon: float) -> str:
-    """`inside` tells whether the data cover a place."""
-    if abs(lon) <= 90 and inside(np.array([lon]), np.array([lat])):
-        return _SWAPPED
-    return " West is negative; check the sign." * bool(inside(np.array([lat]), np.array([-lon])))
+def _broadcast(lat: Any, lon: Any) -> tuple[xr.DataArray, xr.DataArray]:
+    if not (isinstance(lat, xr.DataArray) and isinstance(lon, xr.DataArray)):
+        lat, lon = np.broadcast_arrays(np.asarray(lat, float), np.asarray(lon, float))
+        dims = _DIMS_OF_PLAIN_ARRAYS[lat.ndim]
+        lat = xr.DataArray(lat, dims=dims)
+        lon = xr.DataArray(lon, dims=dims)
+    lat, lon = xr.align(lat.astype(float), lon.astype(float), join="exact")
+    return xr.broadcast(lat, lon)
 
 
-def _span(sites: Places) -> str:
-    lon = min(wrap(sites.lon), sites.lon % 360, key=lambda x: np.nanmax(x) - np.nanmin(x))
-    ends: tuple[Any, ...] = (np.nanmin, np.nanmax)
-    return " to ".join(spell_place(end(sites.lat), end(lon)) for end in ends)
+def _freeing_lat_and_lon(array: xr.DataArray) -> xr.DataArray:
+    """The answer needs those two names for its own coordinates, which may have two dimensions."""
+    array = array.drop_vars(["lat", "lon"], errors="ignore")
+    if array.ndim <= 1:
+        return array
+    return array.rename({dim: f"{dim}_index" for dim in array.dims if dim in ("lat", "lon")})
 
 
-def _from_cells(sites: Places, lat: Floats, lon: Floats) -> tuple[xr.Dataset, dict[int, str]]:
-    grid = sites.data
-    dims, cells = cells_at(grid, lat, lon)
-    rows = np.unravel_index(np.maximum(cells, 0), [grid.sizes[dim] for dim in dims])
-    index = {dim: xr.Variable("point", row) for dim, row in zip(dims, rows, strict=True)}
-    placing = [name for name, c in grid.coords.items() if is_grid_mapping(c)]
-    found = grid.drop_vars([*placing, *dims, *(find_lat_lon(grid) or ())], errors="ignore")
-    found = found.drop_vars(
-        [n for n in found if not set(dims) <= set(found[n].dims) and n != "covariate_series"]
-    )
-    found, inside = found.isel(index).compute(), xr.Variable("point", cells >= 0)
-    for centre, values in (("cell_lat", sites.lat), ("cell_lon", wrap(sites.lon))):
-        centres = xr.Variable(list(sites.sizes), values.reshape(*sites.sizes.values()))
-        found[centre] = centres.isel(index)
-    for name, array in found.data_vars.items():
-        if "point" in array.dims:
-            fill = np.nan if array.dtype.kind == "f" else 2 * (name == "status")
-            found[name] = array.copy(data=array.variable.where(inside, array.dtype.type(fill)).data)
-
-    def covers(lat: Floats, lon: Floats) -> bool:
-        return bool(cells_at(grid, lat, lon)[1][0] >= 0)
-
-    others = [dim for dim in found["return_level"].dims if dim != "point"]
-    empty = np.flatnonzero(found["return_level"].isnull().all(others).values)
-    faults = dict.fromkeys(empty.tolist(), "")
-    for first in empty[:1]:  # only this one is reported
-        if cells[first] < 0:
-            faults[first] = f"it is outside the grid, which spans {_span(sites)}."
-            faults[first] += _swap_hint(covers, lat[first], lon[first])
-        elif "status" in found:
-            name = flag_meanings(found["status"])[found["status"].isel(point=first).values.flat[0]]
-            faults[first] = f"its cell has the status {name}. {MEANINGS[name]}"
-        else:
-            faults[first] = "its cell is empty, as at sea or far from every gauge."
-    return found, faults
+def _report(faults: Faults, lat: Floats, lon: Floats, is_only_place: bool) -> None:
+    place = spell_place(lat[faults.first_point], lon[faults.first_point])
+    message = f"No levels at {place}: {faults.reason}"
+    if is_only_place:
+        raise InputError(message)
+    warnings.warn(f"{message} So for {faults.n_points:,} of {lat.size:,} points.", stacklevel=3)
 
 
-def _kriged(
-    sites: Places, lat: Floats, lon: Floats, climatology: Any, max_distance: float | None
-) -> tuple[xr.Dataset, dict[int, str]]:
-    from gpdgrid.interpolation.surfaces import krige  # GSTools is slow to load
-
-    network = sites.data.compute()
-    levels = network["return_level"]
-    fitted = sites.flat(
-        levels.notnull().any([dim for dim in levels.dims if dim not in sites.sizes])
-    )
-    gauges = np.flatnonzero(fitted & np.isfinite(sites.lat + sites.lon))
-    if gauges.size < 3:
-        raise InputError(
-            f"Kriging needs levels at 3 or more gauges, and {gauges.size} have levels and a place. "
-            "Choose one by its name (--station)."
-        )
-    tree = KDTree(to_cartesian(sites.lat[gauges], sites.lon[gauges]))
-    reach = default_reach(tree.data) if max_distance is None else max_distance
-    distances, nearest = tree.query(to_cartesian(lat, lon), _NEAREST)
-    is_wet = ~basemap.is_land(lat, lon, margin=0.02) & (distances[:, 0] > _ASHORE_KM)
-    is_wet &= is_on_land(sites.lat[gauges], sites.lon[gauges])
-
-    def covers(lat: Floats, lon: Floats) -> bool:
-        return bool(tree.query(to_cartesian(lat, lon))[0][0] <= reach)
-
-    faults = dict.fromkeys(np.flatnonzero(is_wet).tolist(), "it is at sea.")
-    for point in np.flatnonzero(distances[:, 0] > reach).tolist():
-        faults[point] = (
-            f"it is {'at sea, and ' * int(is_wet[point])}outside the network, which spans "
-            f"{_span(sites)}. The nearest gauge is {distances[point, 0]:,.0f} km away, and "
-            f"{reach:.0f} km is the most (--max-distance)."
-        ) + _swap_hint(covers, lat[point], lon[point])
-    places = {"lat": np.where(is_wet, np.nan, lat), "lon": lon}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "No place got a level")
-        found = krige(
-            network, like=places, climatology=climatology, max_distance=reach, validate=False
-        )
-    found = found[[name for name in found if "point" in found[name].dims]].drop_vars(["lat", "lon"])
-    others = [dim for dim in found["return_level"].dims if dim != "point"]
-    for point in np.flatnonzero(found["return_level"].isnull().all(others).values).tolist():
-        faults.setdefault(point, "the climatology has no value there.")
-    dims, nearest = ("point", "nearest"), gauges[nearest]
-    found["nearest_station"] = dims, station_names(sites)[nearest]
-    found["nearest_distance"] = dims, distances, {"units": "km"}
-    if "caution" in network:
-        caution = network["caution"]
-        flags = caution.reduce(
-            np.bitwise_or.reduce, [d for d in caution.dims if d not in sites.sizes]
-        )
-        found["nearest_caution"] = dims, sites.flat(flags)[nearest], caution.attrs
-    return found, faults
-
-
-def station_names(sites: Places) -> np.ndarray:
-    """Each site's id, with its name if it has one."""
-    ids = [sites.flat(sites.data[dim]) for dim in sites.sizes]
-    names = sites.flat(sites.data["name"]) if "name" in sites.data.coords else [""] * sites.lat.size
-    words = ((" ".join(map(str, row)), name) for name, *row in zip(names, *ids, strict=True))
-    return np.array([f"{a} ({b})" if b and b == b and b != a else a for a, b in words], object)
+def _shaped_as_asked(found: xr.Dataset, lat: xr.DataArray, lon: xr.DataArray) -> xr.Dataset:
+    """Replace the flat dimension `point` by the dimensions and coordinates of `lat` and `lon`."""
+    index = xr.Variable(lat.dims, np.arange(lat.size).reshape(lat.shape))
+    coordinates = {**lat.coords, "lat": lat.variable, "lon": lon.variable}
+    shaped = found.isel(point=index).assign_coords(coordinates)
+    for array in shaped.data_vars.values():
+        array.attrs.pop("grid_mapping", None)
+    return shaped

@@ -5,36 +5,34 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.estimators.across_durations import in_order
-from gpdgrid.geo.coordinates import to_cartesian
 from gpdgrid.geo.georeference import with_coordinates
-from gpdgrid.geo.regions import Outline
-from gpdgrid.interpolation.drift import Drift, as_list, drift_terms, open_climatology
-from gpdgrid.interpolation.layers import Job, enough
-from gpdgrid.interpolation.places import (
-    Places,
-    at_sea,
-    default_reach,
-    open_like,
-    regular_grid,
-)
+from gpdgrid.interpolation.drift import Drift, DriftTerms, drift_terms
+from gpdgrid.interpolation.layout import Layout
+from gpdgrid.interpolation.maps import KrigedLevels, MapKriger, Trends
+from gpdgrid.interpolation.masks import default_reach
+from gpdgrid.interpolation.observations import FEWEST_SITES, are_enough_sites
+from gpdgrid.interpolation.places import Places
+from gpdgrid.interpolation.site_errors import SiteErrors, periods_without_error
 from gpdgrid.interpolation.surface_dataset import (
     SMOOTHED,
-    STATISTICS,
     filled_result,
     surface_dataset,
     with_trends,
 )
-from gpdgrid.interpolation.uncertainty import errs_alike, lacks_error, log_variance, shared_variance
+from gpdgrid.interpolation.targets import Request, Targets, choose_targets
 from gpdgrid.kernels.arrays import Flags, Floats
-from gpdgrid.results.captions import flag_meanings, has_durations, has_trend, pick_variable
-from gpdgrid.results.comparison import as_levels, as_ratios, is_comparison
+from gpdgrid.results.comparison import as_levels, as_ratios
+from gpdgrid.results.consistency import noting_inconsistency
+from gpdgrid.results.duration_order import hold_in_order
+from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.layers import pick_variable
 from gpdgrid.results.selection import cut_result, with_period_axis
 from gpdgrid.results.variables import TRENDS
+
+NO_PLACE_REACHED = "No place got a level"
 
 
 def interpolate(
@@ -98,177 +96,150 @@ def interpolate(
     >>> bool(at.return_level_lower < at.return_level < at.return_level_upper)
     True
     """
-    options = {name: value for name, value in locals().items() if name != "result"}
-    if isinstance(result, xr.Dataset) and is_comparison(result):
-        return as_ratios(krige(as_levels(result), **options))
-    return krige(result, **options)
+    request = Request.of(
+        like=like,
+        spacing=spacing,
+        drift=drift,
+        climatology=climatology,
+        region=region,
+        max_distance=max_distance,
+        land_only=land_only,
+    )
+    levels = noting_inconsistency(load_levels(result))
+    return as_ratios(krige(levels, request, validate=True))
 
 
-def krige(
-    result: xr.Dataset | xr.DataArray,
-    *,
-    like: Any = None,
-    spacing: float | None = None,
-    drift: Drift = None,
-    climatology: Any = None,
-    region: Any = None,
-    max_distance: float | None = None,
-    land_only: bool | None = None,
-    validate: bool = True,
-) -> xr.Dataset:
-    """`interpolate`, which can do without leaving sites out; in a small network that is slow."""
-    if like is not None and spacing is not None:
-        raise InputError("Give `like` or `spacing`, not both.")
-    if max_distance is not None and not max_distance > 0:
-        raise InputError(f"`max_distance` is {max_distance}. Give a positive distance in km.")
-    if climatology is not None:
-        drift = [*as_list(drift), climatology := open_climatology(climatology)]
-        like = climatology if like is None and spacing is None else like
-    result = _prepare(result)
-    sites = Places.of(result)
-    others = [dim for dim in result.return_level.dims if dim not in ("return_period", *sites.sizes)]
-
-    def table(array: xr.DataArray) -> NDArray[Any]:
-        """As (member, return period, site)."""
-        ordered = array.broadcast_like(result.return_level)
-        values = ordered.transpose(*others, "return_period", *sites.sizes).values
-        return values.reshape(-1, result.sizes["return_period"], sites.lat.size)
-
-    levels, variances = table(result.return_level), table(log_variance(result))
-    shared = np.minimum(table(shared_variance(result)), variances)
-    points = to_cartesian(sites.lat, sites.lon)
-    used = _usable_sites(levels, points)
-    reach = default_reach(points[used]) if max_distance is None else max_distance
-    filling = like is None and spacing is None
-    if filling:
-        places = whole = sites
-        wanted = table(_rejected(result, sites))[:, 0]
-    else:
-        whole = _places(sites, used, like, spacing, reach)
-        places = whole if region is None else Places.of(Outline.of(region).cut(whole.data))
-        wanted = np.tile(_open_places(sites, used, places, land_only), (len(levels), 1))
-    if sites.is_grid and not places.is_grid:
-        warnings.warn(SMOOTHED, stacklevel=3)
-    terms = drift_terms(drift, sites, places, whole, used)
-    used &= np.isfinite(terms.at_sites).all(axis=1)
-    place_points = to_cartesian(places.lat, places.lon)
-    wanted = wanted & np.isfinite(np.hstack([terms.at_places, place_points])).all(axis=1)
-    job = Job(points, place_points, terms.standardised(used), reach, validate, errs_alike(result))
-    drift_names = terms.names
-
-    shape = (*levels.shape[:2], places.lat.size)
-    level, spread = np.full(shape, np.nan, np.float32), np.full(shape, np.nan, np.float32)
-    statistics = np.full((*shape[:2], len(STATISTICS)), np.nan)
-    with threadpool_limits(1, "blas"):  # on small matrices, threads mostly wait for each other
-        for layer in np.ndindex(shape[:2]):
-            known = used & np.isfinite(levels[layer])
-            if enough(points[known], len(drift_names)):
-                at, level_at, spread_at, statistics[layer] = job.krige(
-                    levels[layer],
-                    variances[layer],
-                    known,
-                    wanted[layer[0]],
-                    sites.is_grid,
-                    shared[layer],
-                )
-                level[layer][at], spread[layer][at] = level_at, spread_at
-    spread[:, lacks_error(result).values] = np.nan
-    _check_outcome(statistics, level, len(drift_names), filling)
-    for member in level:
-        _rearrange(member, result.return_period.values)
-    if has_durations(result) and "duration" in others:
-        by_layer = level.reshape(*(result.sizes[dim] for dim in others), *level.shape[1:])
-        by_duration = np.moveaxis(by_layer, others.index("duration"), -1)
-        by_duration[:] = in_order(by_duration, result["duration"].values)
-    settings = {"max_distance": reach, "drift": drift_names, "n_sites": int(used.sum())}
-    settings |= {"smooths_a_grid": True} if sites.is_grid and not filling else {}
-    surface = surface_dataset(result, places, others, level, spread, statistics, settings)
-    if has_trend(result) and set(TRENDS) <= set(result.data_vars):
-        trend, lower, upper = (table(result[name])[:, 0] for name in TRENDS)
-        trends = job.krige_trends(trend, lower, upper, used, wanted)
-        surface = with_trends(surface, result, places, others, trends)
-    surface = filled_result(result, surface) if filling else surface
-    return surface if region is None else cut_result(surface, region)
-
-
-def _prepare(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
+def load_levels(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """The result in memory, with its positions, a `return_period` axis, and ratios as levels."""
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name="return_level")
     if "return_period" not in pick_variable(result).coords:
         raise InputError("The levels have no `return_period` coordinate. Pass a result of `fit`.")
-    if "filled" in result:
+    if ResultInfo.of(result).is_filled:
         raise InputError("This result is filled already. Interpolate the fit that it came from.")
-    return with_period_axis(with_coordinates(result)).compute()
+    return with_period_axis(with_coordinates(as_levels(result))).compute()
+
+
+def krige(result: xr.Dataset, request: Request, validate: bool) -> xr.Dataset:
+    """The surface of a result from `load_levels`.
+
+    `validate` leaves each site out in turn, which is slow in a small network.
+    """
+    info = ResultInfo.of(result)
+    sites = Places.of(result)
+    layout = Layout(result["return_level"], sites)
+    levels = layout.by_map(result["return_level"])
+    errors = SiteErrors.of_levels(result, info, layout)
+
+    # Choose the sites and the places.
+    site_points = sites.points()
+    is_usable = _usable_sites(levels, site_points)
+    reach = request.max_distance or default_reach(site_points[is_usable])
+    targets = choose_targets(request, layout, is_usable, reach)
+    if sites.is_grid and not targets.places.is_grid:
+        warnings.warn(SMOOTHED, stacklevel=3)
+    drift = drift_terms(request.drift, sites, is_usable, targets.places, targets.uncut_places)
+    kriger = _kriger_where_drift_is_known(site_points, is_usable, targets, drift, reach)
+
+    # Krige each map. On such small matrices, threads mostly wait for each other.
+    with threadpool_limits(1, "blas"):
+        kriged = kriger.krige_levels(levels, errors, validate)
+    kriged.log_error[:, periods_without_error(result, info).values] = np.nan
+    _check_outcome(kriged, len(drift.names), request)
+    _sort_by_period(kriged.level, result["return_period"].values)
+    if info.has_durations and "duration" in layout.member_sizes:
+        _hold_durations_in_order(kriged.level, layout)
+
+    # Label the maps.
+    settings = {"max_distance": reach, "drift": drift.names, "n_sites": int(kriger.is_used.sum())}
+    if sites.is_grid and not request.fills_gaps:
+        settings["smooths_a_grid"] = True
+    surface = surface_dataset(kriged, info, layout, targets.places, settings)
+    if info.has_trend and set(TRENDS) <= set(result.data_vars):
+        site_trends = Trends(*[layout.by_member(result[name]) for name in TRENDS])
+        surface = with_trends(surface, kriger.krige_trends(site_trends), layout, targets.places)
+    if request.fills_gaps:
+        surface = filled_result(result, info, surface)
+    return cut_result(surface, request.region)
 
 
 def _usable_sites(levels: Floats, points: Floats) -> Flags:
+    """The sites with a position and any level. `levels` are (member, return period, site)."""
     if (levels <= 0).any():
         raise InputError(
             f"A return level is {np.nanmin(levels):g}, but interpolation works on logarithms. "
             "Fit the data on a scale whose zero is absolute, or drop that site."
         )
-    fitted, placed = np.isfinite(levels).any(axis=(0, 1)), np.isfinite(points).all(axis=1)
-    if lost := int((fitted & ~placed).sum()):
-        warnings.warn(f"{lost} sites have no latitude or longitude and are left out.", stacklevel=3)
-    usable = np.asarray(fitted & placed)
-    if not enough(points[usable], 0):
+    is_fitted = np.isfinite(levels).any(axis=(0, 1))
+    is_placed = _is_complete(points)
+    n_unplaced = np.count_nonzero(is_fitted & ~is_placed)
+    if n_unplaced:
+        message = f"{n_unplaced} sites have no latitude or longitude and are left out."
+        warnings.warn(message, stacklevel=4)
+    is_usable = is_fitted & is_placed
+    if not are_enough_sites(points[is_usable], n_drift_terms=0):
         raise InputError(
-            f"Interpolation needs levels at 3 or more different places, and {usable.sum()} "
-            "sites have levels and a position. Add stations, or export a table (.csv)."
+            f"Interpolation needs levels at {FEWEST_SITES} or more different places, and "
+            f"{is_usable.sum()} sites have levels and a position. Add stations, or export a table "
+            "(.csv)."
         )
-    return usable
+    return is_usable
 
 
-def _rejected(result: xr.Dataset, sites: Places) -> xr.DataArray:
-    if "status" not in result or not sites.is_grid:
-        raise InputError(
-            "Say where to interpolate: `spacing` (--spacing) in degrees, or `like` (--like). "
-            "Only a fitted grid can be filled in place."
-        )
-    codes = [code for code, word in flag_meanings(result.status).items() if word == "all_rejected"]
-    return result.status.isin(codes or [4])
+def _kriger_where_drift_is_known(
+    site_points: Floats, is_usable: Flags, targets: Targets, drift: DriftTerms, reach: float
+) -> MapKriger:
+    place_points = targets.places.points()
+    is_used = is_usable & _is_complete(drift.at_sites)
+    is_wanted = targets.is_wanted & _is_complete(drift.at_places) & _is_complete(place_points)
+    return MapKriger(
+        site_points=site_points,
+        place_points=place_points,
+        is_used=is_used,
+        is_wanted=is_wanted,
+        drift=drift.standardised(is_used),
+        reach=reach,
+    )
 
 
-def _places(sites: Places, used: Flags, like: Any, spacing: float | None, reach: float) -> Places:
-    if spacing is None:
-        return Places.of(open_like(like))
-    margin = 0 if sites.is_grid else min(reach, 100)
-    return Places.of(regular_grid(sites.lat[used], sites.lon[used], spacing, margin))
+def _is_complete(rows: Floats) -> Flags:
+    return np.asarray(np.isfinite(rows).all(axis=1))
 
 
-def _open_places(sites: Places, used: Flags, places: Places, land_only: bool | None) -> Flags:
-    """The places that are not at sea, by either grid's account or by the coastline."""
-    closed = places.without_data()
-    if sites.is_grid:  # a fitted grid knows its own coast, and may rightly cover the sea
-        empty = xr.DataArray(
-            sites.without_data().reshape(*sites.sizes.values()),
-            sites.coordinates(),
-            list(sites.sizes),
-        )
-        closed, land_only = closed | (places.sample(empty, outside=1) > 0), bool(land_only)
-    return ~(closed | at_sea(places, sites.lat[used], sites.lon[used], land_only))
-
-
-def _check_outcome(statistics: Floats, level: Floats, n_drift: int, filling: bool) -> None:
-    skipped = np.isnan(statistics[..., -1])
-    needed = f"levels at {3 + n_drift} or more different places"
-    if skipped.all():
+def _check_outcome(kriged: KrigedLevels, n_drift_terms: int, request: Request) -> None:
+    needed = f"levels at {FEWEST_SITES + n_drift_terms} or more different places"
+    if not kriged.variograms:
         raise InputError(f"Interpolation needs {needed}. Add stations, or leave the drift out.")
-    if skipped.any():
-        warnings.warn(f"{skipped.sum()} maps are empty: each needs {needed}.", stacklevel=3)
-    if not filling and np.isnan(level).all():
+    n_members, n_periods, _ = kriged.level.shape
+    n_empty = n_members * n_periods - len(kriged.variograms)
+    if n_empty:
+        warnings.warn(f"{n_empty} maps are empty: each needs {needed}.", stacklevel=4)
+    if not request.fills_gaps and np.isnan(kriged.level).all():
         warnings.warn(
-            "No place got a level: all are at sea, lack the drift, or are far from every station. "
+            f"{NO_PLACE_REACHED}: all are at sea, lack the drift, or are far from every station. "
             "Check their coordinates, or see `max_distance` and `land_only`.",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
-def _rearrange(level: Floats, periods: Floats) -> None:
-    """Sort each place's levels by period, which can only bring them nearer to a rising truth."""
-    order = np.argsort(periods)
-    for later in range(1, len(order)):
-        for earlier in range(later):  # pairwise, so that missing periods stay where they are
-            first, second = level[order[earlier]], level[order[later]]
-            crossed = first > second
-            first[crossed], second[crossed] = second[crossed], first[crossed]
+def _sort_by_period(level: Floats, periods: Floats) -> None:
+    """Make `level`, (member, return period, place), rise with the period, in place.
+
+    Each period is kriged alone, so their maps can cross. Sorting can only bring them nearer to a
+    truth that rises. It goes by pairs, so that missing levels stay where they are.
+    """
+    rising = np.argsort(periods)
+    for position, longer_period in enumerate(rising):
+        for shorter_period in rising[:position]:
+            shorter = level[:, shorter_period]
+            longer = level[:, longer_period]
+            is_crossed = shorter > longer
+            shorter[is_crossed], longer[is_crossed] = longer[is_crossed], shorter[is_crossed]
+
+
+def _hold_durations_in_order(level: Floats, layout: Layout) -> None:
+    """Do so in place, for `level` of (member, return period, place)."""
+    by_dimension = level.reshape(*layout.map_sizes.values(), level.shape[-1])
+    duration_axis = list(layout.map_sizes).index("duration")
+    durations_last = np.moveaxis(by_dimension, duration_axis, -1)
+    durations_last[:] = hold_in_order(durations_last, layout.levels["duration"].values)

@@ -2,106 +2,175 @@
 
 A binned variogram is too noisy for a few dozen stations and cannot separate their errors from
 the field. Restricted maximum likelihood can do both.
+
+The search runs over the logarithms of three parameters: the standard deviation of the field
+(the root of the sill), the length, and the standard deviation of the noise (the root of the
+nugget).
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from gpdgrid.geo.placement import Indices
+from gpdgrid.interpolation.observations import Observations, fixed_random_sites
 from gpdgrid.kernels.arrays import Floats
 
+# The medians of the log-normal priors, in log level. That of the length is the median distance
+# between sites. Judgement.
+_PRIOR_FIELD_DEVIATION = 0.3
+_PRIOR_NOISE_DEVIATION = 0.05
+# The standard deviation of each parameter's logarithm: a factor of 4.5, so the priors are weak.
+_PRIOR_WIDTH = 1.5
+
+# The limits of the search. The least noise keeps the covariance of coinciding sites regular.
+_FIELD_DEVIATION_RANGE = (1e-3, 10)
+_LENGTH_RANGE_KM = (1e-2, 5e4)
+_NOISE_DEVIATION_RANGE = (1e-3, 3)
+
+_GRADIENT_STEP = 1e-6
+_COST_TOLERANCE = 1e-9
+_REFIT_COST_TOLERANCE = 1e-6  # for a search that starts from a nearly equal fit
+_RIDGE = 1e-9  # keeps the slopes finite if a term of the drift does not vary
+
+# The cost grows with the cube of a block's size, so large networks are judged by a few blocks.
 _BLOCK_SIZE = 120
-_BLOCKS = 10
-
-
-@dataclass(frozen=True)
-class Sample:
-    """Log levels of one return period, at the sites that have them."""
-
-    points: Floats  # (site, 3), in km from the Earth's centre
-    values: Floats
-    variances: Floats  # of each value's own error
-    drift: Floats  # (site, term)
-
-    @cached_property
-    def tree(self) -> KDTree:
-        return KDTree(self.points, balanced_tree=False)
-
-    def subset(self, sites: NDArray[np.intp]) -> "Sample":
-        return Sample(
-            self.points[sites], self.values[sites], self.variances[sites], self.drift[sites]
-        )
+_ONE_BLOCK_UP_TO = 3 * _BLOCK_SIZE
+_MOST_COMPACT_BLOCKS = 10
 
 
 @dataclass(frozen=True)
 class Variogram:
-    """Covariance `sill * exp(-chord / length)`, plus `nugget` at zero distance."""
+    """Covariance `sill * exp(-chord / length)` of log levels, plus `nugget` at zero distance."""
 
     sill: float
     length: float  # km
     nugget: float
-    slopes: Floats  # of log level on each drift term
+    slopes: Floats  # (term,), of log level on each term of the drift
+
+    @property
+    def total_variance(self) -> float:
+        return self.sill + self.nugget
+
+    def covariance(self, distance: Floats) -> Floats:
+        """That of two different sites or places, this many km apart."""
+        return self.sill * np.exp(distance / -self.length)
 
 
-def fit_variogram(sample: Sample, start: Variogram | None = None) -> Variogram:
+class _Block(NamedTuple):
+    """Sites whose joint likelihood is taken in full."""
+
+    distances: Floats  # (site, site), km
+    variances: Floats  # (site,), of the sites' own errors
+    columns: Floats  # (site, 1 + term + 1): ones, the drift and the values
+
+
+def fit_variogram(observations: Observations, start: Variogram | None = None) -> Variogram:
     """Maximise the restricted likelihood, under weak priors that keep small networks honest.
 
     Without them a few noisy stations are often best explained by a flat field, and the map would
-    claim to have no error. Large networks use the joint likelihood of a few blocks of stations.
+    claim to have no error. `start` is a fit to nearly the same sites.
     """
-    blocks = _blocks(sample)
-    distances = [cdist(sample.points[block], sample.points[block]) for block in blocks]
-    # Each block has a mean of its own; all share the slopes.
-    columns = np.column_stack([np.ones(len(sample.values)), sample.drift, sample.values])
-    typical = np.median(np.append(distances[0][distances[0] > 0], 1.0))
-    prior_mean, prior_width = np.log([0.3, typical, 0.05]), 1.5
+    blocks = _blocks(observations)
+    prior_mean = _prior_mean(blocks[0].distances)
 
-    def solve(parameters: Floats) -> tuple[float, Floats]:
-        spread, length, noise = np.exp(parameters)
-        cost, whitened = 0.0, []
-        for block, distance in zip(blocks, distances, strict=True):
-            covariance = spread**2 * np.exp(-distance / length)
-            covariance[np.diag_indices(len(block))] += noise**2 + sample.variances[block]
-            factor = cholesky(covariance, lower=True, check_finite=False)
-            white = solve_triangular(factor, columns[block], lower=True, check_finite=False)
-            mean, rest = white[:, 0], white[:, 1:]
-            whitened.append(rest - np.outer(mean, mean @ rest) / (mean @ mean))
-            cost += np.log(factor.diagonal()).sum() + np.log(mean @ mean) / 2
-        stacked = np.concatenate(whitened)
-        design, values = stacked[:, :-1], stacked[:, -1]
-        information = design.T @ design + 1e-9 * np.eye(design.shape[1])
-        slopes = np.linalg.solve(information, design.T @ values)
-        cost += (np.linalg.slogdet(information)[1] + ((values - design @ slopes) ** 2).sum()) / 2
-        return cost + (((parameters - prior_mean) / prior_width) ** 2).sum() / 2, slopes
+    def posterior_cost(log_parameters: Floats) -> float:
+        cost, _ = _restricted_cost(log_parameters, blocks)
+        prior_scores = (log_parameters - prior_mean) / _PRIOR_WIDTH
+        return cost + (prior_scores**2).sum() / 2
 
-    best = minimize(
-        lambda parameters: solve(parameters)[0],
-        np.log([start.sill**0.5, start.length, start.nugget**0.5]) if start else prior_mean,
+    if start is None:
+        first_guess = prior_mean
+        tolerance = _COST_TOLERANCE
+    else:
+        first_guess = np.log([start.sill**0.5, start.length, start.nugget**0.5])
+        tolerance = _REFIT_COST_TOLERANCE
+    search = minimize(
+        posterior_cost,
+        first_guess,
         method="L-BFGS-B",
-        bounds=np.log([(1e-3, 10), (1e-2, 5e4), (1e-3, 3)]),
-        options={"eps": 1e-6, "ftol": 1e-6 if start else 1e-9},
-    ).x
-    spread, length, noise = np.exp(best)
-    return Variogram(spread**2, length, noise**2, solve(best)[1])
+        bounds=np.log([_FIELD_DEVIATION_RANGE, _LENGTH_RANGE_KM, _NOISE_DEVIATION_RANGE]),
+        options={"eps": _GRADIENT_STEP, "ftol": tolerance},
+    )
+    field_deviation, length, noise_deviation = np.exp(search.x)
+    _, slopes = _restricted_cost(search.x, blocks)
+    return Variogram(field_deviation**2, length, noise_deviation**2, slopes)
 
 
-def spread_out(points: Floats, count: int) -> NDArray[np.intp]:
-    """Indices of a fixed random sample, which does not depend on the order of the sites."""
-    order = np.lexsort(points.T)
-    return order if len(order) <= count else np.random.default_rng(0).choice(order, count, False)
+def _prior_mean(distances: Floats) -> Floats:
+    # The added kilometre gives a median even if all the sites coincide.
+    typical_distance = np.median(np.append(distances[distances > 0], 1.0))
+    return np.log([_PRIOR_FIELD_DEVIATION, typical_distance, _PRIOR_NOISE_DEVIATION])
 
 
-def _blocks(sample: Sample) -> list[NDArray[np.intp]]:
-    """One block across the whole network for long distances, and compact ones for short."""
-    points = sample.points
-    if len(points) <= 3 * _BLOCK_SIZE:
-        return [np.arange(len(points))]
-    wide = spread_out(points, _BLOCK_SIZE)
-    count = min(_BLOCKS, len(points) // _BLOCK_SIZE)
-    return [wide, *sample.tree.query(points[wide[:count]], _BLOCK_SIZE)[1]]
+def _restricted_cost(log_parameters: Floats, blocks: list[_Block]) -> tuple[float, Floats]:
+    """Minus the restricted log likelihood, but for a constant, and the slopes of the drift.
+
+    With covariance C, design X and generalized least-squares residuals r, the cost is
+
+        (log |C| + log |XᵀC⁻¹X| + rᵀC⁻¹r) / 2.
+
+    Blocks are taken as independent. Each has a mean of its own, and all share the slopes.
+    """
+    cost = 0.0
+    whitened_blocks = []
+    for block in blocks:
+        block_cost, whitened = _whiten(log_parameters, block)
+        cost += block_cost
+        whitened_blocks.append(whitened)
+
+    # Whitened rows are independent with unit variance, so ordinary least squares applies.
+    stacked = np.concatenate(whitened_blocks)
+    drift = stacked[:, :-1]
+    values = stacked[:, -1]
+    information = drift.T @ drift + _RIDGE * np.eye(drift.shape[1])
+    slopes = np.linalg.solve(information, drift.T @ values)
+    residuals = values - drift @ slopes
+    _, log_determinant = np.linalg.slogdet(information)
+    cost += (log_determinant + (residuals**2).sum()) / 2
+    return cost, slopes
+
+
+def _whiten(log_parameters: Floats, block: _Block) -> tuple[float, Floats]:
+    """Rid a block's drift and values of their correlation and their mean.
+
+    Returns what the block's covariance and mean add to the cost, and (site, term + 1) columns.
+    """
+    field_deviation, length, noise_deviation = np.exp(log_parameters)
+    covariance = field_deviation**2 * np.exp(-block.distances / length)
+    covariance[np.diag_indices(len(covariance))] += noise_deviation**2 + block.variances
+    factor = cholesky(covariance, lower=True, check_finite=False)
+    whitened = solve_triangular(factor, block.columns, lower=True, check_finite=False)
+
+    ones = whitened[:, 0]
+    others = whitened[:, 1:]
+    information_of_mean = ones @ ones
+    centred = others - np.outer(ones, ones @ others) / information_of_mean
+    cost = np.log(factor.diagonal()).sum() + np.log(information_of_mean) / 2
+    return cost, centred
+
+
+def _blocks(observations: Observations) -> list[_Block]:
+    ones = np.ones(len(observations))
+    columns = np.column_stack([ones, observations.drift, observations.values])
+    blocks = []
+    for sites in _sites_of_blocks(observations):
+        points = observations.points[sites]
+        blocks.append(_Block(cdist(points, points), observations.variances[sites], columns[sites]))
+    return blocks
+
+
+def _sites_of_blocks(observations: Observations) -> list[Indices]:
+    """One block across the whole network for long distances, then compact ones for short."""
+    n_sites = len(observations)
+    if n_sites <= _ONE_BLOCK_UP_TO:
+        return [np.arange(n_sites)]
+    wide_block = fixed_random_sites(observations.points, _BLOCK_SIZE)
+    n_compact = min(_MOST_COMPACT_BLOCKS, n_sites // _BLOCK_SIZE)
+    centres = observations.points[wide_block[:n_compact]]
+    _, compact_blocks = observations.tree.query(centres, _BLOCK_SIZE)
+    return [wide_block, *compact_blocks]

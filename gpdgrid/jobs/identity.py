@@ -4,6 +4,9 @@ Dask's name for an array is not enough. It stays the same when a chunk of a Zarr
 rewritten, and changes with credentials, with the working directory, and sometimes from one
 process to the next. So gpdgrid looks through the array's graph for the files that it reads, and
 digests the rest of the graph with those accidents left out.
+
+Stores keep these digests, so a change in how one is computed stops every unfinished job from
+resuming. Add a new part instead, and say in `difference` what its absence means.
 """
 
 import hashlib
@@ -27,8 +30,10 @@ from xarray.backends import CachingFileManager
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.readers.gridded.lazy_values import Explaining
+from gpdgrid.core.internals import opener_arguments, unloaded_values, wrapped_store
+from gpdgrid.jobs.input_attributes import changed_attribute, telling_attributes
 from gpdgrid.storage.filesystems import is_on_the_web, without_secrets
+from gpdgrid.storage.lazy_reading import Explaining
 
 _TOKEN = re.compile(r"(?<![0-9a-f])[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12,}")
 _DATA_FILE = re.compile(r"\.(nc4?|h5|hdf5?|gri?b2?|tiff?|bil|zip|np[yz]|bin|csv|dly|gz|parquet)$")
@@ -36,9 +41,9 @@ _MARKS = ("size", "mtime", "ETag", "etag", "generation")  # by file system, what
 
 
 class Input(NamedTuple):
-    """Digests of the data's labels, of their files and of the way there; and the files."""
+    """What a store's record keeps to know the data again, and the files that they come from."""
 
-    identity: dict[str, str]
+    identity: dict[str, Any]
     files: dict[str, tuple[fsspec.AbstractFileSystem, str]]
 
     def check_unchanged(self) -> None:
@@ -51,15 +56,15 @@ class Input(NamedTuple):
                 )
 
 
-def identify(data: xr.DataArray) -> dict[str, str]:
+def identify(data: xr.DataArray) -> dict[str, Any]:
     return inspect_input(data).identity
 
 
 def inspect_input(data: xr.DataArray) -> Input:
-    lazy = data.variable._data  # `.data` would load a file's values
+    lazy = unloaded_values(data.variable)
     walker = _Walker()
     try:
-        walker.dump(list(lazy.dask.layers.values()) if data.chunks else lazy)  # type: ignore[union-attr]
+        walker.dump(list(lazy.dask.layers.values()) if data.chunks else lazy)
         steps = walker.digest()
     except Exception:  # what cannot be pickled can still run on threads, and has its name
         steps = uuid.uuid4().hex
@@ -68,11 +73,12 @@ def inspect_input(data: xr.DataArray) -> Input:
         "files": _digest(sorted((path, marks) for path, (_, marks) in walker.files.items())),
         "steps": steps,
         "name": _digest(data.data.name) if data.chunks else steps,
+        "attributes": telling_attributes(data),
     }
     return Input(identity, walker.files)
 
 
-def difference(old: Mapping[str, str], new: Mapping[str, str]) -> str | None:
+def difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
     """How two inputs differ, in words; None if they are the same."""
     if old["labels"] != new["labels"]:
         return "its sizes, coordinates or units differ"
@@ -80,7 +86,7 @@ def difference(old: Mapping[str, str], new: Mapping[str, str]) -> str | None:
         return "its files are others, or have been modified"
     if old["steps"] != new["steps"] and old["name"] != new["name"]:
         return "its values differ, or it is read or derived in another way"
-    return None
+    return changed_attribute(old.get("attributes"), new["attributes"])
 
 
 def _digest(value: object) -> str:
@@ -144,7 +150,7 @@ class _Walker(cloudpickle.Pickler):
         if isinstance(obj, zarr.Array):
             return self._describe_zarr(obj)
         if isinstance(obj, CachingFileManager):
-            for path in obj._args:
+            for path in opener_arguments(obj):
                 if isinstance(path, str | os.PathLike) and os.path.isfile(path):
                     self._note_files(fsspec.filesystem("file"), os.path.realpath(path))
         return None
@@ -161,7 +167,7 @@ class _Walker(cloudpickle.Pickler):
     def _describe_zarr(self, array: zarr.Array) -> object:
         store = array.store
         while isinstance(store, WrapperStore):
-            store = store._store
+            store = wrapped_store(store)
         if isinstance(store, LocalStore):
             fs, root = fsspec.filesystem("file"), os.path.realpath(store.root)
         elif isinstance(store, FsspecStore):

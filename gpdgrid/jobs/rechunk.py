@@ -9,9 +9,11 @@ from typing import TypedDict
 import numpy as np
 import xarray as xr
 from dask.array.core import normalize_chunks
+from dask.array.utils import meta_from_array
 from dask.utils import format_bytes
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.internals import is_in_memory
 from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.cluster import Workers
 from gpdgrid.jobs.staging import Staging
@@ -37,7 +39,7 @@ def as_dask(data: xr.DataArray, dim: str, workers: Workers) -> xr.DataArray:
         return data.copy(data=regroup(data.data, filled))  # slicing can leave empty chunks
     limit = choose_sizes(data.nbytes, workers).tile
     stored = data.encoding.get("preferred_chunks", {})
-    if data.variable._in_memory:
+    if is_in_memory(data.variable):
         block = [size if name == dim else 1 for name, size in data.sizes.items()]
     else:
         block = [min(stored.get(name, 1), size) for name, size in data.sizes.items()]
@@ -58,7 +60,7 @@ def keep_steps(data: xr.DataArray, dim: str, keep: np.ndarray) -> xr.DataArray:
         chunks = list(kept.chunks)
         chunks[axis] = tuple(int(masks[number].sum()) for number in used)
         compress = partial(_compress, [masks[number] for number in used], axis)
-        kept = kept.map_blocks(compress, chunks=chunks, meta=kept._meta)
+        kept = kept.map_blocks(compress, chunks=chunks, meta=meta_from_array(kept))
     coords = data.coords.to_dataset().isel({dim: keep}, missing_dims="ignore").coords
     season = xr.DataArray(kept, coords, data.dims, data.name, data.attrs)
     season.encoding = dict(data.encoding)
@@ -108,22 +110,24 @@ class Tiling:
     """Data as whole-time tiles: `tiled` can be computed once `stage` has been called."""
 
     def __init__(self, data: xr.DataArray, layout: Layout, claim: Claim) -> None:
-        lengths = tuple(layout["tiles"].get(str(name), -1) for name in data.dims)
+        whole_time = -1
+        lengths = tuple(layout["tiles"].get(str(name), whole_time) for name in data.dims)
         tiles = normalize_chunks(lengths, data.shape)
-        self._sites = [name in layout["tiles"] for name in data.dims]
-        self._source, self._staging = data.data, None
+        self._time_axis = lengths.index(whole_time)
+        self._source = data.data
+        self._staging = None
         if layout["slabs"] is None:
-            self.tiled = data.copy(data=regroup(data.data, tiles))
+            values = regroup(data.data, tiles)
         else:
-            slabs, axis = tuple(map(tuple, layout["slabs"])), self._sites.index(False)
-            self._staging = Staging(slabs, tiles, axis, data.dtype, claim)
-            self.tiled = data.copy(data=self._staging.read())
+            slabs = tuple(map(tuple, layout["slabs"]))
+            self._staging = Staging(slabs, tiles, self._time_axis, data.dtype, claim)
+            values = self._staging.read()
+        self.tiled = data.copy(data=values)
 
     def stage(self, tiles: Iterable[Index], workers: Workers, progress: bool) -> None:
-        """Make these tiles readable."""
-        if self._staging is not None:
-            blocks = (
-                tuple(next(position) if is_site else 0 for is_site in self._sites)
-                for position in map(iter, tiles)
-            )
-            self._staging.write(self._source, blocks, workers, progress)
+        """Make these tiles readable. Each is a position along the site dimensions."""
+        if self._staging is None:
+            return
+        axis = self._time_axis
+        blocks = [(*tile[:axis], 0, *tile[axis:]) for tile in tiles]
+        self._staging.write(self._source, blocks, workers, progress)

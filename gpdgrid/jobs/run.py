@@ -4,7 +4,8 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import replace
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from distributed import Client
 
 from gpdgrid import __version__
 from gpdgrid.core.errors import InputError
-from gpdgrid.core.options import Options
+from gpdgrid.core.options import Keywords, Options
 from gpdgrid.fitting.api import fit_with, hint_at_durations, pooling_summaries
 from gpdgrid.fitting.outliers import with_outliers
 from gpdgrid.jobs.claim import Claim, own_record, remove_arrays, remove_damaged
@@ -29,6 +30,7 @@ from gpdgrid.jobs.writer import (
     uncomputed_chunks,
     write_missing,
 )
+from gpdgrid.results.variables import CURVE_PARAMETERS
 from gpdgrid.sampling.calendar import in_season
 from gpdgrid.sampling.covariate import by_year, fingerprint
 from gpdgrid.storage.inventory import METADATA, SUCCESSOR
@@ -45,7 +47,7 @@ def fit_to_zarr(
     client: Client | None = None,
     tile_size: int | str | None = None,
     progress: bool = False,
-    **fit_options: Any,
+    **fit_options: Unpack[Keywords],
 ) -> xr.Dataset:
     """`fit` data of any size and chunking in bounded memory, and write the result tile by tile.
 
@@ -89,7 +91,7 @@ def fit_to_zarr(
     """
     if not isinstance(data, xr.DataArray):
         raise InputError(f"fit_to_zarr takes a DataArray, such as ds['pr'], not {type(data)}")
-    options = Options(**fit_options)
+    options = Options.of(**fit_options)
     options.warn_of_unused()
     store = Location.of(path, storage_options)
     own_record(store, "result")
@@ -97,9 +99,13 @@ def fit_to_zarr(
     data = _load_labels(data, options.dim)
     inputs = inspect_input(data)
     job: dict[str, Any] = {"options": options.settings(), "input": inputs.identity}
-    if options.covariate_name:  # a lazy one is computed once
-        options.covariate = by_year(data, options)
-        job["options"]["covariate"] = fingerprint(options.covariate)
+    if options.pinned():
+        job["options"]["given_at_their_defaults"] = options.pinned()
+    if options.covariate is not None:
+        # A lazy covariate is computed here, once.
+        yearly = by_year(data, options)
+        options = replace(options, covariate=yearly)
+        job["options"]["covariate"] = fingerprint(yearly)
     source = _in_season(as_dask(data, options.dim, workers), options)
     with exclusive(store), _saying_how_to_go_on(store, overwrite):
         promote(store)
@@ -241,7 +247,7 @@ def _write_tiles(
 def _flag_outliers(result: xr.Dataset, claim: Claim) -> None:
     """The one caution that needs every tile. Setting it twice changes nothing."""
     stored = xr.open_zarr(claim.store.zarr_store(), chunks=None)
-    names = ["threshold", "scale", "shape", "rate", "caution"]
+    names = [*CURVE_PARAMETERS, "caution"]
     sites = result[names].copy(data={name: stored[name].values for name in names})
     claim.check()
     rewrite(claim.store, "caution", with_outliers(sites)["caution"].values)

@@ -3,6 +3,8 @@
 This shrinks rain about as much as LZ4 does, in a fifth of the time.
 """
 
+import math
+
 import numpy as np
 
 _SAMPLE = 1000
@@ -20,15 +22,21 @@ def pack(values: np.ndarray) -> bytes:
 
 def unpack(packed: bytes, values: np.ndarray) -> None:
     """Fill `values` with those that `pack` was given, bit for bit."""
-    bits, raw = _as_bits(values), np.frombuffer(packed, np.uint8)
-    blank, flags, rest = np.split(raw, [bits.itemsize, bits.itemsize + -(-bits.size // 8)])
-    kept = np.flatnonzero(np.unpackbits(flags, count=bits.size).view(bool))
+    bits = _as_bits(values)
+    raw = np.frombuffer(packed, np.uint8)
+    # First comes the blank value, then one flag bit for each value, then those that are not blank.
+    flags_start = bits.itemsize
+    flags_end = flags_start + math.ceil(bits.size / 8)
+    blank, flags, rest = np.split(raw, [flags_start, flags_end])
+    is_kept = np.unpackbits(flags, count=bits.size).view(bool)
+    kept = np.flatnonzero(is_kept)
     if rest.size != kept.size * bits.itemsize:
         raise OSError("a staged piece of the input is damaged; pass --overwrite to start afresh")
     whole = bits if bits.flags.c_contiguous else np.empty(bits.shape, bits.dtype)
     whole[...] = blank.view(bits.dtype)
-    whole.ravel()[kept] = np.require(rest.view(bits.dtype), requirements="A")
-    bits[...] = whole  # no copy where they are the same
+    aligned = np.require(rest.view(bits.dtype), requirements="A")
+    whole.ravel()[kept] = aligned
+    bits[...] = whole  # NumPy makes no copy where they are the same array.
 
 
 def _as_bits(values: np.ndarray) -> np.ndarray:

@@ -70,18 +70,27 @@ class Staging:
         self, source: da.Array, wanted: Iterable[Index], workers: Workers, progress: bool
     ) -> None:
         """Stage the slabs that the wanted tiles need, unless an earlier run has."""
-        needed = {slab for tile in wanted for slab in self._slabs_of(tile)}
+        needed: set[Index] = set()
+        for tile in wanted:
+            needed.update(self._slabs_of(tile))
         present = self._folder.keys()
-        missing = sorted(s for s in needed if _file_name(s) not in present or self._is_cut(s))
+        missing = [
+            slab for slab in sorted(needed) if _file_name(slab) not in present or self._is_cut(slab)
+        ]
+
         # A slab is handed over as its chunks along time, since joining them would cost a copy.
-        edges = np.union1d(self.slabs.edges[self.axis], np.cumsum(source.chunks[self.axis]))
+        source_edges = np.cumsum(source.chunks[self.axis])
+        edges = np.union1d(self.slabs.edges[self.axis], source_edges)
         chunks = list(self.slabs.chunks)
         chunks[self.axis] = tuple(np.diff(edges).tolist())
-        source, parts = regroup(source, tuple(chunks)), _Grid(tuple(chunks))
+        grid = _Grid(tuple(chunks))
+        source = regroup(source, grid.chunks)
+
         calls = []
         for slab in missing:
-            blocks = itertools.product(*parts.touching(self.slabs.box(slab)))
-            calls.append((self._write_slab, slab, *(block_of(source, b) for b in blocks)))
+            blocks = itertools.product(*grid.touching(self.slabs.box(slab)))
+            parts = [block_of(source, block) for block in blocks]
+            calls.append((self._write_slab, slab, *parts))
         done = len(needed) - len(missing)
         run_calls("rechunk", calls, [source], workers, progress=progress, done=done)
 
@@ -109,30 +118,47 @@ class Staging:
         return int.from_bytes(end, "little") != file.fs.size(file.root)
 
     def _write_slab(self, slab: Index, *parts: np.ndarray) -> None:
-        box, pieces = self.slabs.box(slab), []
+        """Write a table of offsets, and then one packed piece for each tile."""
+        box = self.slabs.box(slab)
+        pieces = []
         for tile in itertools.product(*self.tiles.touching(box)):
-            where = _within(box, self.tiles.box(tile))
-            piece = np.concatenate([part[where] for part in parts], self.axis, dtype=self.dtype)
-            if piece.shape != tuple(axis.stop - axis.start for axis in where):
+            overlap = _within(box, self.tiles.box(tile))
+            cuts = [part[overlap] for part in parts]
+            piece = np.concatenate(cuts, self.axis, dtype=self.dtype)
+            expected_shape = tuple(axis.stop - axis.start for axis in overlap)
+            if piece.shape != expected_shape:
                 raise InputError("the data's blocks do not have the shapes that their chunks state")
             pieces.append(pack(piece))
-        offsets = np.cumsum([(len(pieces) + 1) * _OFFSET.itemsize, *map(len, pieces)])
+        table_size = (len(pieces) + 1) * _OFFSET.itemsize
+        offsets = np.cumsum([table_size, *map(len, pieces)])
+        table = offsets.astype(_OFFSET).tobytes()
         self.claim.check()
-        self._file(slab).write([offsets.astype(_OFFSET).tobytes(), *pieces])
+        self._file(slab).write([table, *pieces])
 
     def _read_tile(self, tile: Index) -> np.ndarray:
-        box, slabs = self.tiles.box(tile), list(self._slabs_of(tile))
-        entries = []
-        for slab in slabs:
-            held = self.tiles.touching(self.slabs.box(slab))
-            place = [i - axis.start for i, axis in zip(tile, held, strict=True)]
-            entry = int(np.ravel_multi_index(place, [len(axis) for axis in held]))
-            entries.append([entry * _OFFSET.itemsize, (entry + 2) * _OFFSET.itemsize])
-        ranges = [np.frombuffer(pair, _OFFSET).tolist() for pair in self._fetch(slabs, entries)]
-        values = np.empty([stop - start for start, stop in box], self.dtype)
-        for slab, piece in zip(slabs, self._fetch(slabs, ranges), strict=True):
-            unpack(piece, values[_within(box, self.slabs.box(slab))])
+        """Two reads of each slab: one finds where the tile's piece lies, and one fetches it."""
+        slabs = list(self._slabs_of(tile))
+        entries = [self._table_entry(slab, tile) for slab in slabs]
+        offset_pairs = self._fetch(slabs, entries)
+        ranges = [np.frombuffer(pair, _OFFSET).tolist() for pair in offset_pairs]
+        pieces = self._fetch(slabs, ranges)
+
+        box = self.tiles.box(tile)
+        shape = [stop - start for start, stop in box]
+        values = np.empty(shape, self.dtype)
+        for slab, piece in zip(slabs, pieces, strict=True):
+            overlap = _within(box, self.slabs.box(slab))
+            unpack(piece, values[overlap])
         return values
+
+    def _table_entry(self, slab: Index, tile: Index) -> list[int]:
+        """The bytes of a slab's file that hold the offsets of a piece's start and end."""
+        held = self.tiles.touching(self.slabs.box(slab))
+        position = [index - axis.start for index, axis in zip(tile, held, strict=True)]
+        counts = [len(axis) for axis in held]
+        piece = int(np.ravel_multi_index(position, counts))
+        start = piece * _OFFSET.itemsize
+        return [start, start + 2 * _OFFSET.itemsize]
 
     def _fetch(self, slabs: list[Index], ranges: list[list[int]]) -> list[bytes]:
         files = [self._file(slab) for slab in slabs]

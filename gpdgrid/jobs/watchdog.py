@@ -8,6 +8,7 @@ import dask
 from distributed import Client, Future, LocalCluster, wait
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.internals import is_adaptive
 
 _POLL_SECONDS = 1.0
 
@@ -48,7 +49,7 @@ def _why_stalled(client: Client) -> str | None:
             "each more (--memory-limit) or fewer threads, or pass a smaller --tile-size"
         )
     cluster = client.cluster
-    is_asking = getattr(cluster, "_adaptive", None) or getattr(cluster, "plan", None)
+    is_asking = is_adaptive(cluster) or getattr(cluster, "plan", None)
     is_on_a_gateway = hasattr(cluster, "gateway")
     if (is_asking or is_on_a_gateway) and not isinstance(cluster, LocalCluster):
         return None  # a batch queue may take hours to grant them

@@ -10,6 +10,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 import zarr
+from dask.array.utils import meta_from_array
 from numcodecs import Zstd
 from zarr.codecs import BytesCodec, ZstdCodec
 from zarr.storage import MemoryStore
@@ -98,12 +99,21 @@ def write_missing(
 def rewrite(store: Location, name: str, values: np.ndarray) -> None:
     """Give a small variable these values, writing only the chunks that change."""
     array = zarr.open_array(store.zarr_store(), path=name, mode="r")
-    old, dtype, files = np.asarray(array[...]), values.dtype.newbyteorder("<"), {}
-    for block in np.ndindex(*array.cdata_shape[: array.ndim]):
-        box = tuple(slice(i * n, (i + 1) * n) for i, n in zip(block, array.chunks, strict=True))
-        if not np.array_equal(old[box], values[box]):
-            key = chunk_key(name, block)
-            files[key] = _Chunk(key, dtype, values[box].shape, array.chunks).encode(values[box])
+    stored = np.asarray(array[...])
+    little_endian = values.dtype.newbyteorder("<")
+    chunk_counts = array.cdata_shape[: array.ndim]
+    files = {}
+    for block in np.ndindex(*chunk_counts):
+        box = tuple(
+            slice(position * length, (position + 1) * length)
+            for position, length in zip(block, array.chunks, strict=True)
+        )
+        new = values[box]
+        if np.array_equal(stored[box], new):
+            continue
+        key = chunk_key(name, block)
+        chunk = _Chunk(key, little_endian, new.shape, array.chunks)
+        files[key] = chunk.encode(new)
     store.write_files(files)
 
 
@@ -127,7 +137,8 @@ def _create(dataset: xr.Dataset, arrays: Mapping[str, da.Array], store: Location
             array = arrays[str(name)]
             # One named chunk, which is never computed, costs Dask next to nothing.
             key, whole = f"unwritten-{name}", tuple((length,) for length in array.shape)
-            variable.data = da.Array({(key, *[0] * array.ndim): 0}, key, whole, meta=array._meta)
+            graph = {(key, *[0] * array.ndim): 0}
+            variable.data = da.Array(graph, key, whole, meta=meta_from_array(array))
             variable.encoding["chunks"] = tuple(lengths[0] for lengths in array.chunks)
         else:
             variable.load()

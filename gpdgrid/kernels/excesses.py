@@ -9,17 +9,22 @@ from gpdgrid.kernels.likelihood import fit_rows
 
 
 class FittedExcesses(NamedTuple):
-    """Row `i` holds `counts[i]` sorted excesses; the count is 0 where there is no fit."""
+    """Each site's excesses over one threshold, with their maximum-likelihood GPD.
 
-    excesses: Floats
-    counts: Integers
-    scale: Floats
-    shape: Floats
-    step: Floats  # the rounding step that ties were spread over, or 0
+    The excesses, the scale and the step have the units of the data.
+    """
+
+    excesses: Floats  # (site, rank): sorted, and meaningless past the row's count
+    counts: Integers  # (site,): 0 where there is no fit
+    scale: Floats  # (site,): NaN where there is no fit
+    shape: Floats  # (site,): likewise
+    step: Floats  # (site,): the rounding step that ties were spread over, or 0
 
 
 def fit_excesses(excesses: Floats, counts: Integers, step: Floats) -> FittedExcesses:
-    """Fit each row by maximum likelihood."""
-    scale, shape = np.empty((2, counts.size))
+    """Fit each row by maximum likelihood. The arguments are as in `FittedExcesses`."""
+    scale = np.empty(counts.size)
+    shape = np.empty(counts.size)
     fit_rows(excesses, counts, scale, shape)
-    return FittedExcesses(excesses, np.where(scale > 0, counts, 0), scale, shape, step)
+    fitted_counts = np.where(scale > 0, counts, 0)
+    return FittedExcesses(excesses, fitted_counts, scale, shape, step)

@@ -1,4 +1,8 @@
-"""The table of goodness-of-fit tests. Each gives a statistic and a p-value per row, or NaN."""
+"""The table of goodness-of-fit tests (the paper's section 3).
+
+Each test takes fitted samples, and returns the statistic and the p-value, both of shape (site,).
+They are NaN where a site has no fit, or the test does not apply to it.
+"""
 
 from collections.abc import Callable
 

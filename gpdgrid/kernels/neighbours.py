@@ -1,35 +1,45 @@
-"""Sums over the sites within a radius, weighted by nearness and by likeness of shape."""
+"""Sums over the sites within a radius, weighted by nearness and by likeness of shape.
+
+docs/method.md gives the weights, under "Pooling". Space is divided into cubes as wide as the
+radius, so that a site's donors all lie in the 27 cubes around it.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from gpdgrid.core import constants
 from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.compiler import kernel, vector_loop
 from gpdgrid.kernels.thresholds import count_up_to
 
-_CELL_BITS = 21
-_SMALLEST_CELL_KM = 0.02  # so that a cell's number along one axis fits its bits
-_UNLIKE = 4.0  # standard errors between two pilot shapes at which a neighbour counts for nothing
+_CELL_BITS = 21  # for a cube's number along each of three axes, in one 64-bit key
+SMALLEST_CELL_KM = 0.02  # so that those bits span the Earth
 
 
 class Sites(NamedTuple):
     """Sites with one or more versions of their data, such as one for each left-out fold."""
 
-    ids: Integers
-    positions: Floats  # (site, 3), km
+    ids: Integers  # (site,)
+    positions: Floats  # (site, 3), in km from the Earth's centre
     pilots: Floats  # (site, version): a precise first look at the shape, or NaN
-    pilot_variances: Floats
+    pilot_variances: Floats  # (site,)
     values: Floats  # (site, version, column): what is summed
 
     def take(self, rows: Integers) -> "Sites":
         """These rows, in this order."""
-        return Sites(*(column[rows] for column in self))  # type: ignore[arg-type]
+        return Sites(
+            self.ids[rows],
+            self.positions[rows],
+            self.pilots[rows],
+            self.pilot_variances[rows],
+            self.values[rows],
+        )
 
 
-def cell_keys(positions: Floats, size: float) -> Integers:
-    """One number for each cube of this size; cubes that touch along the last axis count on."""
-    cells = np.floor(positions / max(size, _SMALLEST_CELL_KM)).astype(np.int64)
+def cell_keys(positions: Floats, size_km: float) -> Integers:
+    """One number for each cube of this size. Cubes that touch along the last axis count on."""
+    cells = np.floor(positions / max(size_km, SMALLEST_CELL_KM)).astype(np.int64)
     x, y, z = cells.T + 2 ** (_CELL_BITS - 1)
     return (x << 2 * _CELL_BITS) + (y << _CELL_BITS) + z
 
@@ -40,9 +50,14 @@ def sorted_by_cell(donors: Sites, radius: float) -> Sites:
 
 
 def pooled_sums(sites: Sites, donors: Sites, donor_keys: Integers, radius: float) -> Floats:
-    """Each site's own values, plus the weighted values of the other donors within the radius."""
+    """Each site's own values, plus the weighted values of the other donors within the radius.
+
+    `radius` is a chord in km, and `donor_keys` are the donors' `cell_keys` for it. The sums are
+    (site, version, column).
+    """
     sums = sites.values.copy()
-    _add_donors(sites, cell_keys(sites.positions, radius), donors, donor_keys, radius, sums)
+    keys = cell_keys(sites.positions, radius)
+    _add_donors(sites, keys, donors, donor_keys, radius, constants.UNLIKE_STANDARD_ERRORS, sums)
     return sums
 
 
@@ -54,22 +69,36 @@ def _add(total: Floats, weight: np.float32, values: Floats) -> None:
 
 @kernel
 def _add_donors(
-    sites: Sites, keys: Integers, donors: Sites, donor_keys: Integers, radius: float, sums: Floats
+    sites: Sites,
+    keys: Integers,
+    donors: Sites,
+    donor_keys: Integers,
+    radius: float,
+    unlike_errors: float,
+    sums: Floats,
 ) -> None:
-    for i in range(keys.size):
-        for column in range(9):  # the 27 cubes around the site, as 9 runs of 3
-            key = keys[i] + ((column // 3 - 1) << 2 * _CELL_BITS) + ((column % 3 - 1) << _CELL_BITS)
-            for j in range(count_up_to(donor_keys, key - 2), count_up_to(donor_keys, key + 1)):
-                nearness = 1.0
+    for site in range(keys.size):
+        # The 27 cubes are 9 columns of 3, and the keys within a column follow each other.
+        for column in range(9):
+            x_offset = (column // 3 - 1) << 2 * _CELL_BITS
+            y_offset = (column % 3 - 1) << _CELL_BITS
+            middle_key = keys[site] + x_offset + y_offset
+            first = count_up_to(donor_keys, middle_key - 2)
+            stop = count_up_to(donor_keys, middle_key + 1)
+            for donor in range(first, stop):
+                nearness = 1.0  # 1 − (distance / radius)²
                 for axis in range(3):
-                    nearness -= (
-                        (sites.positions[i, axis] - donors.positions[j, axis]) / radius
-                    ) ** 2
-                if nearness <= 0.0 or sites.ids[i] == donors.ids[j]:
+                    offset = sites.positions[site, axis] - donors.positions[donor, axis]
+                    nearness -= (offset / radius) ** 2
+                if nearness <= 0.0 or sites.ids[site] == donors.ids[donor]:
                     continue
-                limit = _UNLIKE**2 * (sites.pilot_variances[i] + donors.pilot_variances[j])
+                gap_variance = sites.pilot_variances[site] + donors.pilot_variances[donor]
+                unlike_square = unlike_errors**2 * gap_variance
                 for version in range(sums.shape[1]):
-                    contrast = (sites.pilots[i, version] - donors.pilots[j, version]) ** 2 / limit
-                    if not contrast >= 1.0:  # without a pilot, every neighbour counts in full
-                        weight = nearness * (1 - contrast**2) ** 2 if contrast > 0.0 else nearness
-                        _add(sums[i, version], np.float32(weight), donors.values[j, version])
+                    gap = sites.pilots[site, version] - donors.pilots[donor, version]
+                    contrast = gap**2 / unlike_square
+                    if contrast >= 1.0:
+                        continue
+                    # Without a pilot the contrast is NaN, and the neighbour counts in full.
+                    weight = nearness * (1 - contrast**2) ** 2 if contrast > 0.0 else nearness
+                    _add(sums[site, version], np.float32(weight), donors.values[donor, version])

@@ -1,6 +1,7 @@
 """P-values of A² and W², from the quantiles that `benchmarks/make_null_tables.py` simulates.
 
 The table, and the line that continues it below p = 0.001, follow the paper's section 3.1.
+docs/method.md gives the table's extent, under "Tests".
 """
 
 import math
@@ -13,65 +14,102 @@ import numpy as np
 from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.compiler import kernel, routine
 
-TAIL_BELOW = 0.05  # −log p is fitted as a line in the statistic from here to the table's end
+TAIL_BELOW = 0.05  # −log p is fitted as a line in the statistic from here to the table's end.
+# Both parts of the table hold the shapes −0.5 and 1. The outer part is moved out by this much, so
+# that the shapes keep rising, and the paper's part wins exactly there.
+_SEAM = 1e-9
+
+Place = tuple[int, float]  # a cell of a grid, and how far along it a value lies, from 0 to 1
 
 
 class NullTable(NamedTuple):
-    """Upper quantiles by shape, sample size and p-value."""
+    """Upper quantiles of a statistic under the null."""
 
-    shapes: Floats
-    log_sizes: Floats
-    log_p: Floats  # falling
-    quantiles: Floats
-    tail_slopes: Floats  # −d log p / d statistic, by shape and size
+    shapes: Floats  # (shape,), rising
+    log_sizes: Floats  # (size,), rising: the logarithm of the number of excesses
+    log_p: Floats  # (p,), falling
+    quantiles: Floats  # (shape, size, p)
+    tail_slopes: Floats  # (shape, size): −d log p / d statistic, beyond the last p
 
 
 @cache
 def null_table(test: str) -> NullTable:
-    """One table for all shapes: the paper's from −0.5 to 1, the parametric bootstrap outside."""
-    with (files("gpdgrid.kernels") / "null_tables.npz").open("rb") as file, np.load(file) as stored:
-        p, sizes = stored["p"], stored["sizes"]
-        shapes, outer_shapes = stored["shapes"], stored["outer_shapes"]
-        inner, outer = stored[test].astype(float), stored[f"outer_{test}"].astype(float)
-    below = outer_shapes <= shapes[0]
+    """The table of "ad" or "cvm": the paper's for shapes from −0.5 to 1, a bootstrap outside."""
+    path = files("gpdgrid.kernels") / "null_tables.npz"
+    with path.open("rb") as file, np.load(file) as stored:
+        p = stored["p"]
+        sizes = stored["sizes"]
+        inner_shapes = stored["shapes"]
+        outer_shapes = stored["outer_shapes"]
+        inner = stored[test].astype(float)  # (shape, p)
+        outer = stored[f"outer_{test}"].astype(float)  # (shape, size, p)
+
+    # The paper's part serves all sample sizes alike.
     inner = np.repeat(inner[:, None], sizes.size, axis=1)
-    quantiles = np.concatenate([outer[below], inner, outer[~below]])
-    # Both parts hold the shapes −0.5 and 1; the paper's table wins exactly there.
-    shapes = np.concatenate([outer_shapes[below] - 1e-9, shapes, outer_shapes[~below] + 1e-9])
-    tail = quantiles[..., p <= TAIL_BELOW]
-    tail = tail - tail.mean(axis=-1, keepdims=True)
-    slopes = -(tail * np.log(p[p <= TAIL_BELOW])).sum(axis=-1) / (tail**2).sum(axis=-1)
-    return NullTable(shapes, np.log(sizes), np.log(p), quantiles, slopes)
+    is_below = outer_shapes <= inner_shapes[0]
+    quantiles = np.concatenate([outer[is_below], inner, outer[~is_below]])
+    shapes_below = outer_shapes[is_below] - _SEAM
+    shapes_above = outer_shapes[~is_below] + _SEAM
+    shapes = np.concatenate([shapes_below, inner_shapes, shapes_above])
+    return NullTable(shapes, np.log(sizes), np.log(p), quantiles, _tail_slopes(quantiles, p))
+
+
+def _tail_slopes(quantiles: Floats, p: Floats) -> Floats:
+    """The least-squares slope of −log p on the quantiles (shape, size, p), in the upper tail."""
+    in_tail = p <= TAIL_BELOW
+    tail = quantiles[..., in_tail]
+    centred = tail - tail.mean(axis=-1, keepdims=True)
+    cross_products = (centred * np.log(p[in_tail])).sum(axis=-1)
+    squares = (centred**2).sum(axis=-1)
+    return -cross_products / squares
 
 
 def p_values(test: str, statistic: Floats, shape: Floats, counts: Integers) -> Floats:
-    """The chance of a larger statistic under the null; NaN where the statistic is."""
+    """The chance of a larger statistic under the null; NaN where the statistic is.
+
+    All arrays are (site,): `shape` is the fitted shape, and `counts` the number of excesses.
+    """
     p = np.empty(statistic.size)
     _look_up(null_table(test), statistic, shape, counts, p)
     return p
 
 
 @routine
-def _locate(grid: Floats, x: float) -> tuple[int, float]:
-    """The cell of a rising grid that holds x, and how far along it x lies, from 0 to 1."""
+def _locate(grid: Floats, x: float) -> Place:
+    """Where x lies on a rising grid. Beyond the grid, that is its edge."""
+    last_cell = grid.size - 2
     cell = 0
-    while cell < grid.size - 2 and x > grid[cell + 1]:
+    while cell < last_cell and x > grid[cell + 1]:
         cell += 1
     share = (x - grid[cell]) / (grid[cell + 1] - grid[cell])
-    return cell, 0.0 if share < 0.0 else 1.0 if share > 1.0 else share
+    if share < 0.0:
+        share = 0.0
+    elif share > 1.0:
+        share = 1.0
+    return cell, share
 
 
 @routine
-def _blend(values: Floats, by_shape: tuple[int, float], by_size: tuple[int, float]) -> float:
-    (i, a), (j, b) = by_shape, by_size
-    lower = (1 - b) * values[i, j] + b * values[i, j + 1]
-    return (1 - a) * lower + a * ((1 - b) * values[i + 1, j] + b * values[i + 1, j + 1])
+def _between(low: float, high: float, share: float) -> float:
+    return (1 - share) * low + share * high
+
+
+@routine
+def _blend(values: Floats, by_shape: Place, by_size: Place) -> float:
+    """Bilinear interpolation in `values` (shape, size)."""
+    i, shape_share = by_shape
+    j, size_share = by_size
+    at_lower_shape = _between(values[i, j], values[i, j + 1], size_share)
+    at_higher_shape = _between(values[i + 1, j], values[i + 1, j + 1], size_share)
+    return _between(at_lower_shape, at_higher_shape, shape_share)
 
 
 @kernel
 def _look_up(
     table: NullTable, statistic: Floats, shape: Floats, counts: Integers, p: Floats
 ) -> None:
+    """Write the p-values into `p`. Between the table's quantiles, log p is linear."""
+    quantiles = table.quantiles
     for row in range(p.size):
         observed = statistic[row]
         if math.isnan(observed):
@@ -79,22 +117,27 @@ def _look_up(
             continue
         by_shape = _locate(table.shapes, shape[row])
         by_size = _locate(table.log_sizes, math.log(counts[row]))
-        low, high = 0, table.log_p.size - 1
-        at_low = _blend(table.quantiles[:, :, low], by_shape, by_size)
-        at_high = _blend(table.quantiles[:, :, high], by_shape, by_size)
-        if observed <= at_low:
-            log_p = table.log_p[low] * observed / at_low
-        elif observed >= at_high:
+        low = 0
+        high = table.log_p.size - 1
+        low_quantile = _blend(quantiles[:, :, low], by_shape, by_size)
+        high_quantile = _blend(quantiles[:, :, high], by_shape, by_size)
+
+        if observed <= low_quantile:
+            # A line leads to p = 1 at a statistic of 0.
+            log_p = table.log_p[low] * observed / low_quantile
+        elif observed >= high_quantile:
             slope = _blend(table.tail_slopes, by_shape, by_size)
-            log_p = table.log_p[high] - slope * (observed - at_high)
+            log_p = table.log_p[high] - slope * (observed - high_quantile)
         else:
             while high - low > 1:
                 middle = (low + high) >> 1
-                at_middle = _blend(table.quantiles[:, :, middle], by_shape, by_size)
-                if observed < at_middle:
-                    high, at_high = middle, at_middle
+                quantile = _blend(quantiles[:, :, middle], by_shape, by_size)
+                if observed < quantile:
+                    high = middle
+                    high_quantile = quantile
                 else:
-                    low, at_low = middle, at_middle
-            share = (observed - at_low) / (at_high - at_low)
-            log_p = (1 - share) * table.log_p[low] + share * table.log_p[high]
+                    low = middle
+                    low_quantile = quantile
+            share = (observed - low_quantile) / (high_quantile - low_quantile)
+            log_p = _between(table.log_p[low], table.log_p[high], share)
         p[row] = math.exp(log_p)

@@ -12,9 +12,9 @@ from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import HOUR, spell_length
 from gpdgrid.plot.figures import axes_or_new, finish, plain_log_ticks, with_units
 from gpdgrid.plot.one_site import only_site
-from gpdgrid.results.captions import has_durations, level_dims, pick_variable
+from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.layers import pick_variable
 from gpdgrid.results.selection import select_periods, with_period_axis
-from gpdgrid.results.variables import recorded_options
 
 _USUAL_PERIODS = (2, 10, 100)  # the bands of more would hide each other
 
@@ -41,29 +41,35 @@ def idf(
     """
     if kind not in ("depth", "intensity"):
         raise InputError(f"kind must be 'depth' or 'intensity'; got {kind!r}.")
-    if not isinstance(result, xr.Dataset) or not has_durations(pick_variable(result)):
+    if not isinstance(result, xr.Dataset) or not ResultInfo.of(pick_variable(result)).has_durations:
         raise InputError("These curves need a result of gpdgrid.fit with durations=[...].")
     site = with_period_axis(only_site(result, "result", "duration", "return_period"))
     if periods is None and np.isin(_USUAL_PERIODS, site["return_period"]).all():
         periods = _USUAL_PERIODS
-    site = select_periods(
-        site if "duration" in site.dims else site.expand_dims("duration"), periods
-    )
-    site = site.sortby([dim for dim in level_dims(site) if dim in site.dims])
+    if "duration" not in site.dims:
+        site = site.expand_dims("duration")
+    site = select_periods(site, periods)
+    info = ResultInfo.of(site)
+    site = site.sortby([dim for dim in info.level_dims if dim in site.dims])
     if site["return_level"].isnull().all():
         raise InputError("This site has no levels. See its status, and choose another.")
-    hours, like = site["duration"].values, site["return_level"].copy()
+
+    hours = site["duration"].values
+    like = site["return_level"].copy()
     per = hours if kind == "intensity" else 1
     if kind == "intensity":
         like.attrs["units"] = f"{like.attrs.get('units', '')} h-1".strip()
-    ax, has_bands = axes_or_new(ax, 6, 4.2), False
+
+    ax = axes_or_new(ax, 6, 4.2)
+    has_bands = False
     colours = colormaps["viridis"](np.linspace(0.75, 0, site.sizes["return_period"]))
     for index, colour in reversed(list(enumerate(colours))):
         curve = site.isel(return_period=index)
         label = f"{curve['return_period'].item():g}-year"
         ax.plot(hours, curve["return_level"] / per, "o-", color=colour, ms=3, label=label)
         if "return_level_upper" in curve and curve["return_level_upper"].notnull().any():
-            lower, upper = (curve[f"return_level_{side}"] / per for side in ("lower", "upper"))
+            lower = curve["return_level_lower"] / per
+            upper = curve["return_level_upper"] / per
             ax.fill_between(hours, lower, upper, color=colour, alpha=0.18, linewidth=0)
             has_bands = True
     ax.set(xscale="log", yscale="log")
@@ -71,13 +77,15 @@ def idf(
     ax.set_xticks([], minor=True)
     plain_log_ticks(ax.yaxis)
     finish(ax, f"Duration{_corrections(site)}", with_units(kind.capitalize(), like), site)
-    if has_bands and (legend := ax.get_legend()):
-        confidence = 100 * recorded_options(site).get("confidence", 0.95)
-        legend.set_title(f"With {confidence:g}% intervals")
+    legend = ax.get_legend()
+    if has_bands and legend:
+        legend.set_title(f"With {100 * info.confidence:g}% intervals")
         legend.get_title().set_fontsize("small")
     return ax
 
 
 def _corrections(site: xr.Dataset) -> str:
     factors = site["window_factor"].values
-    return f" (window correction up to ×{factors.max():.3g})" * bool((factors != 1).any())
+    if (factors == 1).all():
+        return ""
+    return f" (window correction up to ×{factors.max():.3g})"

@@ -10,10 +10,15 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from gpdgrid.results.captions import caption, units_of
+from gpdgrid.results.captions import caption
+from gpdgrid.results.cf import units_of
 
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.
-BLUE, ORANGE, VERMILION, PURPLE, GREY = "#0072b2", "#e69f00", "#d55e00", "#cc79a7", "#9a9a9a"
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+VERMILION = "#d55e00"
+PURPLE = "#cc79a7"
+GREY = "#9a9a9a"
 BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.18, "linewidth": 0}
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -72,7 +77,13 @@ def finish(ax: Axes, x_label: str, y_label: str, result: xr.Dataset | None) -> A
 def plain_log_ticks(axis: Axis) -> None:
     """1, 2, 5, 10 … in place of powers of ten."""
     low, high = axis.get_view_interval()
-    steps = (1,) if high > 4000 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 5, 7)
+    steps: tuple[float, ...]
+    if high > 4000 * low:
+        steps = (1,)
+    elif high > 8 * low:
+        steps = (1, 2, 5)
+    else:
+        steps = (1, 1.5, 2, 3, 5, 7)
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
     axis.set_minor_formatter(NullFormatter())

@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gpdgrid.plot.figures import BLUE, ORANGE, PURPLE, VERMILION, with_units
-from gpdgrid.results.captions import flag_masks, has_trend
+from gpdgrid.results.cf import flag_masks
+from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.variables import RATIOS, TRENDS, VARIABLES
 
 _FLAG_COLOURS = {
@@ -29,6 +30,13 @@ _FLAG_COLOURS = {
     "unlike_neighbours": ORANGE,
     "several": "#7a1f00",
 }
+# A colour bar's arrows, by whether any values lie below it and above it.
+_ARROWS = {
+    (False, False): "neither",
+    (True, False): "min",
+    (False, True): "max",
+    (True, True): "both",
+}
 _TITLES = {
     "return_level_lower": "Lower bound of the return level",
     "return_level_upper": "Upper bound of the return level",
@@ -44,42 +52,61 @@ _TITLES = {
 
 def as_categories(array: xr.DataArray) -> xr.DataArray:
     """Flag masks as flag values, which a map can colour; any other array as it is."""
-    if not (masks := flag_masks(array)):
+    masks = flag_masks(array)
+    if not masks:
         return array
     meanings = ["none", *masks.values(), "several"]
-    kinds = [array.isnull(), *(array == bits for bits in (0, *masks))]
-    codes = np.select(kinds, [np.nan, *range(len(masks) + 1)], len(masks) + 1)
-    attrs = {key: value for key, value in array.attrs.items() if key != "flag_masks"}
-    attrs |= {"flag_values": np.arange(len(meanings)), "flag_meanings": " ".join(meanings)}
-    return array.copy(data=codes).drop_attrs(deep=False).assign_attrs(attrs)
+    codes = np.full(array.shape, float(meanings.index("several")))
+    for code, bits in enumerate([0, *masks]):
+        codes[array.values == bits] = code
+    codes[array.isnull().values] = np.nan
+
+    categories = array.copy(data=codes)
+    del categories.attrs["flag_masks"]
+    categories.attrs["flag_values"] = np.arange(len(meanings))
+    categories.attrs["flag_meanings"] = " ".join(meanings)
+    return categories
 
 
 def in_per_cent(array: xr.DataArray) -> xr.DataArray:
     """A trend as the change for each unit of its covariate; any other array as it is."""
-    if array.name not in TRENDS or not has_trend(array):
+    covariate = ResultInfo.of(array).covariate
+    if array.name not in TRENDS or covariate is None:
         return array
-    about = array["reference_year"].attrs
-    unit = about.get("covariate_units", f"unit of {about['covariate']}")
-    return array.copy(data=100 * np.expm1(array.values)).assign_attrs(units=f"% per {unit}")
+    per_cent = array.copy(data=100 * np.expm1(array.values))
+    return per_cent.assign_attrs(units=f"% per {covariate.one_unit}")
 
 
 def value_style(array: xr.DataArray, style: dict[str, Any]) -> dict[str, Any]:
+    """The user's `style`, with a colour map and a scale where it has none."""
     is_change = array.name in (*TRENDS, *RATIOS)
     style = {"cmap": "BrBG" if is_change else "viridis", **style}
-    values = array.values[np.isfinite(array.values)].astype(float)
-    low, high = (values.min(), values.max()) if values.size else (0.0, 1.0)
-    if values.size > 1000:  # a few wild cells must not wash out the map
-        low, high = np.quantile(values, [0.001, 0.999])
+    if "norm" in style:
+        return style
+    low, high = _value_range(array)
     if is_change:
-        none = float(array.name in RATIOS)
-        low, high = none + np.array([-1.4, 1.4]) * max(none - low, high - none, 1e-9)
-    if "norm" not in style:
-        is_level = str(array.name).startswith(("return_level", "recurrence"))
-        wide = is_level and 0 < 4 * low < high and not {"vmin", "vmax"} & set(style)
-        style["norm"] = (LogNorm if wide else Normalize)(
-            style.pop("vmin", low), style.pop("vmax", high)
-        )
+        # The scale is centred on no change, and leaves the darkest colours unused.
+        no_change = 1.0 if array.name in RATIOS else 0.0
+        reach = 1.4 * max(no_change - low, high - no_change, 1e-9)
+        low = no_change - reach
+        high = no_change + reach
+    is_level = str(array.name).startswith(("return_level", "recurrence"))
+    has_limits = "vmin" in style or "vmax" in style
+    is_wide = 0 < 4 * low < high
+    scale = LogNorm if is_level and is_wide and not has_limits else Normalize
+    style["norm"] = scale(style.pop("vmin", low), style.pop("vmax", high))
     return style
+
+
+def _value_range(array: xr.DataArray) -> tuple[float, float]:
+    values = array.values[np.isfinite(array.values)].astype(float)
+    if not values.size:
+        return 0.0, 1.0
+    if values.size <= 1000:
+        return values.min(), values.max()
+    # A few wild cells must not wash out the map.
+    low, high = np.quantile(values, [0.001, 0.999])
+    return low, high
 
 
 def flag_style(flags: dict[int, str]) -> dict[str, Any]:
@@ -90,8 +117,12 @@ def flag_style(flags: dict[int, str]) -> dict[str, Any]:
 
 
 def add_legend(ax: Axes, array: xr.DataArray, flags: dict[int, str], colours: Any) -> None:
-    handles = [
-        Line2D(
+    handles = []
+    for index, code in enumerate(sorted(flags)):
+        count = int((array == code).sum())
+        if not count:
+            continue
+        dot = Line2D(
             [],
             [],
             linestyle="",
@@ -101,9 +132,7 @@ def add_legend(ax: Axes, array: xr.DataArray, flags: dict[int, str], colours: An
             markeredgewidth=0.4,
             label=f"{flags[code].replace('_', ' ')} ({count:,})",
         )
-        for index, code in enumerate(sorted(flags))
-        if (count := int((array == code).sum()))
-    ]
+        handles.append(dot)
     ax.legend(
         handles=handles,
         title=_title(array),
@@ -118,18 +147,20 @@ def add_legend(ax: Axes, array: xr.DataArray, flags: dict[int, str], colours: An
 
 def add_colorbar(axes: list[Axes], artist: Any, array: xr.DataArray) -> None:
     low, high = artist.get_clim()
-    below, above = (array < low).any(), (array > high).any()
+    has_lower = bool((array < low).any())
+    has_higher = bool((array > high).any())
     bar = axes[0].figure.colorbar(
         artist,
         ax=axes,
         label=with_units(_title(array), array),
-        extend=["neither", "min", "max", "both"][int(below) + 2 * int(above)],
+        extend=_ARROWS[has_lower, has_higher],
         aspect=28,
         pad=0.03,
     )
     if isinstance(artist.norm, LogNorm):
         steps = (1, 2, 5) if high > 30 * low else (1, 1.5, 2, 3, 5, 7)
-        bar.locator, bar.formatter = LogLocator(subs=steps), FuncFormatter(lambda x, _: f"{x:g}")
+        bar.locator = LogLocator(subs=steps)
+        bar.formatter = FuncFormatter(lambda x, _: f"{x:g}")
         bar.ax.yaxis.set_minor_formatter(NullFormatter())
         bar.minorticks_off()
     bar.ax.tick_params(labelsize="small")

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.geo.georeference import require_positions, wrap
+from gpdgrid.geo.georeference import require_positions
 from gpdgrid.plot.canvas import Canvas
 from gpdgrid.plot.figures import in_lines, literal, new_figure
 from gpdgrid.plot.map_styles import (
@@ -21,12 +21,16 @@ from gpdgrid.plot.map_styles import (
     in_per_cent,
     value_style,
 )
-from gpdgrid.results.captions import flag_meanings, layer_label, layers, pick_variable
-from gpdgrid.results.climates import stands_out
-from gpdgrid.results.description import description
+from gpdgrid.results.captions import layer_label
+from gpdgrid.results.cf import flag_meanings
+from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.layers import layers, pick_variable
 from gpdgrid.results.selection import select_durations, select_periods
+from gpdgrid.results.significance import stands_out
 
 _MOST_PANELS = 36
+_LONGEST_SIDE = 4.8  # of one panel, in inches
+_WIDEST_ROW = 9  # of panels, in inches
 
 
 def level_map(
@@ -149,20 +153,15 @@ def draw_maps(
         if "stands_out" in layer.coords:
             canvas.mark(panel, layer["stands_out"].transpose(*canvas.dims).values)
         if stations is not None:
-            lat, lon = (c.values.ravel() for c in require_positions(stations))
-            lon = wrap(lon, (canvas.west + canvas.east) / 2 - 180)
-            size = np.clip(300 / lat.size, 0.5, 7)
-            panel.scatter(lon, lat, size, "white", edgecolors="black", linewidths=0.4, zorder=4)
+            _mark_stations(panel, canvas, stations)
+
+    subject = literal(ResultInfo.of(array).description)
     if ax is None:
-        columns = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
-        for index, panel in enumerate(axes):
-            panel.tick_params(labelleft=index % columns == 0, labelbottom=index + columns >= count)
-    if subject := literal(description(array)):
-        if ax is None:
-            axes[0].figure.suptitle(in_lines(subject, 45 + 25 * columns), fontsize="medium")
-        else:
-            lines = [axes[0].get_xlabel(), in_lines(subject, 50)]
-            axes[0].set_xlabel("\n".join(filter(None, lines)), fontsize="small")
+        _label_figure(axes, subject)
+    elif subject:
+        # The figure is the user's, so its title is left alone.
+        lines = [axes[0].get_xlabel(), in_lines(subject, 50)]
+        axes[0].set_xlabel("\n".join(filter(None, lines)), fontsize="small")
     if flags:
         add_legend(axes[-1], array, flags, style["cmap"])
     else:
@@ -170,12 +169,44 @@ def draw_maps(
     return axes
 
 
+def _mark_stations(panel: Axes, canvas: Canvas, stations: xr.Dataset) -> None:
+    lat, lon = require_positions(stations)
+    x = canvas.wrapped(lon.values.ravel())
+    y = lat.values.ravel()
+    size = np.clip(300 / y.size, 0.5, 7)
+    panel.scatter(x, y, size, "white", edgecolors="black", linewidths=0.4, zorder=4)
+
+
+def _label_figure(panels: list[Axes], subject: str) -> None:
+    """Degrees along the outer panels only, and the subject above them all."""
+    n_columns = panels[0].get_gridspec().ncols  # type: ignore[union-attr]
+    for index, panel in enumerate(panels):
+        is_leftmost = index % n_columns == 0
+        is_lowest = index + n_columns >= len(panels)
+        panel.tick_params(labelleft=is_leftmost, labelbottom=is_lowest)
+    if subject:
+        panels[0].figure.suptitle(in_lines(subject, 45 + 25 * n_columns), fontsize="medium")
+
+
 def _new_panels(count: int, canvas: Canvas, managed: bool) -> list[Axes]:
-    tall = canvas.aspect * (canvas.north - canvas.south) / (canvas.east - canvas.west)
-    tall = float(np.clip(tall, 0.3, 2.5))
-    rows = math.ceil(count / (4 if tall > 0.9 else 3 if tall > 0.55 else 2))
-    columns = math.ceil(count / rows)
-    width = min(4.8, 4.8 / tall, 9 / columns)
-    figure = new_figure(columns * width + 1.7, rows * (width * tall + 0.6) + 0.7, managed)
+    """In even rows, of more panels the taller they are."""
+    box = canvas.box
+    tallness = canvas.aspect * (box.north - box.south) / (box.east - box.west)
+    tallness = float(np.clip(tallness, 0.3, 2.5))  # a panel's height over its width
+    if tallness > 0.9:
+        most_columns = 4
+    elif tallness > 0.55:
+        most_columns = 3
+    else:
+        most_columns = 2
+    n_rows = math.ceil(count / most_columns)
+    n_columns = math.ceil(count / n_rows)
+
+    panel_width = min(_LONGEST_SIDE, _LONGEST_SIDE / tallness, _WIDEST_ROW / n_columns)
+    # The added inches are for each panel's title, the colour bar, and the figure's title.
+    row_height = panel_width * tallness + 0.6
+    width = n_columns * panel_width + 1.7
+    height = n_rows * row_height + 0.7
+    figure = new_figure(width, height, managed)
     figure.set_layout_engine("compressed")
-    return [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    return [figure.add_subplot(n_rows, n_columns, index + 1) for index in range(count)]

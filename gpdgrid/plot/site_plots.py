@@ -8,6 +8,7 @@ from scipy import stats
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.fitting import diagnostics
+from gpdgrid.kernels.arrays import Floats
 from gpdgrid.plot.figures import (
     BAND,
     BLUE,
@@ -19,10 +20,15 @@ from gpdgrid.plot.figures import (
     with_units,
 )
 from gpdgrid.plot.one_site import chosen_from, fitted_site, one_ladder, one_result, one_series
+from gpdgrid.results.curve import Curve
 from gpdgrid.results.frequency import return_levels
-from gpdgrid.results.variables import recorded_options
+from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.variables import CURVE_PARAMETERS
 
 _RULES = {"forward": "ForwardStop", "strong": "StrongStop"}
+_NORMAL_95 = 1.96  # standard errors to each side of a 95% interval
+_FEWEST_EXCESSES = 10  # the mean excess stops at the value with this rank
+_MOST_THRESHOLDS = 150  # along the curve of the mean excess
 
 
 def p_values(ladder: xr.Dataset, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -42,17 +48,18 @@ def p_values(ladder: xr.Dataset, result: xr.Dataset, *, ax: Axes | None = None) 
     """
     ladder = one_ladder(ladder)
     result = chosen_from(ladder, result)
-    options = recorded_options(result)
+    options = ResultInfo.of(result).options
     # A method that has no use for a rule records none.
-    rule, alpha = options.get("rule", None if options else "forward"), options.get("alpha", 0.05)
+    rule = options.get("rule") if options else "forward"
+    alpha = options.get("alpha", 0.05)
     tested = ladder.p_value.notnull().values
     thresholds = ladder.threshold.values[tested]
     ax = axes_or_new(ax)
     ax.plot(thresholds, ladder.p_value.values[tested], "o", color=GREY, ms=4, label="p-value")
     if rule in _RULES:
-        path, bound = (np.asarray(a)[tested] for a in diagnostics.rule_path(ladder, rule, alpha))
-        ax.plot(thresholds, path, color=BLUE, label=_RULES[rule])
-        ax.plot(thresholds, bound, ":", color="black", label=f"Bound at α = {alpha:g}")
+        path, bound = diagnostics.rule_path(ladder, rule, alpha)
+        ax.plot(thresholds, path[tested], color=BLUE, label=_RULES[rule])
+        ax.plot(thresholds, bound[tested], ":", color="black", label=f"Bound at α = {alpha:g}")
     elif rule == "unadjusted":
         ax.axhline(alpha, linestyle=":", color="black", label=f"α = {alpha:g}")
     ax.set_yscale("symlog", linthresh=0.001, linscale=0.3)
@@ -85,7 +92,7 @@ def shape_stability(
     result = None if result is None else chosen_from(ladder, result)
     ladder = ladder.isel(candidate=ladder["shape"].notnull().values)
     shape = ladder["shape"]
-    half = (1.96 * (1 + shape) / np.sqrt(ladder.n_exceedances)).where(shape > -0.5)
+    half = (_NORMAL_95 * (1 + shape) / np.sqrt(ladder.n_exceedances)).where(shape > -0.5)
     ax = axes_or_new(ax)
     ax.plot(ladder.threshold, shape, "o-", color=BLUE, ms=3, linewidth=1, label="Estimate")
     ax.fill_between(ladder.threshold, shape - half, shape + half, label="95% interval", **BAND)
@@ -114,37 +121,60 @@ def mean_residual_life(
     """
     series = one_series(series)
     result = None if result is None else one_result(result)
-    options = {} if result is None else recorded_options(result)
-    fitted = np.empty(0) if result is None else diagnostics.exceedances(series, result)
-    of_peaks = options.get("decluster") and fitted.size
-    values = fitted if of_peaks else series.values
-    if result is not None and not of_peaks:
-        tails, growth = diagnostics.site_tails(series, result)
-        values = growth * tails.series[0]
-    values = np.sort(values[np.isfinite(values)]).astype(float)
-    if values.size < 20 or values[-10] <= (lowest := values[0] if of_peaks else np.median(values)):
-        raise InputError("The series has too few distinct values for this plot.")
-    # Thresholds sit midway between recorded values, or rounding would draw a saw.
-    distinct = np.unique(values[(values >= lowest) & (values <= values[-10])])
-    middles = (distinct[1:] + distinct[:-1]) / 2
-    thresholds = np.unique(
-        middles[np.searchsorted(middles, np.linspace(middles[0], middles[-1], 150))]
-    )
+    values, lowest = _values_to_average(series, result)
+    thresholds = _thresholds_between(values, lowest)
     excesses = [values[values > threshold] - threshold for threshold in thresholds]
     mean = np.array([excess.mean() for excess in excesses])
-    half = 1.96 * np.array([stats.sem(excess) for excess in excesses])
+    half = _NORMAL_95 * np.array([stats.sem(excess) for excess in excesses])
     ax = axes_or_new(ax)
     ax.plot(thresholds, mean, color=BLUE, linewidth=1.2, label="Observed")
     ax.fill_between(thresholds, mean - half, mean + half, label="95% interval", **BAND)
     if result is not None:
-        threshold, scale, shape = (float(result[n]) for n in ("threshold", "scale", "shape"))
-        if shape < 1:
-            ends = np.array([threshold, max(threshold, thresholds[-1])])
-            line = (scale + shape * (ends - threshold)) / (1 - shape)
-            ax.plot(ends, line, color="black", linewidth=1, label="Fitted GPD")
+        _draw_fitted_mean_excess(ax, result, thresholds[-1])
         _mark_threshold(ax, result)
     like = series if result is None else result["threshold"]
     return finish(ax, with_units("Threshold", like), with_units("Mean excess", like), result)
+
+
+def _values_to_average(series: xr.DataArray, result: xr.Dataset | None) -> tuple[Floats, float]:
+    """The values in order, and the lowest from which their mean excess is drawn."""
+    values = series.values
+    are_peaks = False
+    if result is not None:
+        exceedances = diagnostics.exceedances(series, result)
+        is_declustered = bool(ResultInfo.of(result).options.get("decluster"))
+        are_peaks = is_declustered and exceedances.size > 0
+        if are_peaks:
+            values = exceedances
+        else:
+            sample, growth = diagnostics.site_sample(series, result)
+            values = growth * sample.series[0]
+    values = np.sort(values[np.isfinite(values)]).astype(float)
+    if values.size >= 2 * _FEWEST_EXCESSES:
+        lowest = values[0] if are_peaks else np.median(values)
+        if lowest < values[-_FEWEST_EXCESSES]:
+            return values, lowest
+    raise InputError("The series has too few distinct values for this plot.")
+
+
+def _thresholds_between(values: Floats, lowest: float) -> Floats:
+    """Evenly spread, but midway between the sorted `values`, or rounding would draw a saw."""
+    highest = values[-_FEWEST_EXCESSES]
+    distinct = np.unique(values[(values >= lowest) & (values <= highest)])
+    middles = (distinct[1:] + distinct[:-1]) / 2
+    even = np.linspace(middles[0], middles[-1], _MOST_THRESHOLDS)
+    return np.unique(middles[np.searchsorted(middles, even)])
+
+
+def _draw_fitted_mean_excess(ax: Axes, result: xr.Dataset, highest: float) -> None:
+    """Over v it is (σ + ξ (v − u)) / (1 − ξ). From a shape of 1 on, it is infinite."""
+    threshold = float(result["threshold"])
+    scale = float(result["scale"])
+    shape = float(result["shape"])
+    if shape < 1:
+        ends = np.array([threshold, max(threshold, highest)])
+        line = (scale + shape * (ends - threshold)) / (1 - shape)
+        ax.plot(ends, line, color="black", linewidth=1, label="Fitted GPD")
 
 
 def qq(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -165,15 +195,25 @@ def qq(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> A
     observed = diagnostics.exceedances(one_series(series), result)
     count = len(observed)
     ranks = np.arange(1, count + 1)
-    tail = stats.genpareto(*(float(result[name]) for name in ("shape", "threshold", "scale")))
-    fitted = tail.ppf(ranks / (count + 1))
-    low, high = (tail.ppf(stats.beta.ppf(p, ranks, count + 1 - ranks)) for p in (0.025, 0.975))
+    curve = Curve(*[result[name].values.astype(float) for name in CURVE_PARAMETERS])
+
+    def quantile(probability: Floats) -> Floats:
+        return curve.level_at_hazard(-np.log1p(-probability))
+
+    fitted = quantile(ranks / (count + 1))
+    # The k-th lowest of n uniform values has the distribution Beta(k, n + 1 − k).
+    of_each_rank = stats.beta(ranks, count + 1 - ranks)
+    low = quantile(of_each_rank.ppf(0.025))
+    high = quantile(of_each_rank.ppf(0.975))
+    ends = fitted[[0, -1]]
+
     ax = axes_or_new(ax)
     ax.plot(fitted, observed, "o", color="black", ms=2.5, label="Exceedances", zorder=3)
-    ax.plot(fitted[[0, -1]], fitted[[0, -1]], color=BLUE, linewidth=1, label="Perfect fit")
+    ax.plot(ends, ends, color=BLUE, linewidth=1, label="Perfect fit")
     ax.fill_between(fitted, low, high, label="95% band", **BAND)
-    x, y = (with_units(f"{kind} quantile", result.threshold) for kind in ("Fitted", "Observed"))
-    return finish(ax, x, y, result)
+    x_label = with_units("Fitted quantile", result["threshold"])
+    y_label = with_units("Observed quantile", result["threshold"])
+    return finish(ax, x_label, y_label, result)
 
 
 def return_curve(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -205,7 +245,7 @@ def return_curve(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = 
     )
     ax.plot(periods, return_levels(result, periods.tolist()), color=BLUE, label="Fitted GPD")
     if "return_level_upper" in result and np.isfinite(result.return_level_upper).any():
-        label = f"{100 * recorded_options(result).get('confidence', 0.95):g}% interval"
+        label = f"{100 * ResultInfo.of(result).confidence:g}% interval"
         bounds = result.return_level_lower, result.return_level_upper
         ax.fill_between(stored, *bounds, label=label, **BAND)
     ax.set_xscale("log")

@@ -11,12 +11,16 @@ from matplotlib.figure import Figure
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.units import DAY
 from gpdgrid.fitting.api import ladder
-from gpdgrid.fitting.diagnostics import options_of, site_tails
+from gpdgrid.fitting.diagnostics import options_of, site_sample
 from gpdgrid.plot.figures import finish, literal, new_figure, with_units
 from gpdgrid.plot.one_site import one_result, one_series
 from gpdgrid.plot.site_plots import mean_residual_life, p_values, qq, return_curve, shape_stability
 from gpdgrid.plot.trend_plots import levels_through_time
-from gpdgrid.results.captions import caption, count_flags, flag_meanings, has_trend
+from gpdgrid.results.captions import caption
+from gpdgrid.results.cf import count_flags, flag_meanings
+from gpdgrid.results.info import ResultInfo
+
+SHEET_INCHES = (13, 7.6)
 
 
 def diagnostics(
@@ -33,7 +37,8 @@ def diagnostics(
     >>> len(gpdgrid.plot.diagnostics(series, gpdgrid.fit(series)).axes)
     6
     """
-    series, site = one_series(series), one_result(result)
+    series = one_series(series)
+    site = one_result(result)
     if series.isnull().all():
         raise InputError("This site has no data. Choose another.")
     candidates = ladder(series, **options_of(site))
@@ -43,9 +48,9 @@ def diagnostics(
         partial(mean_residual_life, series, site),
     ]
     if np.isfinite(site["scale"]):
-        panels += [partial(draw, series, site) for draw in (qq, return_curve)]
-        panels += [partial(levels_through_time if has_trend(site) else _highest, series, site)]
-    figure = figure or new_figure(13, 7.6)
+        through_time = levels_through_time if ResultInfo.of(site).has_trend else _highest
+        panels += [partial(draw, series, site) for draw in (qq, return_curve, through_time)]
+    figure = figure or new_figure(*SHEET_INCHES)
     for number, draw in enumerate(panels, start=1):
         draw(ax=figure.add_subplot(len(panels) // 3, 3, number)).set_title("", loc="left")
     status = flag_meanings(site["status"])[int(site["status"])]
@@ -57,10 +62,14 @@ def diagnostics(
 
 def _highest(series: xr.DataArray, site: xr.Dataset, *, ax: Axes) -> Axes:
     """What was fitted, in the order of time: gaps, spikes and a change of gauge show here."""
-    tails = site_tails(series, site)[0]
-    values, years, seconds = tails.series[0], tails.timeline.years + 1, tails.timeline.seconds
-    if seconds is not None:  # close enough in any calendar
-        years = series[series.dims[0]].dt.year.values[0] + (seconds - seconds[0]) / (365.25 * DAY)
+    sample, _ = site_sample(series, site)
+    values = sample.series[0]
+    seconds = sample.timeline.seconds
+    if seconds is None:
+        years = sample.timeline.years + 1
+    else:
+        first_year = series[series.dims[0]].dt.year.values[0]
+        years = first_year + (seconds - seconds[0]) / (365.25 * DAY)  # close enough in any calendar
     above = values > site["threshold"].item()
     ax.plot(years[above], values[above], "o", color="black", ms=2, label="Above the threshold")
     return finish(ax, "Year", with_units("Value", site["threshold"]), None)

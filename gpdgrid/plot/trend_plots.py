@@ -13,8 +13,8 @@ from gpdgrid.fitting.diagnostics import exceedances_by_year
 from gpdgrid.plot.figures import GREY, axes_or_new, finish, with_units
 from gpdgrid.plot.one_site import fitted_site, one_series
 from gpdgrid.plot.site_maps import level_map
-from gpdgrid.results.captions import has_trend
 from gpdgrid.results.climates import at_covariate
+from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.selection import select_periods, with_period_axis
 
 
@@ -57,21 +57,24 @@ def levels_through_time(
     """
     _require_trend(result)
     site = with_period_axis(fitted_site(result))
-    stored, covariate = site["return_period"].values, site["covariate_series"]
-    usual = [stored.min(), stored[np.abs(np.log(stored / 100)).argmin()]]
-    moved = at_covariate(select_periods(site, usual if periods is None else periods), covariate)
-    ax, years = axes_or_new(ax, 6.5, 4), covariate["covariate_year"]
+    if periods is None:
+        stored = site["return_period"].values
+        nearest_to_100 = stored[np.abs(np.log(stored / 100)).argmin()]
+        periods = [stored.min(), nearest_to_100]
+    covariate = site["covariate_series"]
+    years = covariate["covariate_year"]
+    moved = at_covariate(select_periods(site, periods), covariate)
+
+    ax = axes_or_new(ax, 6.5, 4)
     colours = colormaps["viridis"](np.linspace(0.6, 0, moved.sizes["return_period"]))
     for index, colour in reversed(list(enumerate(colours))):
         curve = moved.isel(return_period=index)
         label = f"{curve['return_period'].item():g}-year"
         ax.plot(years, curve["return_level"], color=colour, label=label)
-        lower, upper = curve["return_level_lower"], curve["return_level_upper"]
+        lower = curve["return_level_lower"]
+        upper = curve["return_level_upper"]
         ax.fill_between(years, lower, upper, color=colour, alpha=0.18, linewidth=0)
-    threshold = site["threshold"] * np.exp(
-        site["trend"] * (covariate - site["covariate_reference"])
-    )
-    ax.plot(years, threshold, "--", color=GREY, linewidth=1, label="Threshold")
+    ax.plot(years, moved["threshold"], "--", color=GREY, linewidth=1, label="Threshold")
     points = exceedances_by_year(one_series(series), site)
     ax.plot(*points, "o", color="black", ms=2, label="Exceedances")
     timeless = site.drop_vars("reference_year")
@@ -79,5 +82,7 @@ def levels_through_time(
 
 
 def _require_trend(result: xr.Dataset) -> None:
-    if not (isinstance(result, xr.Dataset) and has_trend(result) and "trend" in result):
+    if not (
+        isinstance(result, xr.Dataset) and ResultInfo.of(result).has_trend and "trend" in result
+    ):
         raise InputError("This plot needs the result of gpdgrid.fit with covariate=.")

@@ -89,23 +89,38 @@ def _split_units(title: str) -> tuple[str, str | None]:
 
 
 def _from_table(table: Table, column: str | None) -> xr.DataArray:
-    table = table.take(np.flatnonzero(~table.cells(0).map(_is_summary, bool)))
-    dim, stamps, used = _stamps(table)
-    others = [i for i in range(len(table.header)) if i not in used and is_numeric(table, i)]
-    title = _choose([table.header[i] for i in others if table.sample(i)], column, table.name)
-    index = table.named(title, "--covariate-column")
-    values = _numbers(table, index)
-    # Indices mark their gaps with nines, which are no value where all else is small.
-    is_code = np.isin(values, _CODES)
-    typical = np.abs(values[~is_code & np.isfinite(values)]).max(initial=0)
-    values[is_code & (np.abs(values) > 3 * typical)] = np.nan
+    """One numeric column, along the table's years or dates and sorted by them."""
+    is_summary = table.cells(0).map(_is_summary, bool)
+    table = table.take(np.flatnonzero(~is_summary))
+    dim, stamps, stamp_columns = _stamps(table)
+    titles = []
+    for index, heading in enumerate(table.header):
+        if index not in stamp_columns and is_numeric(table, index) and table.sample(index):
+            titles.append(heading)
+    title = _choose(titles, column, table.name)
+    values = _numbers(table, table.named(title, "--covariate-column"))
+    values[_is_gap_code(values)] = np.nan
+
     name, units = _split_units(title)
-    series = xr.DataArray(values, {dim: stamps}, name=name, attrs={"units": units} if units else {})
-    series = series[series[dim].notnull().values].sortby(dim)
-    series = series.assign_coords(year=series["year"].astype(int)) if dim == "year" else series
-    if (repeated := series.get_index(dim).duplicated()).any():
-        raise InputError(f"{table.name} has {series[dim].values[repeated][0]} twice. Keep one row.")
+    attrs = {"units": units} if units else {}
+    series = xr.DataArray(values, {dim: stamps}, name=name, attrs=attrs)
+    has_stamp = series[dim].notnull().values
+    series = series[has_stamp].sortby(dim)
+    if dim == "year":
+        series = series.assign_coords(year=series["year"].astype(int))
+    is_repeated = series.get_index(dim).duplicated()
+    if is_repeated.any():
+        stamp = series[dim].values[is_repeated][0]
+        raise InputError(f"{table.name} has {stamp} twice. Keep one row.")
     return series
+
+
+def _is_gap_code(values: np.ndarray) -> np.ndarray:
+    """Indices mark their gaps with nines, which are no value where all else is small."""
+    is_code = np.isin(values, _CODES)
+    others = values[~is_code & np.isfinite(values)]
+    largest = np.abs(others).max(initial=0)
+    return is_code & (np.abs(values) > 3 * largest)
 
 
 def _is_summary(text: str) -> bool:

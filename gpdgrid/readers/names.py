@@ -1,10 +1,12 @@
-"""The words of vocabulary.toml, as patterns."""
+"""The words of vocabulary.toml, as patterns, together with those of `core.words`."""
 
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable
 from importlib.resources import files
+
+from gpdgrid.core.words import LATITUDE, LONGITUDE
+from gpdgrid.core.words import listing as listing
 
 _WORDS = tomllib.loads((files("gpdgrid.readers") / "vocabulary.toml").read_text(encoding="utf-8"))
 
@@ -27,8 +29,6 @@ OTHER_QUANTITY = re.compile(f"(?:.*_)?{_any('other_quantity')}(?:_.*)?")
 VALUE = re.compile(_any("value"))
 STATION = re.compile(_any("station"))
 STATION_NAME = re.compile(_any("station_name"))
-LATITUDE = re.compile(_any("latitude"))
-LONGITUDE = re.compile(_any("longitude"))
 ELEVATION = re.compile(_any("elevation"))
 MISSING_CODE = re.compile(_any("missing_code"))
 TIME = re.compile(f"(?:{_any('time_before')}_?)?{_any('time')}(?:_{_any('time_after')})?")
@@ -56,10 +56,3 @@ FLAG_SCHEMES: list[dict[str, str]] = _WORDS["flags"]
 def plain(name: object) -> str:
     """`name` without case, accents or punctuation."""
     return re.sub(r"[\W_]+", "_", _without_accents(str(name).casefold())).strip("_")
-
-
-def listing(names: Iterable[object], limit: int = 12) -> str:
-    """Names for a message, cut short if there are many."""
-    words = [str(name) for name in names]
-    more = f" and {len(words) - limit} more" if len(words) > limit else ""
-    return ", ".join(words[:limit]) + more

@@ -160,13 +160,18 @@ def _merge(parts: list[_Run], options: ReadOptions, report: Report, step: int) -
     if any(part.start is None for part in parts):
         raise InputError(f"{parts[0].source} and {parts[1].source} cannot be joined without dates.")
     _check_size(parts, 1, step)
-    series = [Series(p.values, np.arange(p.steps.start, p.steps.stop) * step) for p in parts]
+    series = []
+    details = {}
+    for part in parts:
+        steps = np.arange(part.steps.start, part.steps.stop)
+        series.append(Series(part.values, steps * step))
+        for key, value in part.station.details.items():
+            if value is not None:
+                details[key] = value
     places: list[Any] = [lambda _, part=part: part.source for part in parts]
     values, seconds, _ = join_times(series, places, options, report)
-    details = {key: v for p in parts for key, v in p.station.details.items() if v is not None}
-    return _Run.of(
-        replace(parts[0].station, details=details), parts[0].source, values, seconds, step
-    )
+    station = replace(parts[0].station, details=details)
+    return _Run.of(station, parts[0].source, values, seconds, step)
 
 
 def _ghcn_list_beside(source: Source, stations: list[Station]) -> list[Source]:
@@ -224,16 +229,22 @@ def _to_array(runs: list[_Run], step: int) -> xr.DataArray:
     values = np.empty((len(runs), len(steps)), np.float32)
     for row, run in zip(values, runs, strict=True):
         row[:] = np.nan
-        row[run.steps.start - steps.start : run.steps.stop - steps.start] = run.values
+        start = run.steps.start - steps.start
+        stop = run.steps.stop - steps.start
+        row[start:stop] = run.values
         run.values = row  # frees the run's own copy, so that the data are held once
 
     labels = np.array([run.station.label for run in runs], dtype=object)
     coords: dict[str, Any] = {"station": ("station", labels, {"cf_role": "timeseries_id"})}
     for key, attrs in _ATTRIBUTES.items():
         known = [run.station.details.get(key) for run in runs]
-        if any(value is not None for value in known):
-            texts = np.array([value or "" for value in known], dtype=object)
-            coords[key] = ("station", texts if key == "name" else np.array(known, float), attrs)
+        if all(value is None for value in known):
+            continue
+        if key == "name":
+            details = np.array([value or "" for value in known], dtype=object)
+        else:
+            details = np.array(known, float)
+        coords[key] = ("station", details, attrs)
     if not undated:
         coords["time"] = to_dates(np.arange(steps.start, steps.stop) * step)
     data = xr.DataArray(values.T, coords=coords, dims=("time", "station"))

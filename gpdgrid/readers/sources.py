@@ -25,15 +25,14 @@ from gpdgrid.readers.limits import check_table_size
 from gpdgrid.storage.filesystems import (
     is_on_the_web,
     open_filesystem,
-    read_if_there,
     without_secrets,
 )
-from gpdgrid.storage.inventory import RECORD, Inventory
+from gpdgrid.storage.inventory import Inventory
 from gpdgrid.storage.unpacking import unpacked
+from gpdgrid.storage.zarr_stores import ZARR_MARKERS, is_zarr
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
-_ZARR_MARKERS = (RECORD, "zarr.json", ".zgroup", ".zmetadata", ".zarray")
 _HEAD_BYTES = 512
 _SIDECARS = (".hdr", ".prj", ".stx", ".xml", ".tfw", ".ovr", ".idx", ".info.txt", ".stn.csv")
 _TABLES = tuple(e for format in FORMATS if not format.is_gridded for e in format.extensions)
@@ -183,13 +182,6 @@ def _found(filesystem: fsspec.AbstractFileSystem, paths: list[str]) -> list[Sour
     ]
 
 
-def is_zarr(filesystem: fsspec.AbstractFileSystem, path: str) -> bool:
-    markers = [f"{path.rstrip('/')}/{marker}" for marker in _ZARR_MARKERS]
-    if is_on_the_web(filesystem):  # a file with a query would be fetched for each marker
-        return "?" not in path and any(read_if_there(filesystem, marker) for marker in markers)
-    return not filesystem.isfile(path) and any(map(filesystem.exists, markers))
-
-
 def _describe(filesystem: fsspec.AbstractFileSystem, path: str, name: str) -> list[Source]:
     if is_zarr(filesystem, path):
         return [Source(filesystem, path.rstrip("/"), name, is_store=True)]
@@ -218,7 +210,7 @@ def _members(source: Source) -> list[Source]:
             inside = {posixpath.basename(member.filename) for member in members}
             if "[Content_Types].xml" in inside or "workbook.xml" in inside:
                 return [source]
-            if inside.intersection(_ZARR_MARKERS):
+            if inside.intersection(ZARR_MARKERS):
                 return [Source(LocalFileSystem(), path, source.name, is_store=True)]
             wanted = {
                 member.filename: partial(archive.open, member)

@@ -3,98 +3,145 @@
 import numpy as np
 import xarray as xr
 
-from gpdgrid.results.captions import (
-    climate_label,
-    count_flags,
-    describe_durations,
-    has_durations,
-    has_trend,
-)
-from gpdgrid.results.climates import FALSE_DISCOVERY_RATE, stands_out
-from gpdgrid.results.description import description
+from gpdgrid.core import constants
+from gpdgrid.results.captions import climate_label, describe_durations
+from gpdgrid.results.cf import count_flags
+from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.significance import stands_out
 from gpdgrid.results.status import ADVICE, Status
-from gpdgrid.results.variables import TRENDS, recorded_options
+from gpdgrid.results.variables import TRENDS
 
-_CLUSTERED_BELOW = 0.7  # of the extremal index
-_MANY_SITES = 0.25
-_POOR_FIT = 0.001
+_CLUSTERED_BELOW = 0.7  # the extremal index
+_MANY_SITES = 0.25  # as a share of those fitted
+_POOR_FIT = 0.001  # the p-value
+_HOURS_PER_YEAR = 365.25 * 24
 
 
 def summarize(result: xr.Dataset) -> str:
     """Sites by status, and what the user should know about them."""
-    status = result["status"].values
-    counts = {s.name.lower(): int((status == s).sum()) for s in Status}
-    n_durations = result.sizes.get("duration", 1) if has_durations(result) else 1
-    n_sites, fitted = status.size // n_durations, "fitted sites" if n_durations == 1 else "fits"
-    lines = [f"{n_sites:,} site{'s' * (n_sites != 1)}"]
-    lines[0] += f" × {n_durations} durations" * (n_durations > 1)
-    lines += [f"  {name:<13}{n:>11,}  {n / status.size:6.1%}" for name, n in counts.items() if n]
-    lines += [f"{description(result)}."] * bool(description(result))
-    if has_durations(result):
+    info = ResultInfo.of(result)
+    is_fitted = result["status"].values == Status.OK
+    n_fitted = int(is_fitted.sum())
+    n_durations = result.sizes.get("duration", 1) if info.has_durations else 1
+    of_all = f"of {n_fitted:,} {'fitted sites' if n_durations == 1 else 'fits'}"
+
+    lines = _count_statuses(result, n_durations)
+    if info.description:
+        lines.append(f"{info.description}.")
+    if info.has_durations:
         lines.append(f"Durations: {describe_durations(result)}.")
-    if "highest" in result and np.isfinite(result["highest"].values).any():
-        lines.append(_describe_amounts(result))
-    if "pool_radius" in result and counts["ok"]:
-        radii = np.unique(result["pool_radius"].values[status == Status.OK])
-        lines.append("Pooled within " + " or ".join(f"{r:.4g}" for r in radii) + " km.")
-    if has_trend(result) and counts["ok"]:
-        lines += [f"Levels are for the {climate_label(result)}.", *describe_trend(result)]
-    options = recorded_options(result)
-    if counts["too_few_data"] and "n_years" in result and (least := options.get("min_years")):
-        short = int(((status == Status.TOO_FEW_DATA) & (result["n_years"].values < least)).sum())
-        lines += [f"Shorter than --min-years (min_years={least:g}): {short:,}."] * bool(short)
-    if "p_value" in result and (poor := int((result["p_value"].values < _POOR_FIT).sum())):
-        lines.append(
-            f"The test rejects the fit (p < {_POOR_FIT}) at {poor:,} of {counts['ok']:,} {fitted}; "
-            "their thresholds are probably too low."
-        )
-    if "extremal_index" in result and not options.get("decluster"):
-        clustered = int((result["extremal_index"].values < _CLUSTERED_BELOW).sum())
-        if clustered and clustered >= _MANY_SITES * counts["ok"]:
-            lines.append(
-                f"Exceedances are clustered at {clustered:,} of {counts['ok']:,} {fitted} "
-                f"(extremal index below {_CLUSTERED_BELOW}) and were not declustered, so intervals "
-                'may be too narrow. Consider --decluster auto (decluster="auto").'
-            )
-    if "caution" in result and (flagged := np.count_nonzero(result["caution"].values)):
-        lines.append(f"Cautions at {flagged:,} of {counts['ok']:,} {fitted}:")
-        for name, count in count_flags(result["caution"]).items():
-            lines.append(f"  {name:<18}{count:>6,}  {ADVICE[name]}")
+    lines += _describe_amounts(result, info)
+    if "pool_radius" in result and n_fitted:
+        radii = np.unique(result["pool_radius"].values[is_fitted])
+        lines.append("Pooled within " + " or ".join(f"{radius:.4g}" for radius in radii) + " km.")
+    if info.has_trend and n_fitted:
+        lines.append(f"Levels are for the {climate_label(result)}.")
+        lines += describe_trend(result)
+    lines += _count_short_records(result, info)
+    lines += _count_poor_fits(result, of_all)
+    if not info.options.get("decluster"):
+        lines += _count_clustered(result, n_fitted, of_all)
+    lines += _count_cautions(result, of_all)
     return "\n".join(lines)
 
 
-def _describe_amounts(result: xr.Dataset) -> str:
-    """The mean and the highest value, in which wrong units show."""
-    means, years = (a.values for a in xr.broadcast(result["mean_precipitation"], result["n_years"]))
-    known = np.isfinite(means) & (years > 0)
-    units = result["mean_precipitation"].attrs.get("units", "")
-    mean = np.average(means[known], weights=years[known])
-    text = f"Mean {mean:.3g} {units}".rstrip()
-    if units == "mm" and (hours := result.attrs.get("time_step_hours")):
-        rate = " at that rate" * bool(recorded_options(result).get("months"))
-        text += f" a step ({mean * 365.25 * 24 / hours:,.0f} a year{rate})"
-    return f"{text}; highest {np.nanmax(result['highest'].values):,.5g}."
-
-
 def describe_trend(result: xr.Dataset) -> list[str]:
-    if result["trend"].isnull().all():
+    """The median trend, where it stands out, and whether it is mostly noise."""
+    covariate = ResultInfo.of(result).covariate
+    is_known = np.isfinite(result["trend"].values)
+    if covariate is None or not is_known.any():
         return []
-    about, known = result["reference_year"].attrs, np.isfinite(result["trend"].values)
-    trend, lower, upper = (result[name].values[known] for name in TRENDS)
-    unit = about.get("covariate_units", f"unit of {about['covariate']}")
-    middle, low, high = np.expm1(np.median([trend, lower, upper], axis=1))
+    trends = np.array([result[name].values[is_known] for name in TRENDS])  # (3, fit)
+    middle, low, high = np.expm1(np.median(trends, axis=1))
     lines = [
-        f"Median trend {middle:+.2%} ({low:+.2%} to {high:+.2%}) per {unit}; "
-        f"distinguishable from zero at {int(stands_out(result).sum()):,} of {trend.size:,} "
-        f"fits (false discovery rate {FALSE_DISCOVERY_RATE:.0%}).",
+        f"Median trend {middle:+.2%} ({low:+.2%} to {high:+.2%}) per {covariate.one_unit}; "
+        f"distinguishable from zero at {int(stands_out(result).sum()):,} of {is_known.sum():,} "
+        f"fits (false discovery rate {constants.FALSE_DISCOVERY_RATE:.0%}).",
     ]
-    if "trend_radius" in result:
-        radius = np.nanmedian(result["trend_radius"].values[known])
+    is_pooled = "trend_radius" in result
+    if is_pooled:
+        radius = np.nanmedian(result["trend_radius"].values[is_known])
         lines.append(f"The trend is pooled within {radius:.4g} km.")
+    _, lower, upper = trends
     if np.mean((lower < 0) & (upper > 0)) > 0.5:
-        cure = "Use a longer record" if "trend_radius" in result else "Add --pool auto"
+        cure = "Use a longer record" if is_pooled else "Add --pool auto"
         lines.append(
             "The trend is mostly noise: its interval holds zero at most sites, and its error is in "
             f"the levels too. {cure}, or leave the covariate out."
         )
+    return lines
+
+
+def _count_statuses(result: xr.Dataset, n_durations: int) -> list[str]:
+    statuses = result["status"].values
+    n_sites = statuses.size // n_durations
+    heading = "1 site" if n_sites == 1 else f"{n_sites:,} sites"
+    if n_durations > 1:
+        heading += f" × {n_durations} durations"
+    lines = [heading]
+    for status in Status:
+        count = int((statuses == status).sum())
+        if count:
+            lines.append(f"  {status.name.lower():<13}{count:>11,}  {count / statuses.size:6.1%}")
+    return lines
+
+
+def _describe_amounts(result: xr.Dataset, info: ResultInfo) -> list[str]:
+    """The mean and the highest value, in which wrong units show."""
+    if "highest" not in result or not np.isfinite(result["highest"].values).any():
+        return []
+    means, years = xr.broadcast(result["mean_precipitation"], result["n_years"])
+    is_known = np.isfinite(means.values) & (years.values > 0)
+    mean = np.average(means.values[is_known], weights=years.values[is_known])
+    units = result["mean_precipitation"].attrs.get("units", "")
+    text = f"Mean {mean:.3g} {units}".rstrip()
+    if units == "mm" and info.recorded_step_hours:
+        yearly = f"{mean * _HOURS_PER_YEAR / info.recorded_step_hours:,.0f} a year"
+        if info.options.get("months"):
+            yearly += " at that rate"
+        text += f" a step ({yearly})"
+    return [f"{text}; highest {np.nanmax(result['highest'].values):,.5g}."]
+
+
+def _count_short_records(result: xr.Dataset, info: ResultInfo) -> list[str]:
+    min_years = info.options.get("min_years")
+    if not min_years or "n_years" not in result:
+        return []
+    has_too_few = result["status"].values == Status.TOO_FEW_DATA
+    count = int((has_too_few & (result["n_years"].values < min_years)).sum())
+    if not count:
+        return []
+    return [f"Shorter than --min-years (min_years={min_years:g}): {count:,}."]
+
+
+def _count_poor_fits(result: xr.Dataset, of_all: str) -> list[str]:
+    count = int((result["p_value"].values < _POOR_FIT).sum()) if "p_value" in result else 0
+    if not count:
+        return []
+    return [
+        f"The test rejects the fit (p < {_POOR_FIT}) at {count:,} {of_all}; "
+        "their thresholds are probably too low."
+    ]
+
+
+def _count_clustered(result: xr.Dataset, n_fitted: int, of_all: str) -> list[str]:
+    if "extremal_index" not in result:
+        return []
+    count = int((result["extremal_index"].values < _CLUSTERED_BELOW).sum())
+    if not count or count < _MANY_SITES * n_fitted:
+        return []
+    return [
+        f"Exceedances are clustered at {count:,} {of_all} "
+        f"(extremal index below {_CLUSTERED_BELOW}) and were not declustered, so intervals "
+        'may be too narrow. Consider --decluster auto (decluster="auto").'
+    ]
+
+
+def _count_cautions(result: xr.Dataset, of_all: str) -> list[str]:
+    n_flagged = np.count_nonzero(result["caution"].values) if "caution" in result else 0
+    if not n_flagged:
+        return []
+    lines = [f"Cautions at {n_flagged:,} {of_all}:"]
+    for name, count in count_flags(result["caution"]).items():
+        lines.append(f"  {name:<18}{count:>6,}  {ADVICE[name]}")
     return lines

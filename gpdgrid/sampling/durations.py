@@ -1,4 +1,7 @@
-"""What `durations=` means for one time axis and one kind of units."""
+"""What `durations=` means for one time axis and one kind of units.
+
+docs/method.md derives this, under "Durations".
+"""
 
 import math
 from dataclasses import replace
@@ -7,136 +10,163 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from gpdgrid.core import constants
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import HOUR, describe_length, spell_length
-from gpdgrid.core.options import RAIN_SHAPE_PRIOR, Options
+from gpdgrid.core.options import Options
 from gpdgrid.core.units import DAY, HELP, parse_units
-from gpdgrid.estimators.across_durations import SHAPE_WANDER
 from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.storms import Windows
 from gpdgrid.sampling.calendar import Timeline
 
-# By how much true sliding totals exceed totals of so many whole steps; see docs/method.md.
-_SHORTFALLS = {1: 0.13, 2: 0.04, 3: 0.03, 4: 0.025, 7: 0.02, 10: 0.02}
-_SHAPE_FALL = 0.03  # as durations beyond a day grow e-fold
-_SHORTEST_OFF_SEASON = 28  # days; a shorter break in the time axis is a gap
+_SHORTEST_OFF_SEASON = 28 * DAY  # a shorter break in the time axis is a gap
+_MOST_JITTER = 0.1  # of a step, by which time stamps may be off
 
 
 class Durations(NamedTuple):
     """The windows to slide, and the series of days that their storms make."""
 
-    seconds: Integers
+    seconds: Integers  # (duration,)
     windows: Windows
     days: Timeline
     steps_per_day: float
-    corrections: Floats
+    window_factors: Floats  # (duration,)
     units: str | None  # of the depths
 
     def coordinates(self) -> dict[str, xr.Variable]:
+        """`duration`, in hours, and `window_factor`, for the result."""
         hours = self.seconds / HOUR
-        factor = "factor from totals of whole time steps to true sliding totals"
+        if not (hours % 1).any():
+            hours = hours.astype(int)
+        factor_name = "factor from totals of whole time steps to true sliding totals"
         return {
-            "duration": xr.Variable(
-                "duration",
-                hours if (hours % 1).any() else hours.astype(int),
-                {"long_name": "duration", "units": "h"},
-            ),
+            "duration": xr.Variable("duration", hours, {"long_name": "duration", "units": "h"}),
             "window_factor": xr.Variable(
-                "duration", self.corrections, {"long_name": factor, "units": "1"}
+                "duration", self.window_factors, {"long_name": factor_name, "units": "1"}
             ),
         }
 
 
-def window_factor(steps: Integers) -> Floats:
+def window_factor(n_steps: Integers) -> Floats:
     """From the highest totals of so many whole steps to those of a window that slides freely."""
-    known = list(_SHORTFALLS)
-    shortfall = np.interp(steps, known, list(_SHORTFALLS.values()))
-    return 1 + shortfall * np.minimum(known[-1] / steps, 1)
+    measured_steps = list(constants.WINDOW_SHORTFALLS)
+    shortfall = np.interp(n_steps, measured_steps, list(constants.WINDOW_SHORTFALLS.values()))
+    # Beyond the longest that was measured, the shortfall falls as one over the steps.
+    return 1 + shortfall * np.minimum(measured_steps[-1] / n_steps, 1)
 
 
 def plan_durations(data: xr.DataArray, timeline: Timeline, options: Options) -> Durations:
-    """Check the durations against the data."""
+    """Check the durations against the data, and lay out their windows."""
     if timeline.seconds is None or timeline.step_days is None:
         raise InputError(
             f"durations needs dates, to know the time step, and {options.dim!r} holds none. "
             "Give it dates, as pandas.date_range makes them."
         )
-    step = max(round(timeline.step_days * DAY / 60), 1) * 60
-    waits = np.diff(timeline.seconds)[~timeline.after_gap[1:]]
-    if (np.abs(waits - step) > 0.1 * step).any():
-        raise InputError(
-            f"durations needs even time steps, but {options.dim!r} has steps from "
-            f"{waits.min() / HOUR:g} to {waits.max() / HOUR:g} hours. Resample the data."
-        )
+    stamps = timeline.seconds
+    step = max(round(timeline.step_days * DAY / 60), 1) * 60  # in seconds, to whole minutes
+    _check_even(np.diff(stamps)[~timeline.after_gap[1:]], step, options.dim)
     seconds = np.array(options.duration_seconds)
     _check_lengths(seconds, step, timeline)
-    lengths, (to_depth, units) = seconds // step, _as_depth(data, step)
-    corrections = window_factor(lengths) if options.window_correction else np.ones(lengths.size)
+    n_steps = seconds // step
+    to_depth, units = _as_depth(data, step)
+    factors = window_factor(n_steps) if options.window_correction else np.ones(n_steps.size)
 
     day = max(step, DAY)  # a step of several days stands for a day
-    clock = timeline.seconds - timeline.seconds[0] if step >= DAY else timeline.seconds
-    numbers = np.floor(clock / day + min(step / day, 1) / 2).astype(np.int64)
-    firsts = np.flatnonzero(np.diff(numbers, prepend=numbers[0] - 1))
-    # Single days do not overlap, and are fitted just as they are without durations.
-    separations = np.where((lengths == 1) & (step >= DAY), 0, -(-seconds // day))
+    day_of_step = _day_numbers(stamps, step)
+    first_steps = np.flatnonzero(np.diff(day_of_step, prepend=day_of_step[0] - 1))
+
+    # Totals that end this many days apart are one storm. Single days do not overlap, so they are
+    # fitted just as they are without durations.
+    is_single_day = (n_steps == 1) & (step >= DAY)
+    separations = np.where(is_single_day, 0, np.ceil(seconds / day).astype(np.int64))
+
+    # The days are laid in a row with room at both ends. Absent days leave room too, but no more
+    # than keeps the storms on either side apart.
     margin = separations.max()
-    places = margin + np.append(0, np.minimum(np.diff(numbers[firsts]), margin + 1).cumsum())
+    strides = np.minimum(np.diff(day_of_step[first_steps]), margin + 1)
+    places = margin + np.append(0, strides.cumsum())
+
     windows = Windows(
-        timeline.after_gap,
-        np.append(False, np.diff(numbers) * day >= _SHORTEST_OFF_SEASON * DAY),
-        np.append(firsts, numbers.size),
-        places,
-        lengths,
-        separations,
-        to_depth * corrections,
+        after_gap=timeline.after_gap,
+        opens_season=np.append(False, np.diff(day_of_step) * day >= _SHORTEST_OFF_SEASON),
+        day_edges=np.append(first_steps, stamps.size),
+        places=places,
+        lengths=n_steps,
+        separations=separations,
+        factors=to_depth * factors,
     )
     days = Timeline(
-        np.arange(firsts.size),
-        timeline.slots[firsts],
-        np.append(True, np.diff(places) > 1),
-        timeline.years[firsts],
-        timeline.slot_steps * step / day,
-        day / DAY,
-        timeline.seconds[firsts],
+        steps=np.arange(first_steps.size),
+        slots=timeline.slots[first_steps],
+        after_gap=np.append(True, strides > 1),
+        years=timeline.years[first_steps],
+        slot_steps=timeline.slot_steps * step / day,
+        step_days=day / DAY,
+        seconds=stamps[first_steps],
     )
-    return Durations(seconds, windows, days, day / step, corrections, units)
+    return Durations(seconds, windows, days, day / step, factors, units)
 
 
 def options_for_storms(options: Options, durations: Durations, index: int) -> Options:
     """The options, with those that count steps or depths restated for one duration's storms."""
-    run, step = options.decluster, options.resolution
+    seconds = durations.seconds[index]
+    decluster = options.decluster
+    if isinstance(decluster, int):
+        decluster = math.ceil(decluster / durations.steps_per_day)
+    resolution = options.resolution
+    if resolution != "auto":
+        resolution = float(resolution * durations.windows.factors[index])
     return replace(
         options,
-        shape_prior=_shape_prior(options, durations.seconds[index]),
-        decluster=math.ceil(run / durations.steps_per_day) if isinstance(run, int) else run,
-        resolution=step if step == "auto" else step * durations.windows.factors[index],
+        shape_prior=options.prior if "shape_prior" in options.given else _rain_prior(seconds),
+        decluster=decluster,
+        resolution=resolution,
         # The first window ends only after its whole length.
-        min_years=max(options.min_years - durations.seconds[index] / (365 * DAY), 0),
+        min_years=max(options.min_years - seconds / (365 * DAY), 0),
     )
 
 
-def _shape_prior(options: Options, seconds: int) -> tuple[float, float] | None:
+def _rain_prior(seconds: int) -> tuple[float, float]:
     """Rain's prior is that of one day. Longer totals have lighter tails, and less is known."""
-    if options.shape_prior != RAIN_SHAPE_PRIOR:
-        return options.shape_prior
-    (mean, spread), distance = RAIN_SHAPE_PRIOR, math.log(seconds / DAY)
-    variance = spread**2 + SHAPE_WANDER**2 * abs(distance)
-    return mean - _SHAPE_FALL * max(distance, 0), math.sqrt(variance)
+    daily_mean, daily_spread = constants.RAIN_SHAPE_PRIOR
+    e_folds = math.log(seconds / DAY)
+    mean = daily_mean - constants.PRIOR_SHAPE_FALL * max(e_folds, 0)
+    variance = daily_spread**2 + constants.SHAPE_WANDER**2 * abs(e_folds)
+    return mean, math.sqrt(variance)
+
+
+def _day_numbers(stamps: Integers, step: int) -> Integers:
+    """The day that holds the middle of each step. Steps of a day or more count from the first."""
+    if step >= DAY:
+        return np.floor((stamps - stamps[0]) / step + 0.5).astype(np.int64)
+    return np.floor(stamps / DAY + step / DAY / 2).astype(np.int64)
+
+
+def _check_even(waits: Integers, step: int, dim: str) -> None:
+    if (np.abs(waits - step) > _MOST_JITTER * step).any():
+        raise InputError(
+            f"durations needs even time steps, but {dim!r} has steps from "
+            f"{waits.min() / HOUR:g} to {waits.max() / HOUR:g} hours. Resample the data."
+        )
 
 
 def _check_lengths(seconds: Integers, step: int, timeline: Timeline) -> None:
-    for length in seconds[seconds % step > 0]:
-        nearest = [spell_length(n * step) for n in (length // step, length // step + 1) if n]
-        finer = ", or read finer data (open_precipitation needs step='native')" * (step == DAY)
+    broken = seconds[seconds % step > 0]
+    if broken.size:
+        whole_steps = broken[0] // step
+        cure = " or ".join(spell_length(n * step) for n in (whole_steps, whole_steps + 1) if n)
+        if step == DAY:
+            cure += ", or read finer data (open_precipitation needs step='native')"
         raise InputError(
-            f"The duration {spell_length(length)} is not a whole number of the data's "
-            f"{describe_length(step)} steps. Use {' or '.join(nearest)}{finer}."
+            f"The duration {spell_length(broken[0])} is not a whole number of the data's "
+            f"{describe_length(step)} steps. Use {cure}."
         )
-    longest = np.diff(np.flatnonzero(np.append(timeline.after_gap, True))).max() * step
-    if seconds[-1] > longest:
+    stretch_edges = np.flatnonzero(np.append(timeline.after_gap, True))
+    longest_stretch = np.diff(stretch_edges).max() * step
+    if seconds[-1] > longest_stretch:
         raise InputError(
             f"The duration {spell_length(seconds[-1])} is longer than any unbroken part of the "
-            f"season, {spell_length(longest)}. Leave it out, or widen the season."
+            f"season, {spell_length(longest_stretch)}. Leave it out, or widen the season."
         )
 
 
@@ -145,10 +175,14 @@ def _as_depth(data: xr.DataArray, step: int) -> tuple[float, str | None]:
     stated = str(data.attrs.get("units", "")).strip()
     if stated in ("", "1"):
         return 1.0, stated or None
-    units, name = parse_units(stated), str(data.attrs.get("standard_name", ""))
-    if units is None or (units.may_be_wind and not ("precipitation" in name or "rain" in name)):
+    units = parse_units(stated)
+    standard_name = str(data.attrs.get("standard_name", ""))
+    is_named_rain = "precipitation" in standard_name or "rain" in standard_name
+    if units is None or (units.may_be_wind and not is_named_rain):
         raise InputError(
             f"durations adds up rain, but the data are in {stated!r}. Give them the units of a "
             f"depth or a rate of water, {HELP}; or none, to add up the values as they are."
         )
-    return (1.0, stated) if units.seconds is None else (units.factor(step), "mm")
+    if units.seconds is None:
+        return 1.0, stated
+    return units.factor(step), "mm"

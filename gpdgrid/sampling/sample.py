@@ -1,301 +1,215 @@
-"""From raw series to the excesses over any candidate, for one batch of sites."""
+"""What an estimator sees of a batch of sites: a ladder of thresholds, and the excesses over each.
 
-from collections.abc import Iterator
+In the methods here, `candidate` is one position on the ladder, or one for each site. `wanted`,
+(site,), marks the sites to work on; the others get no excesses, or NaN.
+"""
+
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from gpdgrid.kernels import clusters, rounding, spreading, thresholds
+from gpdgrid.core import constants
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.kernels.excesses import FittedExcesses, fit_excesses
-from gpdgrid.kernels.scanning import count_by_slot, count_valid, find_floors, gather, values_above
-from gpdgrid.kernels.simd.lanes import LANES
-from gpdgrid.kernels.simd.sorting import sort_above_floors
+from gpdgrid.kernels.thresholds import take_excesses
 from gpdgrid.results.status import Status
-from gpdgrid.sampling.declustering import Clusters
-from gpdgrid.sampling.ladder import LOWEST_PERCENTILE, Ladder
+from gpdgrid.sampling import declustering
+from gpdgrid.sampling.batch import Batch
+from gpdgrid.sampling.rounding import Rounding, Rows, scratch_for_ties, sorted_rows
+from gpdgrid.sampling.series import SeasonSeries
 from gpdgrid.sampling.spikes import tame_spikes
-from gpdgrid.sampling.workspace import Batch, borrow_workspace
-
-FEWEST_EXCEEDANCES = 10
-_FEWEST_ABOVE_DRIZZLE = 25  # values that the ladder keeps, however small
-_QUARTILE, _HIGH_PERCENTILE = 75.0, 95.0
-_TOP_STORMS = 0.3  # no candidate keeps more of the storms; the lesser ones are no tail
-_RAREST_STORMS = 0.75  # a year; nor fewer, so that there is a 2-year level
-_YEAR_TOLERANCE = 0.01  # ten years with two leap days are ten years
-_PROBES = 100  # values of a series among which to look for a floor under its top
+from gpdgrid.sampling.thresholds import candidate_percentiles, place_thresholds, without_repeats
+from gpdgrid.sampling.top import Dated, SortedTop
+from gpdgrid.sampling.workspace import Workspace
+from gpdgrid.sampling.years import valid_steps_per_year
 
 
-class Tails:
-    """The upper tails of a batch of sites, and the ladder on each.
+class Sample:
+    """The upper tails of a batch of sites.
 
-    `thresholds` is by site and candidate, NaN where a candidate merged with the one before.
-    `testable` marks those with enough exceedances. A resample passes its `original`, whose
-    rounding and season it keeps. The large arrays lie in the batch's workspace: once that passes
-    to another `Tails`, this one refuses to go on.
+    Its large arrays lie in the batch's workspace. Once that passes to another sample, this one
+    raises an error instead of reading overwritten values.
+
+    Attributes
+    ----------
+    series : (site, step)
+        The values in season, in the data's units.
+    n_years, highest, second_highest, rounding_step : (site,)
+    thresholds : (site, candidate)
+        In the data's units; NaN where a candidate merged with the one before.
+    testable : (site, candidate)
+        Whether a candidate has enough exceedances, with three distinct values among them.
     """
 
-    thresholds: Floats
-    rounding: Floats
-    steps_per_year: Floats
+    def __init__(self, batch: Batch, whole: "Sample | None" = None) -> None:
+        """A sample of some years passes the `whole` one, whose season and rounding it keeps."""
+        self.batch = batch
+        self.options = batch.options
+        self.timeline = batch.timeline
+        self.ladder = batch.ladder
+        self.sites = np.arange(len(batch.values))
+        self._turn = batch.workspace.take_over()
 
-    def __init__(self, batch: Batch, original: "Tails | None" = None, replicate: int = 0) -> None:
-        self.replicate = replicate  # counted from 1; 0 for the data themselves
-        self.batch, (block, timeline, options, self._workspace) = batch, batch[:4]
-        self.ladder = batch.ladder or Ladder.of(options)
-        self.timeline, self.options, self._turn = timeline, options, batch.workspace.take_over()
-        self.sites, shape = np.arange(len(block)), (len(block), timeline.steps.size)
-        self.series = self._array("series", shape, block.dtype)
-        gather(block, timeline.steps, self.series)
-        self.n_valid, self.infinite = np.empty(len(block), np.int64), np.empty(len(block), bool)
-        self.totals = np.empty(len(block))
-        count_valid(self.series, self.n_valid, self.infinite, self.totals)
+        # 1. Take the season, and sort its top.
+        shape = (self.sites.size, self.timeline.steps.size)
+        room = self._turn.array("series", shape, batch.values.dtype)
+        self.season = SeasonSeries.gathered(batch.values, self.timeline.steps, room)
+        self.series = self.season.values
+        top = self._sorted_top(min((constants.LOWEST_PERCENTILE, *self.ladder.percentiles)))
+        self.highest = top.highest()
+        self.second_highest = top.highest(rank=2)
 
-        ordered, stops = self._sort_top(min(_QUARTILE, *self.ladder.percentiles or [100]))
-        self.highest, self.second_highest = (
-            np.where(stops >= rank, ordered[self.sites, np.maximum(stops - rank, 0)], np.nan)
-            for rank in (1, 2)
-        )
-        self.steps_per_year = (
-            original.steps_per_year if original else self._steps_per_year(ordered, stops)
-        )
-        self.n_years = self.n_valid / self.steps_per_year
-        self.ladder_years = np.fmax(self.n_years, 1e-9) * self.ladder.pace  # that its rates count
-        self._asked = self._candidate_percentiles(ordered, stops)
-        self._set_ladder(ordered, stops)
-        self.rounding = original.rounding if original else self._find_rounding(ordered, stops)
-        if self.rounding[:, rounding.HEAPS].any():  # a heap spreads up from well below a threshold
-            ordered, stops = self._sort_top(0)
-            self._set_ladder(ordered, stops)
-        self.step = self.rounding[:, rounding.STEP].copy()
+        # 2. Count the years.
+        self.steps_per_year: Floats = whole.steps_per_year if whole else self._steps_per_year(top)
+        self.n_years = self.season.n_valid / self.steps_per_year
+
+        # 3. Set the ladder.
+        self._percentiles = candidate_percentiles(self.ladder, top, self.n_years, batch.storms)
+        candidates = place_thresholds(self.ladder, top, self._percentiles)
+
+        # 4. Undo rounding.
+        self.rounding: Rounding
+        if whole:
+            self.rounding = whole.rounding
+        else:
+            self.rounding = Rounding.find(top, candidates, self.options.resolution, self._scratch())
+        self.rounding_step = self.rounding.step
+        if self.rounding.has_heaps:
+            # A heap spreads up from well below a threshold, so all values are needed.
+            top = self._sorted_top(0)
+            candidates = place_thresholds(self.ladder, top, self._percentiles)
+        self._top = top
         # Comparing raw values with the highest one that stays below is exact in any units.
-        self._cuts = np.take_along_axis(ordered, self.below - 1, axis=1).astype(float)
-        starts = np.empty_like(stops)
-        spreading.align_thresholds(ordered, self.below, self.rounding, self.thresholds, starts)
-        self._spread = self._spread_ties(ordered, np.minimum(starts, stops), stops, "tails")
-        self._ordered = ordered
+        self._cuts = top.last_below(candidates.n_below).astype(float)
+        starts = self.rounding.align(top, candidates)
+        self._spread_top = self.rounding.spread_ties(
+            top.ordered, starts, top.stops, self._scratch(), self._turn, "spread top"
+        )
 
-        highest = np.maximum.accumulate(self.thresholds, axis=1)
-        self.thresholds[:, 1:][~(self.thresholds[:, 1:] > highest[:, :-1])] = np.nan
-        self.thresholds[stops == 0] = np.nan
-        third_highest = np.empty_like(stops)
-        thresholds.find_third_highest(ordered, stops, third_highest)
-        self._above = stops[:, None] - self.below
-        self.testable = ~np.isnan(self.thresholds) & (self._above >= FEWEST_EXCEEDANCES)
-        self.testable &= self.below <= third_highest[:, None]
+        # 5. See which candidates can be fitted.
+        self.thresholds = without_repeats(candidates.levels)
+        self.thresholds[top.stops == 0] = np.nan
+        self._n_above = top.stops[:, None] - candidates.n_below
+        has_enough = self._n_above >= constants.FEWEST_EXCEEDANCES
+        has_three_values = candidates.n_below <= top.third_highest_column()[:, None]
+        self.testable = ~np.isnan(self.thresholds) & has_enough & has_three_values
 
-    def screen(self) -> Integers:
-        """The status of each site before any fit: ok if it is worth fitting."""
-        short = self.n_years < self.options.min_years - _YEAR_TOLERANCE
+    def keeping_years(self, years: Integers, workspace: Workspace) -> "Sample":
+        """The sample of these whole years, numbered from 0, which may repeat."""
+        timeline = self.timeline.keeping_years(years)
+        return Sample(self.batch._replace(timeline=timeline, workspace=workspace), whole=self)
+
+    def status_before_fit(self) -> Integers:
+        """`Status.OK` at the sites that are worth fitting, and elsewhere the reason why not."""
+        is_short = self.n_years < self.options.min_years - constants.YEAR_TOLERANCE
+        has_too_few = is_short | ~self.testable.any(axis=1)
         return np.select(
-            [self.n_valid == 0, self.infinite, short | ~self.testable.any(axis=1)],
+            [self.season.n_valid == 0, self.season.has_infinite, has_too_few],
             [Status.NO_DATA, Status.FIT_FAILED, Status.TOO_FEW_DATA],
             Status.OK,
         )
 
-    def resamples(self) -> Iterator["Tails"]:
-        """Bootstrap replicates, of the same years in every batch. Each lasts until the next."""
-        random = np.random.default_rng(self.options.seed)
-        with borrow_workspace() as workspace:
-            for number in range(1, self.options.replicates + 1):
-                timeline = self.timeline.resampled(random)
-                batch = self.batch._replace(timeline=timeline, workspace=workspace)
-                yield Tails(batch, self, number)
+    def threshold_at(self, candidate: int | Integers) -> Floats:
+        return self.thresholds[self.sites, candidate]
 
     def percentiles(self) -> Floats:
-        """Each candidate's percentile, as asked for or as a given threshold turns out."""
-        if self.ladder.thresholds:
-            return 100 - 100 * self._above / np.maximum(self.n_valid, 1)[:, None]
-        return self._asked
+        """Each candidate's percentile, as it was asked for or as a given threshold turns out."""
+        if not self.ladder.thresholds:
+            return self._percentiles
+        return 100 - 100 * self._n_above / np.maximum(self.season.n_valid, 1)[:, None]
 
-    def samples(
-        self, candidate: int | Integers, wanted: Flags, *, tamed: bool = False
-    ) -> tuple[FittedExcesses, Integers]:
-        """The fitted excesses over a candidate at the wanted sites, and how many there are."""
-        excesses, counts = self.excesses(candidate, wanted, tamed=tamed)
-        enough = self.testable[self.sites, candidate] & (counts >= FEWEST_EXCEEDANCES)
-        return fit_excesses(excesses, counts * enough, self.step), counts
+    @cached_property
+    def unmerged(self) -> Integers:
+        """(site, candidate): the candidate itself, or the lower one with which it merged."""
+        positions = np.where(np.isnan(self.thresholds), 0, np.arange(self.ladder.size))
+        return np.maximum.accumulate(positions, axis=1)
+
+    @cached_property
+    def ladder_years(self) -> Floats:
+        """Exceedances over these years, (site,), are the rates that a `Ladder` speaks of."""
+        return np.fmax(self.n_years, 1e-9) * self.ladder.storm_rate_factor
 
     def excesses(
         self, candidate: int | Integers, wanted: Flags, *, tamed: bool = False
     ) -> tuple[Floats, Integers]:
-        """Sorted rows of excesses, of cluster peaks when declustering, and their lengths.
+        """The sorted excesses, (site, column), and how many each site has.
 
-        `tamed` lowers a spike, if the ladder says how. The next call, or that of `samples`,
-        overwrites the rows.
+        Ties are spread, and under declustering only the peaks of clusters count. `tamed` lowers
+        a spike, if the ladder says how. The next call overwrites the rows.
         """
-        threshold = np.where(wanted, self.thresholds[self.sites, candidate], np.nan)
-        tails, sizes = self._spread
+        threshold = np.where(wanted, self.threshold_at(candidate), np.nan)
+        rows = self._spread_top
         if self.options.decluster:
-            tails, sizes = self._spread_peaks(self.cut(candidate, ~np.isnan(threshold)), threshold)
-        excesses, counts = self._array("excesses", tails.shape), np.empty_like(sizes)
-        thresholds.take_excesses(tails, sizes, threshold, excesses, counts)
+            rows = self._spread_peaks(self.cut(candidate, ~np.isnan(threshold)), threshold)
+        excesses = self._turn.array("excesses", rows.values.shape)
+        counts = np.empty_like(rows.sizes)
+        take_excesses(rows.values, rows.sizes, threshold, excesses, counts)
         if tamed and self.ladder.usual_shape is not None:
             tame_spikes(excesses, counts, self.ladder.usual_shape)
         return excesses, counts
 
+    def fit_above(
+        self, candidate: int | Integers, wanted: Flags, *, tamed: bool = False
+    ) -> tuple[FittedExcesses, Integers]:
+        """`excesses` with their maximum-likelihood GPD; and their number, fitted or not."""
+        excesses, counts = self.excesses(candidate, wanted, tamed=tamed)
+        # Declustering can leave a testable candidate with too few.
+        can_fit = self.testable[self.sites, candidate] & (counts >= constants.FEWEST_EXCEEDANCES)
+        return fit_excesses(excesses, counts * can_fit, self.rounding_step), counts
+
     def cut(self, candidate: int | Integers, wanted: Flags) -> Floats:
-        """What a raw value must pass to exceed the candidate; NaN at the other sites."""
+        """What a raw value, with its ties not spread, must pass to exceed the candidate."""
         return np.where(wanted, self._cuts[self.sites, candidate], np.nan)
 
-    def extremal_index(self, candidate: Integers, wanted: Flags) -> Floats:
-        """The extremal index of the raw series at the candidate."""
-        index = np.empty(self.sites.size)
-        has_gaps, cut = self.n_valid < self.series.shape[1], self.cut(candidate, wanted)
-        times = self._array("times", (self.series.shape[1] + 1,), np.int64)
-        clusters.extremal_index(self.series, has_gaps, self._highs, cut, times, index)
-        return index
-
-    def runs_index(self, candidate: Integers, wanted: Flags) -> Floats:
-        """One over the mean length of a run of values above the candidate."""
-        index = np.full(self.sites.size, np.nan)
-        if wanted.any():
-            clusters.runs_index(self._highs, self.cut(candidate, wanted), index)
-        return index
-
-    def _array(self, name: str, shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
-        self._workspace.check(self._turn)
-        return self._workspace.array(name, shape, dtype)
-
-    def _work(self) -> Floats:
-        return self._array("groups", (3, max(self.series.shape[1], rounding.WINDOW)))
-
-    def _steps_per_year(self, ordered: Floats, stops: Integers) -> Floats:
-        """How many valid values make a year, at each site."""
-        timeline, floors = self.timeline, np.full(self.sites.size, -np.inf)
-        has_gaps = np.flatnonzero((stops > 0) & (self.n_valid < timeline.steps.size))
-        valid = self._count_by_slot(has_gaps, floors)
-        valid = np.vstack([valid, np.bincount(timeline.slots, minlength=valid.shape[1])])
-        kinds = np.full(self.sites.size, has_gaps.size)  # sites without gaps share the last row
-        kinds[has_gaps] = np.arange(has_gaps.size)
-        coverage = timeline.coverage(valid)
-        steps = coverage.steps.sum(axis=1)[kinds]
-        if (uneven := np.flatnonzero(coverage.is_uneven()[kinds] & (stops > 0))).size:
-            floors = self._percentiles(ordered, stops, (_HIGH_PERCENTILE,))[0][:, 0]
-            years = coverage.years_of_highs(kinds[uneven], self._count_by_slot(uneven, floors))
-            steps[uneven] = np.where(years > 0, self.n_valid[uneven] / years, steps[uneven])
-        return steps / self.batch.storms.exposure if self.batch.storms else steps
-
-    def _count_by_slot(self, rows: Integers, floors: Floats) -> Floats:
-        counts = np.zeros((rows.size, self.timeline.slot_steps.size))
-        if rows.size:
-            count_by_slot(self.series, rows, floors[rows], self.timeline.slots, counts)
-        return counts
-
-    def _sort_top(self, percentile: float) -> tuple[Floats, Integers]:
-        """Sort little more than the values above this percentile."""
-        series, given = self.series, self.ladder.thresholds
-        wanted = np.where(self.infinite, 0, np.ceil(self.n_valid * (1 - percentile / 100)) + 1)
-        wanted = np.minimum(wanted, self.n_valid).astype(np.int64)
-        probes = np.sort(series[:, :: max(series.shape[1] // _PROBES, 1)], axis=1)
-        floors = np.empty(len(series), series.dtype)
-        find_floors(series, probes, wanted, given[0] if given else np.inf, floors)
-        values = self._array("highs", series.shape, series.dtype)
-        counts = np.empty_like(wanted)
-        self._highs = values, self._array("steps of highs", series.shape, np.int32), counts
-        values_above(series, floors, *self._highs)
-        ordered = self._array("ordered", (len(series), counts.max() + 1), series.dtype)
-        columns = self._array("columns", (ordered.shape[1], LANES), series.dtype)
-        sort_above_floors(values, counts, floors, columns, ordered)
-        return ordered, np.where(wanted > 0, counts + 1, 0)
-
-    def _candidate_percentiles(self, ordered: Floats, stops: Integers) -> Floats:
-        """By site and candidate. A candidate in the drizzle merges with the lowest above it."""
-        ladder, n_valid = self.ladder, np.maximum(self.n_valid, 1)[:, None]
-        asked = np.tile(ladder.percentiles, (stops.size, 1)).astype(float)
-        yearly = 100 * np.nan_to_num(self.n_years)[:, None] / n_valid  # per cent of the values
-        if ladder.rates:
-            asked = np.maximum(100 - yearly * ladder.rates, LOWEST_PERCENTILE)
-        if self.batch.storms and ladder.is_of_storms:
-            asked = np.minimum(100 - (100 - asked) * ladder.pace, 100 - yearly * _RAREST_STORMS)
-            asked = np.maximum(asked, 100 - 100 * _TOP_STORMS * self.batch.storms.share[:, None])
-            asked = np.maximum(asked, LOWEST_PERCENTILE)
-        if not ladder.drizzle:
-            return asked
-        rare = np.maximum(
-            100 - np.maximum(yearly / 2, 100 * FEWEST_EXCEEDANCES / n_valid), _QUARTILE
-        )
-        limit = ladder.drizzle * self._percentiles(ordered, stops, rare)[0]
-        above = stops[:, None] - self._count_below(ordered, limit)
-        lowest = 100 - 100 * np.maximum(above, _FEWEST_ABOVE_DRIZZLE) / n_valid
-        lowest = np.where((limit >= 0) & (above < stops[:, None] - 1), lowest, 0)
-        if ladder.percentiles:  # these stay among those asked for
-            lowest = np.where(asked >= lowest, asked, asked[:, -1:]).min(axis=1, keepdims=True)
-        return np.maximum(asked, lowest)
-
-    def _set_ladder(self, ordered: Floats, stops: Integers) -> None:
-        if given := self.ladder.thresholds:
-            self.below = self._count_below(ordered, given)
-            self.thresholds = np.maximum(given, np.take_along_axis(ordered, self.below - 1, axis=1))
-        else:
-            self.thresholds, self.below = self._percentiles(ordered, stops, self._asked)
-
-    def _count_below(self, ordered: Floats, limits: Any) -> Integers:
-        # In the data's precision, so that a float32 0.3 does not exceed 0.3.
-        limits = np.zeros((len(ordered), 1), ordered.dtype) + np.asarray(limits, ordered.dtype)
-        below = np.empty(limits.shape, np.int64)
-        thresholds.count_below(ordered, limits, below)
-        return below
-
-    def _percentiles(
-        self, ordered: Floats, stops: Integers, percentiles: Any
-    ) -> tuple[Floats, Integers]:
-        """Of each row, for percentiles that are its own or the same for all."""
-        percentiles = np.zeros((stops.size, 1)) + percentiles
-        levels, below = np.zeros(percentiles.shape), np.zeros(percentiles.shape, np.int64)
-        thresholds.percentile_ladder(ordered, stops, self.n_valid, percentiles, levels, below)
-        return levels, below
-
-    def _find_rounding(self, ordered: Floats, stops: Integers) -> Floats:
-        found = np.zeros((stops.size, rounding.N_COLUMNS))
-        if self.options.resolution:
-            # From the top quarter at least, since a high threshold leaves few ties to go by.
-            quartile = self._percentiles(ordered, stops, (_QUARTILE,))[1]
-            starts = np.minimum(quartile[:, 0], self.below[:, 0])
-            if self.options.resolution == "auto":
-                rounding.detect_rounding(ordered, starts, stops, self._work(), found)
-            else:
-                rounding.apply_step(ordered, starts, stops, self.options.resolution, found)
-        return found
-
-    def _spread_ties(
-        self, ordered: Floats, starts: Integers, stops: Integers, name: str
-    ) -> tuple[Floats, Integers]:
-        sizes, in_order = stops - starts, np.empty_like(stops)
-        tails = self._array(name, (sizes.size, sizes.max() + spreading.SLACK))
-        spreading.spread_rows(ordered, starts, stops, self.rounding, self._work(), tails, in_order)
-        if (mixed := in_order == 0).any():
-            tails[mixed] = _sorted_rows(tails[mixed], sizes[mixed])
-        return tails, sizes
-
-    def peaks(self, cut: Floats) -> tuple[Floats, Integers, Integers]:
+    def peaks(self, cut: Floats) -> Dated:
         """The peaks of the clusters above `cut` in time order, their steps, and their number.
 
-        Without declustering: all values above some lower floor, in arrays that callers may reduce.
+        Without declustering they are all values above some lower floor. Those arrays are the
+        sample's own, and a caller that climbs the ladder may drop the values below its cut.
         """
-        if not self.options.decluster:
-            self._workspace.check(self._turn)
-            return self._highs
-        return self._clusters.in_time_order(cut)
+        if self.options.decluster:
+            return self._cluster_peaks.in_time_order(cut)
+        self._turn.check()
+        return self._top.in_time_order
+
+    def extremal_index(self, candidate: Integers, wanted: Flags) -> Floats:
+        """About one over the mean size of a cluster of the raw values above the candidate."""
+        cut = self.cut(candidate, wanted)
+        return declustering.extremal_index(self.season, self._top, cut, self._turn)
+
+    def runs_index(self, candidate: Integers, wanted: Flags) -> Floats:
+        """One over the mean length of a run of raw values above the candidate."""
+        return declustering.runs_index(self._top, self.cut(candidate, wanted))
+
+    def _sorted_top(self, percentile: float) -> SortedTop:
+        lowest_given = self.ladder.thresholds[0] if self.ladder.thresholds else np.inf
+        return SortedTop.of(self.season, percentile, lowest_given, self._turn)
+
+    def _steps_per_year(self, top: SortedTop) -> Floats:
+        steps = valid_steps_per_year(self.season, top, self.timeline)
+        return steps if self.batch.storms is None else steps / self.batch.storms.exposure
+
+    def _scratch(self) -> Floats:
+        return scratch_for_ties(self.series.shape[1], self._turn)
 
     @cached_property
-    def _clusters(self) -> Clusters:
-        gaps = self.n_valid < self.series.shape[1], self.timeline.after_gap
-        top, run = (self._highs, self._ordered), self.options.decluster or 0
-        return Clusters(self.series, *gaps, *top, run, self._array)
+    def _cluster_peaks(self) -> declustering.ClusterPeaks:
+        assert self.options.decluster is not None
+        return declustering.ClusterPeaks(
+            self.season, self._top, self.timeline.after_gap, self.options.decluster, self._turn
+        )
 
-    def _spread_peaks(self, cut: Floats, threshold: Floats) -> tuple[Floats, Integers]:
-        ordered, counts = self._clusters.in_order(cut)
-        tails, _ = self._spread_ties(ordered, np.ones_like(counts), counts + 1, "peak tails")
-        # A heap just above the threshold spreads across it; folding back keeps every cluster.
-        if (crossing := (counts > 0) & (tails[:, 0] < threshold)).any():
-            fold = threshold[crossing, None]
-            rows = _sorted_rows(tails[crossing], counts[crossing])
-            tails[crossing] = np.sort(fold + np.abs(rows - fold), axis=1)
-        return tails, counts
-
-
-def _sorted_rows(rows: Floats, sizes: Integers) -> Floats:
-    """The first `sizes` values of each row in order, then NaN."""
-    return np.sort(np.where(np.arange(rows.shape[1]) < sizes[:, None], rows, np.nan), axis=1)
+    def _spread_peaks(self, cut: Floats, threshold: Floats) -> Rows:
+        ordered, counts = self._cluster_peaks.in_order(cut)
+        starts = np.ones_like(counts)
+        peaks, _ = self.rounding.spread_ties(
+            ordered, starts, starts + counts, self._scratch(), self._turn, "spread peaks"
+        )
+        # A heap just above the threshold spreads across it. Mirroring those peaks back up keeps
+        # every cluster.
+        crosses = (counts > 0) & (peaks[:, 0] < threshold)
+        if crosses.any():
+            mirror = threshold[crosses, None]
+            rows = sorted_rows(peaks[crosses], counts[crosses])
+            peaks[crosses] = np.sort(mirror + np.abs(rows - mirror), axis=1)
+        return Rows(peaks, counts)

@@ -1,54 +1,53 @@
-"""Batches of sites, and the memory that one batch hands on to the next."""
+"""The memory that one batch hands on to the next. Fresh memory costs more than the work on it."""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from gpdgrid.core.options import Options
-from gpdgrid.kernels.arrays import Floats, Integers
-from gpdgrid.kernels.simd.lanes import LANES
-from gpdgrid.sampling.calendar import Timeline
-from gpdgrid.sampling.durations import Durations
-from gpdgrid.sampling.ladder import Ladder
-
-_VALUES_PER_BATCH = 2**22
-_MOST_SITES_PER_BATCH = 1024
 _ALIGNMENT = 64  # bytes in a cache line
 
 
-def batches(n_sites: int, n_steps: int) -> Iterator[slice]:
-    """Enough sites to hide Python's overhead, and few enough to stay in the processor's cache."""
-    size = min(max(_VALUES_PER_BATCH // n_steps // LANES, 1) * LANES, _MOST_SITES_PER_BATCH)
-    return (slice(start, start + size) for start in range(0, n_sites, size))
-
-
 class Workspace:
-    """Large arrays for one user at a time. Fresh memory costs more than the work done on it."""
+    """Large arrays, by name, for one user at a time."""
 
     def __init__(self) -> None:
         self._buffers: dict[str, NDArray[np.uint8]] = {}
-        self._turn = 0
-
-    def take_over(self) -> int:
-        """End the last user's turn, whose arrays will be overwritten, and number the new one."""
-        self._turn += 1
-        return self._turn
-
-    def check(self, turn: int) -> None:
-        if turn != self._turn:
-            raise RuntimeError("this workspace has passed to another user")
+        self.current_turn = 0
 
     def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike = float) -> NDArray:
         """An uninitialised array, valid until the next request for this name."""
-        size = math.prod(shape) * np.dtype(dtype).itemsize
-        if name not in self._buffers or self._buffers[name].size < size:
-            buffer = np.empty(size + size // 8 + _ALIGNMENT, np.uint8)
-            self._buffers[name] = buffer[-buffer.ctypes.data % _ALIGNMENT :]
-        return self._buffers[name][:size].view(dtype).reshape(shape)
+        n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
+        if name not in self._buffers or self._buffers[name].size < n_bytes:
+            # An eighth to spare saves a new buffer when the next batch is a little larger.
+            buffer = np.empty(n_bytes + n_bytes // 8 + _ALIGNMENT, np.uint8)
+            aligned_start = -buffer.ctypes.data % _ALIGNMENT
+            self._buffers[name] = buffer[aligned_start:]
+        return self._buffers[name][:n_bytes].view(dtype).reshape(shape)
+
+    def take_over(self) -> "Turn":
+        """End the last user's turn, whose arrays will be overwritten, and begin a new one."""
+        self.current_turn += 1
+        return Turn(self, self.current_turn)
+
+
+class Turn:
+    """One user's hold on a workspace. Once it has ended, it refuses to go on."""
+
+    def __init__(self, workspace: Workspace, number: int) -> None:
+        self._workspace = workspace
+        self._number = number
+
+    def check(self) -> None:
+        if self._number != self._workspace.current_turn:
+            raise RuntimeError("this workspace has passed to another user")
+
+    def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike = float) -> NDArray:
+        """As `Workspace.array`."""
+        self.check()
+        return self._workspace.array(name, shape, dtype)
 
 
 _idle: list[Workspace] = []
@@ -66,32 +65,3 @@ def borrow_workspace() -> Iterator[Workspace]:
     finally:
         workspace.take_over()
         _idle.append(workspace)
-
-
-class Origin(NamedTuple):
-    """What a batch knows of the array that it was cut from."""
-
-    units: str = ""
-    run: str = ""  # the same for all its batches, on any worker
-
-
-class Storms(NamedTuple):
-    """What a series of storms, with a value for each day, knows of the steps that it came from."""
-
-    share: Floats  # of each site's valid days that have a storm
-    exposure: Floats  # the time that was observed, over that which its valid days span
-
-
-class Batch(NamedTuple):
-    """The series of a few hundred sites, and all that their analysis needs."""
-
-    values: Floats  # by site and step of the whole time axis
-    timeline: Timeline
-    options: Options
-    workspace: Workspace
-    origin: Origin = Origin()
-    ladder: Ladder | None = None  # by default that of the options
-    durations: Durations | None = None  # whose storms are yet to be found
-    storms: Storms | None = None  # if the values are storms
-    years: Integers | None = None  # with a covariate: which of its years each step in season is in
-    covariate: Floats | None = None  # standardised, by site and year

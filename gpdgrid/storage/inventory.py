@@ -1,9 +1,10 @@
 """What a store that gpdgrid wrote must hold, since Zarr reads a lost chunk as fill values.
 
-docs/clusters.md describes the stores. Readers need this for ingested rain, and `store` for results.
+docs/clusters.md describes the stores. Both ingested rain and results are checked so.
 """
 
 import json
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,7 +17,8 @@ from numcodecs import Zstd
 from zarr.storage import WrapperStore
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.readers import names
+from gpdgrid.core.internals import wrapped_store
+from gpdgrid.core.words import LATITUDE, LONGITUDE, listing
 from gpdgrid.storage.filesystems import list_files, read_if_there
 
 METADATA = "zarr.json"
@@ -77,15 +79,17 @@ class Inventory:
     @cached_property
     def arrays(self) -> dict[str, Any]:
         """The metadata of each array that gpdgrid wrote; empty if the store's own is unreadable."""
-        metadata = _parse(read_if_there(self.filesystem, f"{self.root}/{METADATA}"))
-        found = (metadata.get("consolidated_metadata") or {}).get("metadata", {})
-        if metadata and not found:  # someone has edited the store, and not consolidated it again
-            paths = {
-                name: f"{self.root}/{name}/{METADATA}" for name in self.record.get("members", ())
-            }
-            found = {name: _parse(read_if_there(self.filesystem, p)) for name, p in paths.items()}
-        ours = self.record.get("members", found)
-        return {name: array for name, array in found.items() if name in ours and "shape" in array}
+        root = self._read_metadata(METADATA)
+        consolidated = root.get("consolidated_metadata") or {}
+        nodes = consolidated.get("metadata", {})
+        if root and not nodes:  # Someone has edited the store, and not consolidated it again.
+            members = self.record.get("members", ())
+            nodes = {name: self._read_metadata(f"{name}/{METADATA}") for name in members}
+        ours = self.record.get("members", nodes)
+        return {name: node for name, node in nodes.items() if name in ours and "shape" in node}
+
+    def _read_metadata(self, key: str) -> dict[str, Any]:
+        return _parse(read_if_there(self.filesystem, f"{self.root}/{key}"))
 
     @cached_property
     def sizes(self) -> dict[str, int] | None:
@@ -98,7 +102,7 @@ class Inventory:
         def is_complete(name: str, array: dict[str, Any]) -> bool:
             checked = any(c.get("configuration", {}).get("checksum") for c in array["codecs"])
             is_axis = array.get("dimension_names") == [name]
-            is_place = names.LATITUDE.fullmatch(name) or names.LONGITUDE.fullmatch(name)
+            is_place = LATITUDE.fullmatch(name) or LONGITUDE.fullmatch(name)
             cannot_be_fill = array["fill_value"] == "NaN" or np.prod(array["shape"]) > 1
             return checked or bool((is_axis or is_place) and cannot_be_fill)
 
@@ -106,18 +110,35 @@ class Inventory:
 
     def find_damage(self, *, decode: bool) -> dict[str, str]:
         """What is wrong, by file. Without `decode`, only what a listing shows."""
-        damage = {} if self.arrays else {METADATA: "missing or unreadable"}
-        for name in set(self.record.get("tiled", ())) - set(self.arrays) if self.arrays else ():
-            damage[f"{name}/{METADATA}"] = "missing"
+        damage = {}
+        if self.arrays:
+            for name in self.record.get("tiled", ()):
+                if name not in self.arrays:
+                    damage[f"{name}/{METADATA}"] = "missing"
+        else:
+            damage[METADATA] = "missing or unreadable"
         if self.sizes is None:
             return damage
-        for name, array in self.arrays.items():
-            lengths = array["chunk_grid"]["configuration"]["chunk_shape"]
-            counts = [-(-size // n) for size, n in zip(array["shape"], lengths, strict=True)]
-            blocks = np.ndindex(*counts) if name in self.complete_arrays else ()
-            keys = [f"{name}/{METADATA}", *(chunk_key(name, block) for block in blocks)]
-            damage |= {key: "missing" for key in keys if not self.sizes.get(key)}
-        return (self._undecodable(self.sizes) if decode else {}) | damage
+        for name in self.arrays:
+            for key in self._required_files(name):
+                if not self.sizes.get(key):
+                    damage[key] = "missing"
+        if decode:
+            return self._undecodable(self.sizes) | damage
+        return damage
+
+    def _required_files(self, name: str) -> list[str]:
+        """An array's metadata, and its chunks unless some may have been left out."""
+        keys = [f"{name}/{METADATA}"]
+        if name in self.complete_arrays:
+            array = self.arrays[name]
+            chunk_shape = array["chunk_grid"]["configuration"]["chunk_shape"]
+            counts = [
+                math.ceil(size / length)
+                for size, length in zip(array["shape"], chunk_shape, strict=True)
+            ]
+            keys += [chunk_key(name, block) for block in np.ndindex(*counts)]
+        return keys
 
     def _undecodable(self, sizes: dict[str, int]) -> dict[str, str]:
         ours, damage = self.record.get("members", self.arrays), {}
@@ -141,7 +162,7 @@ class Inventory:
         return f"Run the same {command} again; it computes only what is missing"
 
     def fault(self, damage: dict[str, str]) -> InputError:
-        parts = names.listing((f"{key} is {state}" for key, state in sorted(damage.items())), 3)
+        parts = listing((f"{key} is {state}" for key, state in sorted(damage.items())), 3)
         return InputError(f"{self.name} is damaged or unfinished: {parts}. {self.cure}")
 
     def strict(self, store: Any) -> "StrictStore":
@@ -163,10 +184,10 @@ class StrictStore(WrapperStore[Any]):
         self.complete_arrays = complete_arrays
 
     def with_read_only(self, read_only: bool = False) -> "StrictStore":
-        return StrictStore(self._store.with_read_only(read_only), self.complete_arrays)
+        return StrictStore(wrapped_store(self).with_read_only(read_only), self.complete_arrays)
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        content = await self._store.get(key, prototype, byte_range)
+        content = await super().get(key, prototype, byte_range)
         match = _CHUNK.fullmatch(key)
         if content is None and match and match[1] in self.complete_arrays:
             raise OSError(f"{key} is missing")

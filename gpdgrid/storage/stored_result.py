@@ -12,14 +12,14 @@ import xarray as xr
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.geo.coordinates import is_grid_mapping
-from gpdgrid.readers.formats.netcdf_file import as_it_is_now
-from gpdgrid.readers.formats.zarr_store import open_store, refuse_lost_axes, zarr_format
-from gpdgrid.readers.gridded.lazy_values import Explaining
-from gpdgrid.readers.sources import is_zarr
-from gpdgrid.results.captions import retype_flags
+from gpdgrid.results.cf import retype_flags
+from gpdgrid.results.consistency import refuse_if_at_odds
+from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.variables import FORMAT_VERSION
 from gpdgrid.storage.inventory import Inventory
+from gpdgrid.storage.lazy_reading import Explaining, as_it_is_now
 from gpdgrid.storage.location import Location
+from gpdgrid.storage.zarr_stores import is_zarr, open_store, refuse_lost_axes, zarr_format
 
 _UNREAD: dict[str, Any] = {"chunks": None, "decode_timedelta": False}
 _CHECKED_BYTES = 2**26  # of a remote store; a larger one is checked as it is read
@@ -66,19 +66,22 @@ def open_result(
     if inventory and inventory.record.get("whole") is False:
         raise _unfinished(location.name, "its run did not come to an end")
     result = _restore(result)
+    if inventory and is_ours and _is_quick_to_check(inventory):
+        refuse_if_at_odds(result, location.name)
     result.encoding["source"] = location.root if location.is_local else location.name
     return result
+
+
+def _is_quick_to_check(inventory: Inventory) -> bool:
+    is_local = "file" in inventory.filesystem.protocol
+    return is_local or sum((inventory.sizes or {}).values()) < _CHECKED_BYTES
 
 
 def _open_ours(inventory: Inventory) -> xr.Dataset:
     if not inventory.arrays and not inventory.record.get("whole", True):
         raise _unfinished(inventory.name, "no site is computed yet")
     store = open_store(inventory.filesystem, inventory.root)
-    is_quick = (
-        "file" in inventory.filesystem.protocol
-        or sum((inventory.sizes or {}).values()) < _CHECKED_BYTES
-    )
-    damage = inventory.find_damage(decode=is_quick)
+    damage = inventory.find_damage(decode=_is_quick_to_check(inventory))
     if any(key.startswith("status/c") and how == "missing" for key, how in damage.items()):
         with suppress(RuntimeError, OSError, KeyError):  # a count of sites says more than files
             _check_status(_open_store(store, 3), inventory.name)
@@ -146,18 +149,18 @@ def _check_status(result: xr.Dataset, name: str) -> None:
 
 
 def _check_format(result: xr.Dataset, location: Location) -> None:
-    version = result.attrs.get("gpdgrid_format_version")
-    is_surface = "gpdgrid_interpolation" in result.attrs and {"return_level", "ratio"} & {*result}
-    if version is None or not ("status" in result or is_surface):
+    info = ResultInfo.of(result)
+    is_surface = info.is_kriged and bool({"return_level", "ratio"} & set(result))
+    if info.format_version is None or not ("status" in result or is_surface):
         raise InputError(
             f"{location.name} is not a gpdgrid result, which has a `status` variable and a "
             "`gpdgrid_format_version` attribute; run `gpdgrid fit` on it, or save the whole result"
         )
-    if str(version) != str(FORMAT_VERSION):
-        writer = result.attrs.get("gpdgrid_version", "of another version")
+    if info.format_version != str(FORMAT_VERSION):
+        writer = info.version or "of another version"
         raise InputError(
-            f"{location.name} has format version {version}, and this gpdgrid reads version "
-            f"{FORMAT_VERSION}; open it with gpdgrid {writer}, which wrote it, or fit again"
+            f"{location.name} has format version {info.format_version}, and this gpdgrid reads "
+            f"version {FORMAT_VERSION}; open it with gpdgrid {writer}, which wrote it, or fit again"
         )
 
 

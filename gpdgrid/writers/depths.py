@@ -6,6 +6,7 @@ import xarray as xr
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.units import parse_units
+from gpdgrid.results.info import ResultInfo
 
 _MILLIMETRES = {"mm": 1.0, "in": 25.4, "inch": 25.4, "inches": 25.4}
 _IN_DATA_UNITS = re.compile(r"return_level.*|threshold|scale|resolution|highest|mean_precipitation")
@@ -15,13 +16,14 @@ def convert_depths(result: xr.Dataset, units: str) -> xr.Dataset:
     """Give depths in inches or mm; rates are per day, or per hour for shorter steps."""
     if units not in _MILLIMETRES:
         raise InputError(f"Cannot write units {units!r}. Choose 'in' or 'mm'.")
+    step_hours = ResultInfo.of(result).step_hours
+    unit_name = "inch" if units.startswith("in") else units
     converted = {}
     for name, array in result.data_vars.items():
         if _IN_DATA_UNITS.fullmatch(str(name)):
-            millimetres, suffix = _in_millimetres(array, result.attrs.get("time_step_hours", 24))
-            converted[name] = (array * (millimetres / _MILLIMETRES[units])).assign_attrs(
-                array.attrs, units=("inch" if units.startswith("in") else units) + suffix
-            )
+            millimetres, per_time = _in_millimetres(array, step_hours)
+            factor = millimetres / _MILLIMETRES[units]
+            converted[name] = (array * factor).assign_attrs(array.attrs, units=unit_name + per_time)
     if not converted:
         raise InputError("There are no levels to convert. Leave `units` out.")
     return result.assign(converted)

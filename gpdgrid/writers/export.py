@@ -9,9 +9,10 @@ from typing import Any
 import xarray as xr
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.core.notices import warn_of_refit
-from gpdgrid.results.captions import OF_A_CLIMATE, pick_variable
-from gpdgrid.results.selection import cut_result, select_result
+from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.layers import pick_variable
+from gpdgrid.results.selection import cut_result
+from gpdgrid.results.variables import OF_A_CLIMATE
 from gpdgrid.storage.stored_result import open_result
 from gpdgrid.storage.whole_file import (
     PathLike,
@@ -22,6 +23,8 @@ from gpdgrid.storage.whole_file import (
 )
 from gpdgrid.writers import EXTENSIONS, WRITERS, Content, Writer
 from gpdgrid.writers.depths import convert_depths
+from gpdgrid.writers.lazy_checks import compute_with_note, select_with_check, split_check
+from gpdgrid.writers.refits import warn_of_refit
 from gpdgrid.writers.site_table import site_dims
 
 
@@ -84,6 +87,12 @@ def export(
     xarray.Dataset
         What the file was made from.
 
+    Notes
+    -----
+    If the stored levels disagree with the stored curve, as after scaling one but not the other,
+    they are written with a warning and a note in the file's description. Periods that the result
+    does not hold are then refused.
+
     Examples
     --------
     >>> import gpdgrid
@@ -112,27 +121,35 @@ def export(
     _check_variable(variable, writer, onto_places, covariate is not None)
     refuse_own_input(path, result, like, drift, climatology)
     check_destination(path, overwrite, storage_options)
+
     if isinstance(result, str | os.PathLike):
         result = open_result(result, storage_options=storage_options)
     if isinstance(result, xr.DataArray):
         name = str(result.name or "return_level")
-        subject = {key: value for key, value in result.attrs.items() if key == "description"}
-        result, variable = result.to_dataset(name=name).assign_attrs(subject), variable or name
+        variable = variable or name
+        result = _as_dataset(result, name)
     if not isinstance(result, xr.Dataset):
         raise InputError(f"Expected a result of gpdgrid.fit, not a {type(result).__name__}.")
-    sites = select_result(result, periods, durations, covariate)
-    sites = sites if interpolating else cut_result(sites, region)
+
+    sites = select_with_check(result, periods, durations, covariate)
+    if not interpolating:
+        sites = cut_result(sites, region)
+    sites, at_odds = split_check(sites)
     warn_of_refit(sites)
     if interpolating:
-        sites = sites.compute()  # once, for the surface and for the sites drawn on it
+        # This one computation serves the surface and the sites that are drawn on it.
+        sites = compute_with_note(sites, at_odds)
+        at_odds = None
     if units is not None:
         sites = convert_depths(sites, units)
     output = sites
     if interpolating:
-        from gpdgrid.interpolation.surfaces import interpolate  # GSTools is slow to load
+        from gpdgrid.interpolation.surfaces import interpolate  # SciPy's solvers are slow to load
 
         output = interpolate(sites, region=region, **target, **masks)  # type: ignore[arg-type]
-    content = _content(output, variable, writer).compute()
+
+    content = compute_with_note(_content(output, variable, writer), at_odds)
+    content = _content(content, variable, writer)  # a lone variable takes up any new note
     if len(content.data_vars) == 1 and not any(content.count().values()):
         warnings.warn(
             f"No site has a value of `{next(iter(content))}`. Check the fit's status and, for "
@@ -141,7 +158,14 @@ def export(
         )
     with whole_file(path, overwrite, storage_options) as file:
         writer.write(Content(content, sites if onto_places else None, contours), file)
-    return output.assign({name: array.variable for name, array in content.data_vars.items()})
+    computed = {name: array.variable for name, array in content.data_vars.items()}
+    return output.assign(computed).assign_attrs(content.attrs)
+
+
+def _as_dataset(array: xr.DataArray, name: str) -> xr.Dataset:
+    dataset = array.to_dataset(name=name)
+    description = ResultInfo.of(array).description
+    return dataset.assign_attrs(description=description) if description else dataset
 
 
 def _check_variable(variable: str | None, writer: Writer, is_kriged: bool, is_moved: bool) -> None:

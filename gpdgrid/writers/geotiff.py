@@ -10,21 +10,17 @@ import xarray as xr
 
 from gpdgrid import __version__
 from gpdgrid.core.errors import InputError
-from gpdgrid.core.notices import warn_of_refit
 from gpdgrid.geo.georeference import with_coordinates
-from gpdgrid.geo.placement import place
-from gpdgrid.results.captions import (
-    flag_masks,
-    flag_meanings,
-    has_durations,
-    has_trend,
-    layer_label,
-    layers,
-    pick_variable,
-    units_of,
-)
+from gpdgrid.geo.placement import Raster, place
+from gpdgrid.results.captions import layer_label
+from gpdgrid.results.cf import flag_masks, flag_meanings, units_of
+from gpdgrid.results.consistency import levels_at_odds
+from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.layers import layers, pick_variable
 from gpdgrid.storage.whole_file import PathLike, StorageOptions, refuse_own_input, whole_file
 from gpdgrid.writers import Content
+from gpdgrid.writers.lazy_checks import compute_with_note
+from gpdgrid.writers.refits import warn_of_refit
 
 
 def to_geotiff(
@@ -63,22 +59,32 @@ def to_geotiff(
     ...     raster.descriptions
     ('10-year return level (mm)', '100-year return level (mm)')
     """
-    array = pick_variable(with_coordinates(levels) if isinstance(levels, xr.Dataset) else levels)
+    result = with_coordinates(levels) if isinstance(levels, xr.Dataset) else levels
+    array = pick_variable(result)
     refuse_own_input(path, levels)
     warn_of_refit(array)
     with whole_file(path, overwrite, storage_options) as file:
-        _write_bands(array, levels.attrs, file)
+        raster = _raster_of(array)  # a grid that cannot be placed is refused before any computing
+        if isinstance(result, xr.Dataset):
+            content = array.to_dataset().assign_attrs(result.attrs)
+            array = pick_variable(compute_with_note(content, levels_at_odds(result)))
+        _write_bands(array, raster, levels.attrs, file)
 
 
 def write_geotiff(content: Content, file: Path) -> None:
     (array,) = content.data.data_vars.values()
-    _write_bands(array, content.data.attrs, file)
+    _write_bands(array, _raster_of(array), content.data.attrs, file)
 
 
-def _write_bands(array: xr.DataArray, attributes: dict[Any, Any], file: Path) -> None:
+def _raster_of(array: xr.DataArray) -> Raster:
     if array.dtype.kind not in "fiub" or array.size == 0:
         raise InputError(f"`{array.name}` holds no numbers to map. Choose another variable.")
-    raster = place(array)
+    return place(array)
+
+
+def _write_bands(
+    array: xr.DataArray, raster: Raster, attributes: dict[Any, Any], file: Path
+) -> None:
     dtype, nodata = _storage_type(array)
     height, width = raster.cells.shape
     with rasterio.Env(GDAL_PAM_ENABLED="NO"):
@@ -100,7 +106,7 @@ def _write_bands(array: xr.DataArray, attributes: dict[Any, Any], file: Path) ->
             tiled=True,
             interleave="band",
         ) as target:
-            target.update_tags(**_file_tags(attributes | array.attrs, raster.resampled))
+            target.update_tags(**_file_tags(array, attributes, raster.resampled))
             for number, band in enumerate(bands, start=1):
                 target.write(raster.paint(band.values.astype(dtype), nodata), number)
                 target.set_band_description(number, _description(band, array))
@@ -132,15 +138,16 @@ def _description(band: xr.DataArray, array: xr.DataArray) -> str:
 
 
 def _band_tags(band: xr.DataArray) -> dict[str, Any]:
+    info = ResultInfo.of(band)
     tags = {"units": units_of(band)} if units_of(band) else {}
     if "return_period" in band.coords:
         tags["return_period"] = f"{float(band.return_period):g}"
-    if has_durations(band):
+    if info.has_durations:
         tags["duration"] = f"{float(band['duration']):g}"  # in hours, as in the result
         tags["window_factor"] = f"{float(band['window_factor']):.5g}"
-    if has_trend(band) and "covariate" in band.coords and band["covariate"].size == 1:
+    if info.is_moved and band["covariate"].size == 1:
         tags["covariate"] = f"{float(band['covariate']):g}"
-    elif has_trend(band):
+    elif info.has_trend:
         tags["reference_year"] = str(int(band["reference_year"]))
     for kind, meanings in (("flag_values", flag_meanings(band)), ("flag_masks", flag_masks(band))):
         if meanings:
@@ -149,14 +156,17 @@ def _band_tags(band: xr.DataArray) -> dict[str, Any]:
     return tags
 
 
-def _file_tags(attributes: dict[Any, Any], resampled: bool) -> dict[str, Any]:
+def _file_tags(array: xr.DataArray, attributes: dict[Any, Any], resampled: bool) -> dict[str, Any]:
+    """`attributes` are those of the result that `array` came from."""
     tags = {
         str(key): value
-        for key, value in attributes.items()
-        if key in ("long_name", "units", "description") or str(key).startswith("gpdgrid_")
+        for key, value in (attributes | array.attrs).items()
+        if key in ("long_name", "units") or str(key).startswith("gpdgrid_")
     }
-    if "description" in tags:  # where most programs look
-        tags["TIFFTAG_IMAGEDESCRIPTION"] = tags["description"]
+    description = ResultInfo.of(array).description
+    if description:
+        # Most programs look in the second of these.
+        tags.update(description=description, TIFFTAG_IMAGEDESCRIPTION=description)
     if resampled:
         tags["resampling"] = "each pixel copies the source cell that holds its centre"
     return {**tags, "TIFFTAG_SOFTWARE": f"gpdgrid {__version__}"}

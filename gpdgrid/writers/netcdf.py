@@ -11,7 +11,8 @@ import xarray as xr
 from gpdgrid import __version__
 from gpdgrid.geo.coordinates import find_lat_lon
 from gpdgrid.geo.georeference import grid_axes, grid_mapping, mapping_attributes, positions
-from gpdgrid.results.captions import level_dims, retype_flags
+from gpdgrid.results.cf import retype_flags
+from gpdgrid.results.info import ResultInfo
 from gpdgrid.writers import Content
 
 
@@ -19,7 +20,7 @@ def write_netcdf(content: Content, file: Path) -> None:
     stacked = [dim for dim in content.data.dims if content.data.get_index(dim).nlevels > 1]
     result = content.data.reset_index(stacked)
     dataset = _with_positions(result.drop_encoding().copy())
-    for dim in set(level_dims(dataset)) & set(dataset.dims):
+    for dim in set(ResultInfo.of(dataset).level_dims) & set(dataset.dims):
         dataset = dataset.sortby(dim)  # CF wants every axis monotonic
     mapping = grid_mapping(result)
     for name, variable in dataset.variables.items():

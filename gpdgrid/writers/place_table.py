@@ -5,134 +5,197 @@ import textwrap
 import numpy as np
 import xarray as xr
 
-from gpdgrid.core.lengths import HOUR, describe_length
-from gpdgrid.results.captions import (
-    climate_label,
-    count_flags,
-    decimals_for,
-    duration_label,
-    has_durations,
-    has_trend,
-    spell_number,
-    units_of,
-)
-from gpdgrid.results.comparison import as_levels, is_comparison
-from gpdgrid.results.description import description
+from gpdgrid.results.captions import climate_label, decimals_for, duration_label, spell_number
+from gpdgrid.results.cf import count_flags, units_of
+from gpdgrid.results.comparison import as_levels
+from gpdgrid.results.consistency import only_if_consistent
 from gpdgrid.results.frequency import periods_between, return_periods
+from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.status import ADVICE
-from gpdgrid.results.variables import LEVELS, recorded_options
+from gpdgrid.results.variables import BOUNDS
 
 _WIDTH = 100
+_MISSING = "–"
+_LONGEST_SPELT_PERIOD = 10_000  # years
+# A storm is least rare if the levels are at their upper bounds.
+_CURVE_OF_BOUND = {
+    "storm_period_lower": "return_level_upper",
+    "storm_period_upper": "return_level_lower",
+}
 
 
 def levels_text(site: xr.Dataset, place: str) -> str:
     """Durations by periods, with each interval under its level."""
-    kind = "Ratios" if is_comparison(site) else "Return levels"
+    info = ResultInfo.of(site)
     site = as_levels(site)
-    decimals, rows = decimals_for(site["return_level"]), []
-    for label, row in _rows(site):
-        level, lower, upper = (
-            [spell_number(x, decimals) for x in row[name].values] if name in row else []
-            for name in LEVELS
-        )
-        rows.append([label, *level])
-        if set(lower + upper) - {"–"}:
-            ends = zip(lower, upper, strict=True)
-            rows.append(["", *("none" if a == b == "–" else f"{a}–{b}" for a, b in ends)])
-    header = ["", *(f"{period:g}-year" for period in site["return_period"].values)]
-    units = f" in {units}" if (units := units_of(site["return_level"])) else ""
-    bounded = f", with {_confidence(site)} intervals" * any(not row[0] for row in rows)
-    return _page(f"{kind}{units}{bounded}", site, place, [header, *rows])
+    decimals = decimals_for(site["return_level"])
+
+    periods = [f"{period:g}-year" for period in site["return_period"].values]
+    table = [["", *periods]]
+    has_intervals = False
+    for label, row in _rows(site, info):
+        table.append([label, *_spell_levels(row["return_level"], decimals)])
+        intervals = _spell_intervals(row, decimals)
+        if intervals:
+            table.append(["", *intervals])
+            has_intervals = True
+
+    title = "Ratios" if info.is_comparison else "Return levels"
+    units = units_of(site["return_level"])
+    if units:
+        title += f" in {units}"
+    if has_intervals:
+        title += f", with {_confidence(info)} intervals"
+    return _page(title, site, info, place, table)
+
+
+def _spell_levels(levels: xr.DataArray, decimals: int) -> list[str]:
+    return [spell_number(level, decimals) for level in levels.values]
+
+
+def _spell_intervals(row: xr.Dataset, decimals: int) -> list[str]:
+    """One for each period, or none at all if no period has one."""
+    if not any(name in row and row[name].notnull().any() for name in BOUNDS):
+        return []
+    lower_bounds = _spell_levels(row["return_level_lower"], decimals)
+    upper_bounds = _spell_levels(row["return_level_upper"], decimals)
+    intervals = []
+    for lower, upper in zip(lower_bounds, upper_bounds, strict=True):
+        is_missing = lower == _MISSING and upper == _MISSING
+        intervals.append("none" if is_missing else f"{lower}–{upper}")
+    return intervals
 
 
 def storm_periods(site: xr.Dataset, depth: float) -> xr.Dataset:
-    """`site`, with how rare `depth` is there."""
+    """`site`, which is in memory, with how rare `depth` is there.
+
+    The period comes from the curve and its interval from the stored bounds, so they must agree.
+    """
+    only_if_consistent(site["return_level"], site)
     period = return_periods(site, depth)
     found = {"storm": xr.full_like(period, depth), "storm_period": period}
-    for name, bound in (("storm_period_lower", LEVELS[2]), ("storm_period_upper", LEVELS[1])):
-        if bound in site and site.sizes["return_period"] > 1:
-            found[name] = periods_between(site[bound], xr.DataArray(depth))
+    for name, curve in _CURVE_OF_BOUND.items():
+        if curve in site and site.sizes["return_period"] > 1:
+            found[name] = periods_between(site[curve], xr.DataArray(depth))
     return site.assign(found)
 
 
 def storm_text(site: xr.Dataset, place: str) -> str:
     """From `storm_periods`."""
+    info = ResultInfo.of(site)
     depth = float(site["storm"].max())
-    rows = [["", "Return period (years)", f"{_confidence(site)} interval"]]
-    for label, row in _rows(site):
-        ends = [
-            _spell_period(row, name, bound, depth)
-            for name, bound in (
-                ("storm_period_lower", LEVELS[2]),
-                ("storm_period_upper", LEVELS[1]),
-            )
-        ]
-        period = _spell_period(row, "storm_period", LEVELS[0], depth)
-        rows.append([label, period, " to ".join(dict.fromkeys(ends))])
-    title = f"How rare {depth:g} {units_of(site['return_level'])} is"
-    return _page(title, site, place, rows)
+    table = [["", "Return period (years)", f"{_confidence(info)} interval"]]
+    for label, row in _rows(site, info):
+        period = _spell_period(row, "storm_period", "return_level", depth)
+        ends = [_spell_period(row, name, curve, depth) for name, curve in _CURVE_OF_BOUND.items()]
+        shortest, longest = ends
+        interval = shortest if shortest == longest else f"{shortest} to {longest}"
+        table.append([label, period, interval])
+    units = units_of(site["return_level"])
+    return _page(f"How rare {depth:g} {units} is", site, info, place, table)
 
 
 def _spell_period(row: xr.Dataset, name: str, curve: str, depth: float) -> str:
+    """The period called `name`, which was read off the levels called `curve`."""
     period = float(row[name]) if name in row else np.nan
     if np.isinf(period):
         return "beyond the end of the fitted tail"
+    if period > _LONGEST_SPELT_PERIOD:
+        return f"over {_LONGEST_SPELT_PERIOD:,}"
     if np.isfinite(period):
-        return "over 10,000" if period > 1e4 else f"{float(f'{period:.3g}'):,g}"
-    if curve == LEVELS[0] and "rate" in row and np.isfinite(rate := float(row["rate"])):
-        return f"under {1 / rate:.2g} (below the threshold)"
-    known = row[curve].dropna("return_period") if curve in row else np.empty(0)
+        rounded = float(f"{period:.3g}")
+        return f"{rounded:,g}"
+    if curve == "return_level" and "rate" in row:
+        rate = float(row["rate"])
+        if np.isfinite(rate):
+            return f"under {1 / rate:.2g} (below the threshold)"
+    if curve not in row:
+        return _MISSING
+    return _spell_outside(row[curve], depth)
+
+
+def _spell_outside(levels: xr.DataArray, depth: float) -> str:
+    """The period of a depth that lies below or above all these levels."""
+    known = levels.dropna("return_period")
     if not known.size:
-        return "–"
-    periods = row[curve].dropna("return_period")["return_period"].values
-    return f"under {periods.min():g}" if depth < known.min() else f"over {periods.max():g}"
+        return _MISSING
+    periods = known["return_period"].values
+    if depth < known.min():
+        return f"under {periods.min():g}"
+    return f"over {periods.max():g}"
 
 
-def _confidence(site: xr.Dataset) -> str:
-    return f"{100 * recorded_options(site).get('confidence', 0.95):g}%"
+def _confidence(info: ResultInfo) -> str:
+    return f"{100 * info.confidence:g}%"
 
 
-def _rows(site: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
+def _rows(site: xr.Dataset, info: ResultInfo) -> list[tuple[str, xr.Dataset]]:
+    """The label and the levels of each duration, climate, member and so on."""
     dims = [dim for dim in site["return_level"].dims if dim != "return_period"]
+    shape = [site.sizes[dim] for dim in dims]
     rows = []
-    for index in np.ndindex(*(site.sizes[dim] for dim in dims)):
-        row = site.isel(dict(zip(dims, index, strict=True)))
-        step = site.attrs.get("time_step_hours", 24)
-        whole = "Calendar day" if step == 24 else describe_length(step * HOUR)
-        words = [duration_label(row) if has_durations(row) else whole]
-        for dim, number in zip(dims, index, strict=True):
-            if dim == "covariate" and has_trend(row):
+    for index in np.ndindex(*shape):
+        position = dict(zip(dims, index, strict=True))
+        row = site.isel(position)
+        words = [duration_label(row) if info.has_durations else info.step_label]
+        for dim, number in position.items():
+            if dim == "covariate" and info.has_trend:
                 words.append(climate_label(row))
             elif dim != "duration":
-                words.append(f"{dim}={row[dim].values if dim in row.coords else number}")
+                label = row[dim].values if dim in row.coords else number
+                words.append(f"{dim}={label}")
         rows.append((", ".join(words), row))
     return rows
 
 
-def _page(title: str, site: xr.Dataset, place: str, rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    ]
-    if has_trend(site) and "covariate" not in site.dims:
+def _page(
+    title: str, site: xr.Dataset, info: ResultInfo, place: str, table: list[list[str]]
+) -> str:
+    """The heading, the table and the cautions, with a blank line between them."""
+    if info.has_trend and "covariate" not in site.dims:
         climate = climate_label(site)
-        title += f", for {'the ' * ('climate' in climate)}{climate}"
-    above = [f"{title}.", f"{description(site)}." * bool(description(site)), place]
+        article = "the " if "climate" in climate else ""
+        title += f", for {article}{climate}"
     if "n_years" in site:
-        above[-1] += f" {float(site['n_years'].max()):.0f} years of data."
-    wrapped = [
-        [textwrap.fill(line, _WIDTH) for line in lines if line] for lines in (above, cautions(site))
-    ]
-    return "\n".join([*wrapped[0], "", *table, "", *(wrapped[1] or ["No cautions."])])
+        n_years = float(site["n_years"].max())
+        place += f" {n_years:.0f} years of data."
+
+    heading = [f"{title}."]
+    if info.description:
+        heading.append(f"{info.description}.")
+    if place:
+        heading.append(place)
+    footing = cautions(site) or ["No cautions."]
+    return "\n\n".join([_wrapped(heading), _aligned(table), _wrapped(footing)])
+
+
+def _wrapped(lines: list[str]) -> str:
+    return "\n".join(textwrap.fill(line, _WIDTH) for line in lines)
+
+
+def _aligned(table: list[list[str]]) -> str:
+    """With labels to the left, and numbers to the right."""
+    columns = zip(*table, strict=True)
+    label_width, *widths = [max(map(len, column)) for column in columns]
+    lines = []
+    for label, *numbers in table:
+        cells = [label.ljust(label_width)]
+        for number, width in zip(numbers, widths, strict=True):
+            cells.append(number.rjust(width))
+        lines.append("  ".join(cells))
+    return "\n".join(lines)
 
 
 def cautions(site: xr.Dataset) -> list[str]:
     """The site's own, or those of the gauges nearest to a kriged place."""
     if "caution" in site:
         return [f"Caution, {name}: {ADVICE[name]}" for name in count_flags(site["caution"])]
-    return [
-        f"Caution at {gauge['nearest_station'].item()}, {name}: {ADVICE[name]}"
-        for index in range(site.sizes.get("nearest", 0) * ("nearest_caution" in site))
-        for gauge in [site.isel(nearest=index)]
-        for name in count_flags(gauge["nearest_caution"])
-    ]
+    if "nearest_caution" not in site:
+        return []
+    lines = []
+    for index in range(site.sizes.get("nearest", 0)):
+        gauge = site.isel(nearest=index)
+        station = gauge["nearest_station"].item()
+        for name in count_flags(gauge["nearest_caution"]):
+            lines.append(f"Caution at {station}, {name}: {ADVICE[name]}")
+    return lines

@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +13,24 @@ import xarray as xr
 from gpdgrid.core.lengths import HOUR, spell_length
 from gpdgrid.geo.coordinates import find_lat_lon, is_grid_mapping
 from gpdgrid.geo.georeference import positions, require_positions, wrap
-from gpdgrid.results.captions import flag_masks, flag_meanings, layers, level_dims, units_of
-from gpdgrid.results.description import description
+from gpdgrid.results.cf import flag_masks, flag_meanings, units_of
+from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.layers import layers
 from gpdgrid.results.status import ADVICE
 from gpdgrid.writers import Content
 
+# The dimensions that run down a table, the slowest first, with their sizes.
+Rows = dict[Hashable, int]
+
 _ROWS_AT_ONCE = 20_000
-_SUFFIXES = {
-    "covariate": lambda value: f"at{value:g}",
-    "duration": lambda hours: spell_length(hours * HOUR),
-    "return_period": lambda years: f"{years:g}yr",
-}
+_LEADING_VARIABLES = ("status", "caution")
+_FORMULA_SIGNS = tuple("=+-@＝＋－＠")
 
 
 def site_dims(result: xr.Dataset) -> list[Hashable]:
     """The dimensions that tell sites apart."""
-    main = _main_variable(result)
-    return [dim for dim in main.dims if dim not in level_dims(result)]
+    level_dims = ResultInfo.of(result).level_dims
+    return [dim for dim in _main_variable(result).dims if dim not in level_dims]
 
 
 def site_table(result: xr.Dataset, *, one_row_each: bool = False) -> pd.DataFrame:
@@ -37,66 +38,126 @@ def site_table(result: xr.Dataset, *, one_row_each: bool = False) -> pd.DataFram
 
     A site has a row for each duration and climate, or else with `one_row_each` columns for each.
     """
-    sites, main = site_dims(result), _main_variable(result)
-    across = level_dims(result) if one_row_each else ("return_period",)
-    down = [dim for dim in level_dims(result) if dim in main.dims and dim not in across]
-    sizes = {dim: result.sizes[dim] for dim in (*sites, *down)}
+    info = ResultInfo.of(result)
+    main = _main_variable(result)
+    sites = site_dims(result)
+    across = info.level_dims if one_row_each else ("return_period",)
+    down = [dim for dim in info.level_dims if dim in main.dims and dim not in across]
+    rows = {dim: result.sizes[dim] for dim in (*sites, *down)}
 
-    def values_of(array: xr.DataArray) -> Any:
-        return array.variable.to_base_variable().set_dims(sizes).values.ravel()
-
-    def column(array: xr.DataArray) -> Any:
-        values = values_of(array)
-        if meanings := flag_meanings(array):
-            return pd.Series(values).map(meanings)
-        if masks := flag_masks(array):
-            return _spell_out(values, masks)
-        return np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values
-
-    def spread(name: Hashable) -> dict[str, Any]:
-        array = result[name]
-        along = [dim for dim in across if dim in array.dims]
-        rest = [dim for dim in array.dims if dim not in along]
-        return {
-            "_".join([str(name), *(_SUFFIXES[dim](part[dim].item()) for dim in along)]): column(
-                part
-            )
-            for part in layers(array, rest)
-        }
-
-    place = positions(result)
-    skipped = {"return_period", *(find_lat_lon(result) or ())}
-    columns = {}
-    for name in [*sizes, *result.coords]:
-        label = result[name]
-        is_mapping = label.ndim == 0 and is_grid_mapping(label)
-        if name not in skipped and set(label.dims) <= set(sizes) and not is_mapping:
-            columns[str(name)] = column(label)
-    if place:
-        lon = column(place[1])
-        columns |= {"lat": column(place[0]), "lon": np.where(lon == 180, lon, wrap(lon))}
-    for name in sorted(result.data_vars, key=lambda name: (name != "status", name != "caution")):
-        if set(sites) <= set(result[name].dims) <= {*sizes, *across}:
-            columns |= spread(name)
+    columns = _label_columns(result, rows) | _place_columns(result, rows)
+    for name in _in_column_order(result):
+        dims = set(result[name].dims)
+        if dims.issuperset(sites) and dims.issubset([*rows, *across]):
+            columns |= _variable_columns(result[name], rows, across)
     if "duration" in across and "duration" in main.dims:
-        columns |= spread("window_factor")
+        columns |= _variable_columns(result["window_factor"], rows, across)
+
     table = pd.DataFrame(columns)
-    if units := units_of(main):
+    units = units_of(main)
+    if units:
         table["units"] = units
-    if "caution" in result and (masks := flag_masks(caution := result["caution"])):
-        flags = caution.fillna(0).astype(int)
-        flags = flags.reduce(np.bitwise_or.reduce, [dim for dim in flags.dims if dim in across])
-        advice = {bit: ADVICE[name] for bit, name in masks.items()}
-        table["advice"] = _spell_out(values_of(flags), advice)
-    if subject := description(result):
-        table["description_of_levels" if "description" in table else "description"] = subject
+    if "caution" in result and flag_masks(result["caution"]):
+        table["advice"] = _advice(result["caution"], rows, across)
+    if info.description:
+        # The user's stations may have a description of their own.
+        heading = "description_of_levels" if "description" in table.columns else "description"
+        table[heading] = info.description
     return table
+
+
+def _main_variable(result: xr.Dataset) -> xr.DataArray:
+    if "return_level" in result:
+        return result["return_level"]
+    return next(iter(result.data_vars.values()))
+
+
+def _in_column_order(result: xr.Dataset) -> list[Hashable]:
+    leading = [name for name in _LEADING_VARIABLES if name in result.data_vars]
+    others = [name for name in result.data_vars if name not in leading]
+    return [*leading, *others]
+
+
+def _label_columns(result: xr.Dataset, rows: Rows) -> dict[str, Any]:
+    """The coordinates that say what a row is, such as a station's name, but not where it is."""
+    lat_lon = find_lat_lon(result) or ()
+    columns = {}
+    for name in [*rows, *result.coords]:
+        label = result[name]
+        if name == "return_period" or name in lat_lon:
+            continue
+        if label.ndim == 0 and is_grid_mapping(label):
+            continue
+        if set(label.dims).issubset(rows):
+            columns[str(name)] = _column(label, rows)
+    return columns
+
+
+def _place_columns(result: xr.Dataset, rows: Rows) -> dict[str, Any]:
+    place = positions(result)
+    if not place:
+        return {}
+    lat = _column(place[0], rows)
+    lon = _column(place[1], rows)
+    return {"lat": lat, "lon": np.where(lon == 180, lon, wrap(lon))}
+
+
+def _variable_columns(array: xr.DataArray, rows: Rows, across: Sequence[str]) -> dict[str, Any]:
+    """A column for each label `across`, with a name such as `return_level_24h_100yr`."""
+    spread_dims = [dim for dim in across if dim in array.dims]
+    row_dims = [dim for dim in array.dims if dim not in spread_dims]
+    columns = {}
+    for layer in layers(array, row_dims):
+        suffixes = [_suffix(dim, layer[dim].item()) for dim in spread_dims]
+        heading = "_".join([str(array.name), *suffixes])
+        columns[heading] = _column(layer, rows)
+    return columns
+
+
+def _suffix(dim: str, label: float) -> str:
+    if dim == "covariate":
+        return f"at{label:g}"
+    if dim == "duration":
+        return spell_length(label * HOUR)
+    return f"{label:g}yr"
+
+
+def _column(array: xr.DataArray, rows: Rows) -> Any:
+    """One value for each row, with flags and bytes as text."""
+    values = _by_row(array, rows)
+    meanings = flag_meanings(array)
+    if meanings:
+        return pd.Series(values).map(meanings)
+    masks = flag_masks(array)
+    if masks:
+        return _spell_out(values, masks)
+    if values.dtype.kind == "S":
+        return np.char.decode(values, errors="replace")
+    return values
+
+
+def _by_row(array: xr.DataArray, rows: Rows) -> Any:
+    broadcast = array.variable.to_base_variable().set_dims(rows)
+    return broadcast.values.ravel()
+
+
+def _advice(caution: xr.DataArray, rows: Rows, across: Sequence[str]) -> pd.Series:
+    """For every caution that any column of a row has."""
+    flags = caution.fillna(0).astype(int)
+    spread_dims = [dim for dim in flags.dims if dim in across]
+    flags = flags.reduce(np.bitwise_or.reduce, spread_dims)
+    advice = {bit: ADVICE[name] for bit, name in flag_masks(caution).items()}
+    return _spell_out(_by_row(flags, rows), advice)
 
 
 def _spell_out(values: Any, words: dict[int, str]) -> pd.Series:
     """The words of the bits that each value has."""
-    bits = pd.Series(values).fillna(0).astype(int)
-    return bits.map({v: " ".join(w for bit, w in words.items() if v & bit) for v in bits.unique()})
+    flags = pd.Series(values).fillna(0).astype(int)
+    texts = {}
+    for value in flags.unique():
+        present = [word for bit, word in words.items() if value & bit]
+        texts[value] = " ".join(present)
+    return flags.map(texts)
 
 
 def write_csv(content: Content, file: Path) -> None:
@@ -104,15 +165,25 @@ def write_csv(content: Content, file: Path) -> None:
 
 
 def to_csv(table: pd.DataFrame, file: Any) -> None:
-    text = [name for name in table if table[name].dtype.kind not in "fiubM"]
-    for name in text:
+    """Write the table so that a spreadsheet runs none of its text as a formula."""
+    text_columns = [name for name in table if table[name].dtype.kind not in "fiubM"]
+    quoting: Any = csv.QUOTE_MINIMAL
+    for name in text_columns:
         labels = table[name].dropna().unique()
         table[name] = table[name].map({label: _inert(label) for label in labels})
-    # Unquoted, a semicolon or tab would start a new cell, and so a formula, in some locales.
-    splits = any(table[name].astype(str).str.contains(r"[;\t\r]").any() for name in text)
-    table.rename(columns=_inert).to_csv(
-        file, index=False, quoting=csv.QUOTE_NONNUMERIC if splits else csv.QUOTE_MINIMAL
-    )
+        # Unquoted, a semicolon or tab would start a new cell, and so a formula, in some locales.
+        if table[name].astype(str).str.contains(r"[;\t\r]").any():
+            quoting = csv.QUOTE_NONNUMERIC
+    table.rename(columns=_inert).to_csv(file, index=False, quoting=quoting)
+
+
+def _inert(value: Any) -> Any:
+    """Spreadsheets run text that starts like a formula, unless an apostrophe comes first."""
+    if not isinstance(value, str):
+        return value
+    if value.startswith(("\t", "\r", "\n")) or value.lstrip().startswith(_FORMULA_SIGNS):
+        return f"'{value}"
+    return value
 
 
 def write_geojson(content: Content, file: Path) -> None:
@@ -123,25 +194,22 @@ def write_geojson(content: Content, file: Path) -> None:
     with file.open("w", encoding="utf-8") as stream:
         stream.write('{"type": "FeatureCollection", "features": [')
         separator = "\n"
-        for start in range(0, len(table), _ROWS_AT_ONCE):
-            rows = table.iloc[start : start + _ROWS_AT_ONCE]
-            for row in rows.astype(object).where(rows.notna(), None).to_dict("records"):
-                point = [row.pop("lon"), row.pop("lat")]
-                geometry = None if None in point else {"type": "Point", "coordinates": point}
-                feature = {"type": "Feature", "geometry": geometry, "properties": row}
-                stream.write(separator + json.dumps(feature, ensure_ascii=False, default=str))
-                separator = ",\n"
+        for record in _records(table):
+            feature = json.dumps(_feature(record), ensure_ascii=False, default=str)
+            stream.write(separator + feature)
+            separator = ",\n"
         stream.write("\n]}\n")
 
 
-def _main_variable(result: xr.Dataset) -> xr.DataArray:
-    return result["return_level" if "return_level" in result else next(iter(result.data_vars))]
+def _records(table: pd.DataFrame) -> Iterator[dict[Any, Any]]:
+    """Each row, with None for NaN. Only a block of rows is held as Python objects at a time."""
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        block = table.iloc[start : start + _ROWS_AT_ONCE]
+        block = block.astype(object).where(block.notna(), None)
+        yield from block.to_dict("records")
 
 
-def _inert(value: Any) -> Any:
-    """Spreadsheets run text that starts like a formula, unless an apostrophe comes first."""
-    if isinstance(value, str) and (
-        value.startswith(("\t", "\r", "\n")) or value.lstrip().startswith(tuple("=+-@＝＋－＠"))
-    ):
-        return f"'{value}"
-    return value
+def _feature(record: dict[Any, Any]) -> dict[str, Any]:
+    point = [record.pop("lon"), record.pop("lat")]
+    geometry = None if None in point else {"type": "Point", "coordinates": point}
+    return {"type": "Feature", "geometry": geometry, "properties": record}

@@ -23,9 +23,15 @@ write = globals().get("write", Location.write)  # Dask runs this text twice
 def stall(file, *arguments):
     if "/status/c/" in file.root and next(tiles) == 1:
         pathlib.Path("stalled").touch()
-        threading.Event().wait()
+        threading.Event().wait(600)
     write(file, *arguments)
 Location.write = stall
+"""
+# A shell ignores Ctrl-C for a background job, and every process that the job starts inherits that.
+IN_THE_FOREGROUND = """
+import os, signal, sys
+signal.signal(signal.SIGINT, signal.SIG_DFL)
+os.execv(sys.argv[1], sys.argv[1:])
 """
 
 
@@ -45,22 +51,22 @@ def gpdgrid_fit(*arguments):
     return [sys.executable, "-m", "gpdgrid", "fit", *map(str, arguments)]
 
 
-def test_ctrl_c_stops_a_loopback_cluster_cleanly_and_the_same_command_goes_on(rain, capsys):
+def test_ctrl_c_stops_a_loopback_cluster_cleanly_and_the_same_command_goes_on(
+    rain, capsys, start_process, run_process
+):
     command = gpdgrid_fit("pr.nc", "-o", "fit.zarr", "--tile-size", "40kB", "--workers", 1)
     env = os.environ | {"DASK_DISTRIBUTED__WORKER__PRELOAD": json.dumps([STALL])}
-    settings = {"env": env, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
-    with subprocess.Popen(command, **settings) as job:
-        try:
-            deadline = time.monotonic() + 180
-            while not os.path.exists("stalled"):
-                assert time.monotonic() < deadline, "gave up waiting"
-                assert job.poll() is None, job.stderr.read()
-                time.sleep(0.05)
-            family = [psutil.Process(job.pid), *psutil.Process(job.pid).children(recursive=True)]
-            sockets = [connection for member in family for connection in member.net_connections()]
-        finally:
-            os.killpg(job.pid, signal.SIGINT)  # as a terminal does
-        errors = job.communicate()[1]
+    interruptible = [sys.executable, "-c", IN_THE_FOREGROUND, *command]
+    with start_process(interruptible, env=env, stderr=subprocess.PIPE, text=True) as job:
+        deadline = time.monotonic() + 180
+        while not os.path.exists("stalled"):
+            assert time.monotonic() < deadline, "gave up waiting"
+            assert job.poll() is None, job.communicate(timeout=10)[1]
+            time.sleep(0.05)
+        family = [psutil.Process(job.pid), *psutil.Process(job.pid).children(recursive=True)]
+        sockets = [connection for member in family for connection in member.net_connections()]
+        os.killpg(job.pid, signal.SIGINT)  # as a terminal does
+        _, errors = job.communicate(timeout=120)
     assert {connection.laddr.ip for connection in sockets} == {"127.0.0.1"}
     assert job.returncode == 130
     assert "dashboard http://127.0.0.1:" in errors
@@ -70,18 +76,16 @@ def test_ctrl_c_stops_a_loopback_cluster_cleanly_and_the_same_command_goes_on(ra
     assert main(["export", "fit.zarr", "-o", "levels.tif"]) == 1
     assert "unfinished" in capsys.readouterr().err
 
-    rerun = subprocess.run(command, capture_output=True, text=True, check=True)
+    rerun = run_process(command)
     assert "1 of 4 tiles are done" in rerun.stderr
     assert "4/4" in rerun.stderr
     assert "no_data" in rerun.stdout
     xr.testing.assert_equal(gpdgrid.open_result("fit.zarr"), gpdgrid.fit(rain))
 
 
-def test_west_coast_stations_get_levels(shared_data, tmp_path):
+def test_west_coast_stations_get_levels(shared_data, tmp_path, run_process):
     source, output = shared_data / "networks/westcoast.nc", tmp_path / "fit.zarr"
-    subprocess.run(
-        gpdgrid_fit(source, "--months", "11-3", "-o", output, "--workers", 1), check=True
-    )
+    run_process(gpdgrid_fit(source, "--months", "11-3", "-o", output, "--workers", 1))
     levels = gpdgrid.open_result(output)["return_level"].sel(return_period=100)
     assert levels.size == 32
     assert levels.notnull().sum() >= 30

@@ -127,7 +127,7 @@ def serve(tmp_path, monkeypatch):
     def serve(folder, **faults):
         server = ThreadingHTTPServer(("127.0.0.1", 0), partial(Archive, directory=folder))
         server.requests, server.faults = Counter(), faults
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         servers.append(server)
         url = f"http://127.0.0.1:{server.server_port}"
         server.ingest = partial(

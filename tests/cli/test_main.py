@@ -1,5 +1,4 @@
 import argparse
-import dataclasses
 import inspect
 import subprocess
 import sys
@@ -8,7 +7,7 @@ import pytest
 
 import gpdgrid
 from gpdgrid.cli.options import add_fit_arguments, fit_options
-from gpdgrid.core.options import Options
+from gpdgrid.core.options import DEFAULTS, Keywords, Options
 
 
 def parse(*words):
@@ -45,14 +44,14 @@ def test_bad_seasons_show_how_to_write_one(text, capsys):
 
 
 def test_words_and_numbers():
-    options = Options(**parse("--rule", "none", "--decluster", "2", "--pool", "auto"))
+    options = Options.of(**parse("--rule", "none", "--decluster", "2", "--pool", "auto"))
     assert (options.rule, options.decluster, options.pool) == (None, 2, "auto")
 
 
 def test_fit_and_its_options_have_the_same_defaults():
     _, *keywords = inspect.signature(gpdgrid.fit).parameters.values()
-    fields = dataclasses.fields(Options)
-    assert {k.name: k.default for k in keywords} == {f.name: f.default for f in fields}
+    assert {keyword.name: keyword.default for keyword in keywords} == DEFAULTS
+    assert {keyword.name for keyword in keywords} == set(Keywords.__annotations__)
 
 
 def test_every_public_name_loads():

@@ -6,7 +6,7 @@ from distributed import Client
 from scipy import stats
 
 import gpdgrid
-from gpdgrid.core.options import PAPER_PERCENTILES
+from gpdgrid.core.constants import PAPER_PERCENTILES
 from gpdgrid.fitting.diagnostics import exceedances, rule_path
 from gpdgrid.results.summary import summarize
 from tests import reference

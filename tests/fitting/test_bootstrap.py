@@ -3,7 +3,7 @@ import xarray as xr
 from scipy import stats
 
 import gpdgrid
-from gpdgrid.fitting.pipeline import percentile_interval
+from gpdgrid.estimators.bootstrap import percentile_interval
 from tests.reference import rain
 
 
@@ -33,7 +33,7 @@ def test_interval_covers_the_truth():
 def test_no_interval_from_mostly_failed_replicates():
     levels = np.random.default_rng(0).random((100, 1, 2))
     levels[:30, 0, 0] = levels[:60, 0, 1] = np.nan
-    bounds = percentile_interval(list(levels), 0.9)[:, 0]
+    bounds = np.array(percentile_interval(list(levels), 0.9))[:, 0]
     expected = np.quantile(levels[30:, 0, 0], [0.05, 0.95], method="weibull")
     np.testing.assert_allclose(bounds[:, 0], expected)
     assert np.isnan(bounds[:, 1]).all()

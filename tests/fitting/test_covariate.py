@@ -11,7 +11,8 @@ from scipy import optimize, stats
 import gpdgrid
 from benchmarks import trends as study
 from gpdgrid import InputError
-from gpdgrid.results.climates import at_covariate, stands_out
+from gpdgrid.results.climates import at_covariate
+from gpdgrid.results.significance import stands_out
 from gpdgrid.results.summary import summarize
 
 DESIGN = {"method": "design", "pool": "auto"}

@@ -14,7 +14,7 @@ import gpdgrid
 from benchmarks import accuracy, peers
 from benchmarks.fields import FAMILIES, field
 from gpdgrid.estimators.shape_posterior import combine_rungs, posterior
-from gpdgrid.results.variables import recorded_options
+from gpdgrid.results.info import ResultInfo
 from tests import reference
 from tests.fitting.test_api import refuse_to_compute
 from tests.fitting.test_pooling import at_100_years, rmse, small_map
@@ -68,7 +68,7 @@ def test_a_firm_prior_gives_the_mean_of_three_plain_fits():
         levels.append(threshold + stats.genpareto.isf(40 / 100 / y.size, 0.15, scale=best.x))
     assert result["shape"] == pytest.approx(0.15, abs=1e-4)
     assert result.return_level == pytest.approx(np.mean(levels), rel=1e-3)
-    assert recorded_options(result)["shape_prior"] == [0.15, 1e-6]
+    assert ResultInfo.of(result).options["shape_prior"] == [0.15, 1e-6]
 
 
 @pytest.mark.parametrize("pool", [None, "auto"])
@@ -82,7 +82,9 @@ def test_the_result_keeps_its_form(pool):
     site, series = result.isel(lat=2, lon=2), small_map().isel(lat=2, lon=2)
     tested = gpdgrid.ladder(series, thresholds=[site.threshold.item()])
     assert site.p_value == pytest.approx(tested.p_value.item(), abs=0.01)
-    assert {"rule", "alpha", "percentiles"}.isdisjoint({*recorded_options(result), *result.attrs})
+    assert {"rule", "alpha", "percentiles"}.isdisjoint(
+        {*ResultInfo.of(result).options, *result.attrs}
+    )
     gpdgrid.plot.qq(series, site)
     gpdgrid.plot.p_values(gpdgrid.ladder(series, method="design"), site)
 
@@ -253,7 +255,7 @@ def test_unused_options_draw_a_warning_and_are_not_recorded(options, unused):
     with pytest.warns(UserWarning, match=f"no use for it: .*{next(iter(unused))}"):
         result = gpdgrid.fit(small_map(), **options, **unused)
     xr.testing.assert_identical(result, gpdgrid.fit(small_map(), **options))
-    assert set(unused).isdisjoint({*result.attrs, *recorded_options(result)})
+    assert set(unused).isdisjoint({*result.attrs, *ResultInfo.of(result).options})
 
 
 @pytest.mark.parametrize("prior", [0.1, (0.1, 0), (2, 0.1), "rain", (0.1, 0.1, 0.1)])

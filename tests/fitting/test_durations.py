@@ -13,7 +13,8 @@ from scipy import stats
 import gpdgrid
 from benchmarks import durations as study
 from gpdgrid import InputError
-from gpdgrid.estimators import across_durations as sharing
+from gpdgrid.estimators.across_durations import make_durations_consistent, smooth_over_durations
+from gpdgrid.results.curve import Curve
 
 LENGTHS = ["1h", "2h", "6h", "24h", "2D", "4D"]
 
@@ -53,9 +54,9 @@ def test_any_tails_are_untangled_by_their_own_parameters(seed):
     random, hours = np.random.default_rng(seed), np.array([1, 2, 3, 24, 25, 240.0])
     threshold, scale = (c * hours**0.3 * random.lognormal(0, 0.3, (20, 6)) for c in (15, 6))
     shape, rate = random.uniform(-0.3, 0.5, (20, 6)), random.uniform(1, 20, (20, 6))
-    threshold, scale, shape = sharing.untangle(threshold, scale, shape, rate, 50 * rate, hours)
+    curve = make_durations_consistent(Curve(threshold, scale, shape, rate), 50 * rate, hours)
     periods = np.geomspace(1, 1e4, 60)[:, None, None]
-    levels = stats.genpareto.isf(1 / (periods * rate), shape, threshold, scale)
+    levels = stats.genpareto.isf(1 / (periods * rate), curve.shape, curve.threshold, curve.scale)
     assert (np.diff(levels) > 0).all()
     assert (np.diff(levels / hours) < 0).all()
 
@@ -65,7 +66,7 @@ def test_smoothing_is_kriging_under_a_random_walk():
     values, variances = random.normal(0.1, 0.1, 4), random.uniform(0.001, 0.01, 4)
     walk = 1e4 + 0.03**2 * np.minimum.outer(np.log(hours), np.log(hours))
     expected = walk @ np.linalg.solve(walk + np.diag(variances / 2), values)
-    found = sharing.smooth(values[None], variances[None], hours, 0.03)[0]
+    found = smooth_over_durations(values[None], variances[None], hours, 0.03)[0]
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
 

@@ -10,9 +10,9 @@ from scipy import optimize
 import gpdgrid
 from benchmarks.fields import FAMILIES, field
 from gpdgrid.core.options import Options
-from gpdgrid.estimators.pooling.summary import FOLDS, Summary
+from gpdgrid.estimators.pooling.summary import N_FOLDS, Summary
 from gpdgrid.fitting import pooled_passes as passes
-from gpdgrid.fitting.sitewise import prepare
+from gpdgrid.fitting.plan import prepare
 from gpdgrid.sampling.ladder import Ladder
 from tests import reference
 from tests.fitting.test_api import refuse_to_compute
@@ -158,14 +158,14 @@ def test_copies_of_one_site_are_no_more_evidence_than_the_site():
 
 def test_influence_predicts_the_shape_without_a_fold():
     data = reference.rain(1, years=64).assign_coords(lat=0.0, lon=0.0)
-    options = Options(thresholds=[2], pool=1)
+    options = Options.of(thresholds=[2], pool=1)
     rows = passes.first_pass(*prepare(data, options, Ladder.of(options))).summary.values.T
     summary = Summary.of(rows, 1)
-    predicted = -summary.influence[0, 0] / (summary.precision[0] * (1 - summary.fold_shares[0]))
-    fold = (data.time.dt.year - 1971) % FOLDS
+    predicted = -summary.influence[0, 0] / (summary.n_fitted[0] * (1 - summary.fold_shares[0]))
+    fold = (data.time.dt.year - 1971) % N_FOLDS
     shapes = [
         gpdgrid.ladder(data[fold != left_out], thresholds=[2])["shape"].item()
-        for left_out in range(-1, FOLDS)
+        for left_out in range(-1, N_FOLDS)
     ]
     np.testing.assert_allclose(
         predicted, np.subtract(shapes[1:], shapes[0]), rtol=0.1

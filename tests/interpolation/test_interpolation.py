@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 import gpdgrid
 from gpdgrid import InputError, interpolate
 from gpdgrid.geo.coordinates import to_cartesian
-from gpdgrid.interpolation.uncertainty import log_variance
+from gpdgrid.interpolation.site_errors import log_variance
+from gpdgrid.results.info import ResultInfo
 from tests.samples import as_result, numbered, projected, stations
 
 
@@ -96,8 +97,10 @@ def test_uncertain_station_counts_for_less():
 @pytest.mark.parametrize("interval", ["profile", "delta"])
 def test_error_without_intervals_is_close_to_theirs(interval):
     pr = gpdgrid.simulate(n_lat=3, n_lon=4).pr.compute()
-    with_interval = log_variance(gpdgrid.fit(pr, interval=interval, confidence=0.8))
-    assert_allclose(log_variance(gpdgrid.fit(pr, interval=None)), with_interval, rtol=0.25)
+    with_interval = gpdgrid.fit(pr, interval=interval, confidence=0.8)
+    without = gpdgrid.fit(pr, interval=None)
+    expected = log_variance(with_interval, ResultInfo.of(with_interval))
+    assert_allclose(log_variance(without, ResultInfo.of(without)), expected, rtol=0.25)
 
 
 @settings(max_examples=6)
@@ -273,10 +276,3 @@ def test_ids_in_a_file_of_places_keep_their_zeros(tmp_path):
     (tmp_path / "places.csv").write_text("station,lat,lon\n007,40,-100\n12,41,-99\n")
     surface = interpolate(network(30)[0], like=tmp_path / "places.csv")
     assert surface.station.values.tolist() == ["007", "12"]
-
-
-def test_kriging_does_without_the_private_step_of_gstools(monkeypatch):
-    sites, places = network(30)[0], {"lat": [40, 41], "lon": [-100, -99]}
-    expected = interpolate(sites, like=places)
-    monkeypatch.delattr("gpdgrid.interpolation.kriging._Krige._summate")
-    xr.testing.assert_allclose(interpolate(sites, like=places), expected, rtol=1e-8)

@@ -1,10 +1,8 @@
 import json
 import os
-import signal
-import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pytest
@@ -56,7 +54,7 @@ def wait_for():
 
 
 @pytest.fixture(scope="session")
-def dask_processes(wait_for):
+def dask_processes(start_process, wait_for):
     """Runs `dask scheduler` and `dask worker` on loopback, and kills them without warning."""
 
     @contextmanager
@@ -68,24 +66,13 @@ def dask_processes(wait_for):
             ["scheduler", "--port", "0", *common],
             ["worker", "--nthreads", "1", "--local-directory", folder, *common, *worker_arguments],
         ]
-        with (folder / "dask.log").open("w") as log:
-            processes = [
-                subprocess.Popen(
-                    [sys.executable, "-m", "dask", *command],
-                    env=os.environ | {"AWS_EC2_METADATA_DISABLED": "true"},
-                    stderr=log,
-                    start_new_session=True,
-                )
-                for command in commands
-            ]
-        try:
+        env = os.environ | {"AWS_EC2_METADATA_DISABLED": "true"}
+        with (folder / "dask.log").open("w") as log, ExitStack() as processes:
+            for command in commands:
+                dask = [sys.executable, "-m", "dask", *command]
+                processes.enter_context(start_process(dask, env=env, stderr=log))
             wait_for(lambda: file.exists() and file.read_text().endswith("}"))
             yield json.loads(file.read_text())["address"]
-        finally:
-            for process in processes:
-                with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
-                process.wait()
 
     return run
 

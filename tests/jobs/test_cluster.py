@@ -4,7 +4,6 @@ import json
 import os
 import resource
 import signal
-import subprocess
 import sys
 
 import fsspec
@@ -20,7 +19,7 @@ from gpdgrid.jobs.rain_store import write_tiled
 WINTER = {"months": [11, 12, 1, 2, 3], "tile_size": "80kB"}
 FIT = [sys.executable, "-m", "gpdgrid", "fit", "--months", "11-3", "--tile-size", "40kB"]
 
-# Holds a worker for ever in the middle of its third tile.
+# Holds a worker, until it is killed, in the middle of its third tile.
 STALL = """
 import itertools, pathlib, threading
 from gpdgrid.storage.location import Location
@@ -29,7 +28,7 @@ write = globals().get("write", Location.write)  # Dask runs this file twice
 def stall(file, *arguments):
     if "/status/c/" in file.root and next(tiles) == 2:
         pathlib.Path("{flag}").touch()
-        threading.Event().wait()
+        threading.Event().wait(600)
     write(file, *arguments)
 Location.write = stall
 """
@@ -54,7 +53,7 @@ def test_a_worker_killed_mid_run_changes_nothing(rain, assert_unbroken, client, 
         return block
 
     values = rain.chunk(chunks).data
-    data = rain.copy(data=values.map_blocks(die_once, meta=values._meta))
+    data = rain.copy(data=values.map_blocks(die_once, meta=rain.values[:0]))
     before = set(client.run(os.getpid).values())
     fit_to_zarr(data, tmp_path / "fit.zarr", client=client, **WINTER)
     assert len(before - set(client.run(os.getpid, on_error="ignore").values())) == 1
@@ -62,25 +61,22 @@ def test_a_worker_killed_mid_run_changes_nothing(rain, assert_unbroken, client, 
 
 
 def test_the_whole_job_killed_and_rerun_skips_finished_tiles(
-    rain, assert_unbroken, dask_processes, wait_for, scheduler, tmp_path
+    rain, assert_unbroken, dask_processes, wait_for, scheduler, tmp_path, start_process, run_process
 ):
     output = tmp_path / "fit.zarr"
     command = [*FIT, *write_parts(rain, tmp_path), "-o", output, "--scheduler"]
     (tmp_path / "stall.py").write_text(STALL.format(flag=tmp_path / "stalled"))
     with (
         dask_processes(tmp_path, "--no-nanny", "--preload", tmp_path / "stall.py"),
-        subprocess.Popen([*command, tmp_path / "scheduler.json"]) as job,
+        start_process([*command, tmp_path / "scheduler.json"]) as job,
     ):
-        try:
-            wait_for(lambda: (tmp_path / "stalled").exists() or job.poll() is not None)
-        finally:
-            job.kill()
+        wait_for(lambda: (tmp_path / "stalled").exists() or job.poll() is not None)
 
     assert sorted(xr.open_zarr(output)["status"].values.any(axis=1)) == [0, 0, 0, 0, 1, 1]
     with pytest.raises(InputError, match="16 of 24 sites"):
         gpdgrid.open_result(output)
     finished = {path: path.stat().st_mtime_ns for path in output.glob("status/c/*/*")}
-    rerun = subprocess.run([*command, scheduler], capture_output=True, text=True, check=True)
+    rerun = run_process([*command, scheduler])
     assert "2 of 6 tiles are done" in rerun.stderr
     assert "rechunk" not in rerun.stderr
     assert [path.stat().st_mtime_ns for path in finished] == list(finished.values()) != []
@@ -152,7 +148,7 @@ def test_an_output_that_the_workers_cannot_see_is_reported(rain, scheduler, tmp_
 
 
 def test_s3_to_s3_resumes_with_new_keys_and_leaks_none(
-    rain, assert_unbroken, scheduler, cluster_folder, s3_options, tmp_path
+    rain, assert_unbroken, scheduler, cluster_folder, s3_options, tmp_path, run_process
 ):
     s3 = fsspec.filesystem("s3", **s3_options)
     s3.mkdir("rain")
@@ -162,7 +158,8 @@ def test_s3_to_s3_resumes_with_new_keys_and_leaks_none(
     def run(options):
         command = [*FIT, *urls, "-o", "s3://rain/fit.zarr", "--scheduler", scheduler]
         command += ["--storage-options", json.dumps(options)]
-        return subprocess.check_output(command, stderr=subprocess.STDOUT, text=True)
+        job = run_process(command)
+        return job.stdout + job.stderr
 
     printed = run(s3_options)
     s3.rm("rain/fit.zarr/status/c/2/0")

@@ -1,13 +1,17 @@
 import json
 import os
-import subprocess
 import sys
 
+import numpy as np
+import pint
 import pytest
 import xarray as xr
 import zarr
 
+import gpdgrid
+from gpdgrid import InputError, fit_to_zarr
 from gpdgrid.jobs.identity import difference, identify
+from gpdgrid.storage.location import Location
 
 OPENERS = [
     "xr.open_zarr('{}pr.zarr')['pr']",
@@ -31,7 +35,7 @@ def folder(rain, tmp_path):
     return tmp_path
 
 
-def test_the_same_input_is_known_again_in_another_process_and_folder(folder):
+def test_the_same_input_is_known_again_in_another_process_and_folder(folder, run_process):
     def identities(prefix, cwd, seed):
         arrays = ", ".join(opener.format(prefix) for opener in OPENERS)
         code = (
@@ -39,7 +43,7 @@ def test_the_same_input_is_known_again_in_another_process_and_folder(folder):
             f"print(json.dumps([identify(data) for data in [{arrays}]]))"
         )
         env = os.environ | {"PYTHONHASHSEED": seed}
-        return json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=cwd, env=env))
+        return json.loads(run_process([sys.executable, "-c", code], cwd=cwd, env=env).stdout)
 
     pairs = zip(identities("", folder, "1"), identities(f"{folder}/", "/", "2"), strict=True)
     assert [difference(*pair) for pair in pairs] == [None] * len(OPENERS)
@@ -77,3 +81,87 @@ def test_every_other_derivation_differs(folder, chunks):
     found = [identify(make()) for make in makers]
     for number, one in enumerate(found):
         assert all(difference(one, other) for other in found[:number])
+
+
+def with_encoding(data, **encoding):
+    data = data.copy()
+    data.encoding.update(encoding)
+    return data
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        (lambda pr: pr.assign_attrs(missing_value=999), "missing-value"),
+        (lambda pr: pr.assign_attrs(missing_value=np.array([998, 999])), "missing-value"),
+        (lambda pr: pr.assign_attrs(_FillValue=np.float32(1e20)), "missing-value"),
+        (lambda pr: pr.assign_attrs(standard_name="rainfall_amount"), "standard_name"),
+        (lambda pr: pr.assign_attrs(long_name="snowfall"), "long_name"),
+        (lambda pr: pr.rename("snow"), "name"),
+        (lambda pr: pr.assign_attrs(grid_mapping="crs"), "grid_mapping"),
+        (lambda pr: with_encoding(pr, grid_mapping="crs"), "grid_mapping"),
+    ],
+)
+def test_attributes_that_change_the_result_are_named(rain, change, named):
+    lazy = rain.chunk()
+    stored = json.loads(json.dumps(identify(change(lazy))))
+    assert f"its {named}" in difference(stored, identify(lazy))
+    assert f"its {named}" in difference(identify(lazy), stored)
+    assert difference(stored, identify(change(lazy))) is None
+
+
+# xarray asks pandas for the values of a zoned index in a way that pandas deprecates.
+@pytest.mark.filterwarnings("ignore:DatetimeIndex.values returning an ndarray")
+def test_the_same_instants_in_another_time_zone_differ(rain):
+    instants = rain.indexes["time"].tz_localize("UTC")
+    in_utc = identify(rain.assign_coords(time=instants))
+    in_japan = identify(rain.assign_coords(time=instants.tz_convert("Asia/Tokyo")))
+    assert difference(in_utc, in_japan) == "its time zone changed from 'UTC' to 'Asia/Tokyo'"
+
+
+def test_the_units_of_lazy_quantities_count(rain):
+    lazy = rain.chunk().drop_attrs()
+
+    def in_units(units):
+        return identify(lazy.copy(data=pint.Quantity(lazy.data, units)))
+
+    assert difference(in_units("mm"), in_units("mm")) is None
+    assert difference(in_units("mm"), in_units("inch")) == "its units changed from 'mm' to 'in'"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda pr: pr.assign_attrs(history="opened on Tuesday", comment="checked"),
+        lambda pr: pr.assign_attrs(_FillValue=np.nan, missing_value="NA"),
+        lambda pr: with_encoding(pr, source="elsewhere.nc", zlib=True, _FillValue=-1),
+    ],
+)
+def test_accidents_do_not_count(rain, change):
+    assert difference(identify(rain), identify(change(rain))) is None
+
+
+def test_a_marker_set_after_a_fit_does_not_give_the_old_result(rain, tmp_path):
+    coded = rain.copy()
+    coded[::500, 3, 3] = 999
+    path = tmp_path / "fit.zarr"
+    unmarked = fit_to_zarr(coded, path).compute()
+    coded.attrs["missing_value"] = 999
+    with pytest.raises(InputError, match=r"markers changed from None to \[999\].*--overwrite"):
+        fit_to_zarr(coded, path)
+    marked = fit_to_zarr(coded, path, overwrite=True)
+    xr.testing.assert_equal(marked, gpdgrid.fit(coded))
+    assert not marked.equals(unmarked)
+
+
+def test_a_store_without_recorded_attributes_resumes_unless_there_are_markers(rain, tmp_path):
+    path = tmp_path / "fit.zarr"
+    expected = fit_to_zarr(rain, path, tile_size="80kB").compute()
+    store = Location.of(path)
+    record = store.read_record()
+    del record["input"]["attributes"]
+    store.write_record(record | {"whole": False})
+    (path / "status/c/1/0").unlink()
+    with pytest.raises(InputError, match=r"marks \[999\] as missing.*--overwrite"):
+        fit_to_zarr(rain.assign_attrs(missing_value=999), path)
+    xr.testing.assert_equal(fit_to_zarr(rain, path), expected)

@@ -5,7 +5,6 @@ import os
 import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 
 import dask
 import fsspec
@@ -116,7 +115,7 @@ def test_a_result_in_a_bucket_survives_a_job_that_is_cut_off(rain, s3_options, m
 
 @pytest.mark.usefixtures("quick_leases")
 @pytest.mark.parametrize("place", ["disk", "bucket"])
-def test_a_second_job_is_refused_and_the_first_finishes(rain, tmp_path, request, place):
+def test_a_second_job_is_refused_and_the_first_finishes(rain, tmp_path, request, place, wait_for):
     path, access = tmp_path / "fit.zarr", {}
     if place == "bucket":
         path, access = "s3://shared/fit.zarr", request.getfixturevalue("s3_options")
@@ -132,14 +131,13 @@ def test_a_second_job_is_refused_and_the_first_finishes(rain, tmp_path, request,
     with ThreadPoolExecutor(1) as pool:
         first = pool.submit(fit_to_zarr, held, path, storage_options=access, **OLD)
         try:
-            while not started.wait(0.1):
-                with suppress(TimeoutError):
-                    first.result(0)
+            wait_for(lambda: started.is_set() or first.done())
+            assert started.is_set(), first.exception()
             with pytest.raises(InputError, match="another job is writing"):
                 fit_to_zarr(rain, path, overwrite=True, storage_options=access, **NEW)
         finally:
             refused.set()
-        xr.testing.assert_equal(first.result(), gpdgrid.fit(rain, **OLD))
+        xr.testing.assert_equal(first.result(timeout=300), gpdgrid.fit(rain, **OLD))
 
 
 def test_an_input_that_changes_during_the_run_is_refused(rain, tmp_path):

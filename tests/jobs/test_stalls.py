@@ -1,7 +1,6 @@
 """A job whose workers cannot work finishes or stops with the cure, and never waits for ever."""
 
 import re
-import subprocess
 import sys
 
 import dask
@@ -56,12 +55,12 @@ def test_a_last_worker_that_dies_in_the_job(rain, dask_processes, tmp_path):
             fit_to_zarr(data, tmp_path / "fit.zarr", client=client)
 
 
-def test_a_worker_with_hardly_any_memory(tmp_path):
+def test_a_worker_with_hardly_any_memory(tmp_path, run_process):
     rain = gpdgrid.simulate(n_lat=60, n_lon=60, years=50)[["pr"]]
     rain.chunk(-1).to_zarr(tmp_path / "pr.zarr", zarr_format=2)
     words = "fit pr.zarr -o fit.zarr --workers 1 --memory-limit 400MB"
     command = [sys.executable, "-m", "gpdgrid", *words.split()]
-    job = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=240)
+    job = run_process(command, cwd=tmp_path, check=False, timeout=240)
     assert job.returncode == 1
     assert re.search(r"^gpdgrid: error: .*memory.*--memory-limit", job.stderr, re.MULTILINE)
     assert "Traceback" not in job.stderr

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import gpdgrid
-from gpdgrid.kernels.levels import return_level
+from gpdgrid.results.curve import Curve
 from tests import reference
 
 EXACT = {"thresholds": [0], "rule": None, "resolution": 0, "min_years": 0}
@@ -15,7 +15,7 @@ def fit(values, **options):
 
 @pytest.mark.parametrize("shape", [-0.5, -1e-12, 0, 1e-9, 0.3])
 def test_level_is_the_gpd_quantile(shape):
-    ours = return_level(5.0, 2.0, np.array(shape), np.log(400))
+    ours = Curve(5.0, 2.0, np.array(shape), 4.0).level(100)
     assert ours == pytest.approx(stats.genpareto.isf(1 / 400, shape, 5, 2), rel=1e-12)
 
 

@@ -43,7 +43,7 @@ def test_storms_are_those_of_pandas(seed, hours, first, lengths, missing, absent
     series = pd.Series(np.where(random.random(500) < missing, np.nan, values), time)
     series = series.drop(time[200 : 200 + absent])
     data = xr.DataArray(series.to_numpy(), {"time": series.index})
-    options = Options(durations=[n * step for n in lengths], window_correction=False)
+    options = Options.of(durations=[n * step for n in lengths], window_correction=False)
     windows = plan_durations(data, read_timeline(data, options), options).windows
     storms = np.empty((len(lengths), 1, windows.places.size), np.float32)
     counts = np.empty((4, len(lengths), 1), np.int64)

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 import gpdgrid
 from gpdgrid import plot
+from gpdgrid.core.constants import PAPER_PERCENTILES
 from tests.reference import WINTER, rain
 
 
@@ -16,6 +17,15 @@ def test_a_ladder_of_other_options_or_another_site_is_refused(draw):
         draw(gpdgrid.ladder(data[:, 0]), result)
     with pytest.raises(gpdgrid.InputError, match="same site"):
         draw(gpdgrid.ladder(data[:, 1], months=WINTER), result)
+
+
+def test_a_ladder_of_default_percentiles_is_not_that_of_the_same_ones_given():
+    series = rain(1)[:, 0]
+    result = gpdgrid.fit(series, durations="4D", percentiles=PAPER_PERCENTILES)
+    with pytest.raises(gpdgrid.InputError, match="percentiles as given"):
+        plot.p_values(gpdgrid.ladder(series, durations="4D"), result)
+    ladder = gpdgrid.ladder(series, durations="4D", percentiles=PAPER_PERCENTILES)
+    assert plot.p_values(ladder, result, ax=Figure().subplots()).lines
 
 
 @pytest.mark.parametrize("draw", [plot.mean_residual_life, plot.qq, plot.return_curve])

@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import subprocess
 import sys
 import zipfile
 
@@ -38,7 +37,7 @@ def write_workbook(path, rows):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
-def test_what_is_past_a_limit_is_refused_under_a_cap_on_memory(tmp_path):
+def test_what_is_past_a_limit_is_refused_under_a_cap_on_memory(tmp_path, run_process):
     rows = gzip.compress(b"2001-01-01,1.5\n" * 10**6)
     (tmp_path / "3GB.csv.gz").write_bytes(gzip.compress(b"date,rain (mm)\n") + rows * 200)
     write_workbook(tmp_path / "long.xlsx", [b"<row><c><v>1.5</v></c></row>" * 10**5] * 120)
@@ -49,10 +48,7 @@ def test_what_is_past_a_limit_is_refused_under_a_cap_on_memory(tmp_path):
         "fit small.csv -o fit.zarr --replicates 1000000000": "from 20 to 10,000",
         "fit small.csv -o fit.zarr --workers 100000": "at most",
     }
-    run = subprocess.run(
-        [sys.executable, "-c", CAPPED, *commands], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert run.returncode == 0, run.stderr
+    run = run_process([sys.executable, "-c", CAPPED, *commands], cwd=tmp_path)
     errors = [line for line in run.stderr.splitlines() if line.startswith("gpdgrid: error")]
     for error, expected in zip(errors, commands.values(), strict=True):
         assert expected in error

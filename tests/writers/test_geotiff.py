@@ -204,7 +204,7 @@ def test_url(tif):
 
 
 def test_exporting_a_lazy_fit_again_leads_to_the_cheap_way(tmp_path, monkeypatch):
-    monkeypatch.setattr("gpdgrid.core.notices._CHEAP_SITES", 10)
+    monkeypatch.setattr("gpdgrid.writers.refits._CHEAP_SITES", 10)
     result = gpdgrid.fit(gpdgrid.simulate(n_lat=4, n_lon=5, years=12, seed=71).pr)
     gpdgrid.export(result, tmp_path / "first.tif")
     with pytest.warns(UserWarning, match="fits all the data again.*fit_to_zarr"):

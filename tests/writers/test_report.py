@@ -3,8 +3,10 @@
 from html.parser import HTMLParser
 
 import numpy as np
+import pytest
 
 import gpdgrid
+from gpdgrid.cli import main
 from tests.samples import as_result, numbered, stations
 
 
@@ -54,3 +56,18 @@ def test_limits_follow_the_method(tmp_path):
 def test_result_with_no_levels(tmp_path):
     page = Page(stations([40, 41], [0, 1], [np.nan] * 2), tmp_path, periods=10)
     assert "Levels at 0 of 2 sites, in mm." in page.text
+
+
+@pytest.mark.filterwarnings("ignore:The data have steps of 1h")
+@pytest.mark.parametrize(("step", "label"), [("1h", "1-hour"), ("1D", "Calendar day")])
+def test_a_comparison_is_labelled_with_its_time_step(step, label, tmp_path, capsys):
+    rain = gpdgrid.simulate(n_lat=1, n_lon=1, years=12, step=step).pr.compute()
+    result = gpdgrid.fit(rain, method="design")
+    change = gpdgrid.compare(result, result)
+    text = " ".join(Page(change, tmp_path).text)
+    assert f'"durations": ["{label}"]' in text
+    assert ("Totals are those of calendar days" in text) == (step == "1D")
+
+    gpdgrid.export(change, tmp_path / "change.nc")
+    assert main(["table", str(tmp_path / "change.nc")]) == 0
+    assert f"\n{label}  " in capsys.readouterr().out

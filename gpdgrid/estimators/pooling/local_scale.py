@@ -3,48 +3,67 @@
 docs/method.md derives the weight, under "The design method".
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gpdgrid.kernels.arrays import Floats, Integers
-from gpdgrid.kernels.influence import fit_scales
-from gpdgrid.sampling.sample import FEWEST_EXCEEDANCES, Tails
-
-MAIN_RATE = 8.0  # exceedances a year
-CLOSEST = 8  # sites
-_COMMON_SHAPE = 0.1  # scales are compared at one shape, so that its noise stays out of them
-_REAL_NOISE = 2.0  # clusters and slow swings make a scale twice as uncertain as its count says
-_UNSHARED = 0.7  # of a neighbour's noise; the rest is storms that all of them saw
-_UNSEEN_SPREAD = 0.2  # between true log scales, counted as one more neighbour would be
-_ODDNESS = 6.0  # the squared gap to the neighbours, over this, adds to the spread
+from gpdgrid.core import constants
+from gpdgrid.estimators.scales import scale_given_shape
+from gpdgrid.kernels.arrays import Flags, Floats, Integers
+from gpdgrid.sampling.sample import Sample
 
 
-def main_rung(counts: Floats, tails: Tails) -> Integers:
-    """The rung whose exceedances come nearest to the main rate, among those with enough."""
-    miss = np.abs(np.log(np.maximum(counts, 1) / MAIN_RATE / tails.ladder_years[:, None]))
-    return np.where(counts >= FEWEST_EXCEEDANCES, miss, np.inf).argmin(axis=1)
+class ScalePull(NamedTuple):
+    """What the closest sites do to each site's scale, (site,)."""
+
+    log_change: Floats
+    weight: Floats  # of those sites, from 0 to 1
 
 
-def standard_scale(tails: Tails, rung: Integers, counts: Floats) -> Floats:
-    """By site: the exceedances of this rung, and the log scale that they give at the main rate."""
-    excesses, n = tails.excesses(rung, counts >= FEWEST_EXCEEDANCES, tamed=True)
-    scale = np.empty(n.size)
-    fit_scales(excesses, n, np.full(n.size, _COMMON_SHAPE), scale)
-    rate = np.maximum(n, 1) / tails.ladder_years
-    log_scale = np.log(scale) + _COMMON_SHAPE * np.log(rate / MAIN_RATE)
-    return np.where(np.isnan(scale), 0, [n, log_scale]).T
+def comparable_scale(sample: Sample, candidate: Integers, wanted: Flags) -> Floats:
+    """(site, 2): the candidate's exceedances, and the log scale that they give; 0 for no fit.
 
-
-def pull(own: Floats, others: Floats, nearness: Floats) -> tuple[Floats, Floats]:
-    """The change of each site's log scale, and the weight that its neighbours have in it.
-
-    `own` and `others` hold what `standard_scale` gives, the latter by site and neighbour.
+    So that sites can be compared, each scale is fitted with the same typical shape, which keeps
+    the noise of their own shapes out, and is moved to the threshold of the main rate.
     """
-    weights = nearness * (others[..., 0] > 0) * (own[:, :1] > 0)
-    total = np.maximum(weights.sum(axis=1), 1e-9)
-    noise, their_noise = (1.2 / np.maximum(found[..., 0], 1) for found in (own, others))
-    mean = (weights * others[..., 1]).sum(axis=1) / total
-    scatter = (others[..., 1] - mean[:, None]) ** 2 - _UNSHARED * their_noise
-    spread = (np.maximum((weights * scatter).sum(axis=1), 0) + _UNSEEN_SPREAD**2) / total
-    gap, noise = mean - own[:, 1], _REAL_NOISE * noise
-    weight = noise / (noise + noise / total + spread + gap**2 / _ODDNESS)
-    return weight * gap * weights.any(axis=1), weight * weights.any(axis=1)
+    excesses, counts = sample.excesses(candidate, wanted, tamed=True)
+    scale = scale_given_shape(excesses, counts, np.full(counts.size, constants.TYPICAL_SHAPE))
+    rate = np.maximum(counts, 1) / sample.ladder_years
+    # A GPD's scale goes as its threshold's rate to the power −ξ.
+    log_scale = np.log(scale) + constants.TYPICAL_SHAPE * np.log(rate / constants.MAIN_RATE)
+    return np.where(np.isnan(scale)[:, None], 0, np.column_stack([counts, log_scale]))
+
+
+def pull_towards_neighbours(own: Floats, others: Floats, nearness: Floats) -> ScalePull:
+    """Weigh each site's log scale against the mean of its closest neighbours'.
+
+    Parameters
+    ----------
+    own : (site, 2)
+    others : (site, neighbour, 2)
+        As `comparable_scale` gives them.
+    nearness : (site, neighbour)
+        Weights from 0 to 1.
+    """
+    own_count = own[:, 0]
+    own_log_scale = own[:, 1]
+    their_counts = others[..., 0]
+    their_log_scales = others[..., 1]
+    weights = nearness * (their_counts > 0) * (own_count[:, None] > 0)
+    total_weight = np.maximum(weights.sum(axis=1), 1e-9)
+    their_mean = (weights * their_log_scales).sum(axis=1) / total_weight
+    gap = their_mean - own_log_scale
+
+    # How far true scales differ nearby: the neighbours' scatter, beyond what noise explains.
+    their_noise = constants.TYPICAL_VARIANCE / np.maximum(their_counts, 1)
+    squares = (their_log_scales - their_mean[:, None]) ** 2
+    excess_squares = (weights * (squares - constants.UNSHARED_NOISE * their_noise)).sum(axis=1)
+    terrain = (np.maximum(excess_squares, 0) + constants.UNSEEN_SCALE_SPREAD**2) / total_weight
+
+    own_noise = constants.TYPICAL_VARIANCE / np.maximum(own_count, 1)
+    own_variance = constants.SCALE_VARIANCE_INFLATION * own_noise
+    # The neighbours' mean misses the site's true scale by their noise, by the terrain, and by
+    # more if the site plainly differs from them.
+    their_variance = own_variance / total_weight + terrain + gap**2 / constants.ODD_SITE_DIVISOR
+    weight = np.where(weights.any(axis=1), own_variance / (own_variance + their_variance), 0)
+    return ScalePull(weight * gap, weight)

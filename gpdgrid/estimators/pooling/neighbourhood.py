@@ -1,98 +1,134 @@
-"""What the first pass tells the second about a batch of sites and their regions."""
+"""What the first pass tells the second about a batch of sites and the regions around them."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from gpdgrid.estimators.pooling.donors import Region, as_sites
-from gpdgrid.estimators.pooling.local_scale import CLOSEST, pull
-from gpdgrid.estimators.pooling.summary import Summary, row_length, short_summary
+from gpdgrid.estimators.pooling.donors import as_sites
+from gpdgrid.estimators.pooling.local_scale import ScalePull, pull_towards_neighbours
+from gpdgrid.estimators.pooling.region import Region
+from gpdgrid.estimators.pooling.summary import SCALE_COLUMNS, Summary, row_length, short_summary
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.sampling.ladder import Ladder
-from gpdgrid.sampling.sample import Tails
+from gpdgrid.sampling.sample import Sample
 
 
-class Evidence(NamedTuple):
-    """By site and rung."""
-
+class ShapesByRung(NamedTuple):
     own: Summary
-    region: Summary  # the site's own, plus its neighbours' weighted
-    counts: Floats  # of the site's exceedances
+    region: Summary  # the site's own, plus its neighbours' weighted ones
+    counts: Floats  # (site, rung): the site's own exceedances
 
 
 class Neighbours(NamedTuple):
-    """A batch's places and summaries, and each member's region."""
+    """A batch's sites within their maps, for one duration."""
 
-    places: Floats  # by site: its id, its member and its position
-    rows: Floats  # each site's packed `Summary`
-    trend_rows: Floats  # and the evidence of its own trend, if any
-    regions: list[Region]
-    replicate: int | None = None  # of the bootstrap; None for the data themselves
+    place_ids: Integers  # (site,): tell a site from the donors
+    members: Integers  # (site,): which of `regions` is its own
+    positions: Floats  # (site, 3), in km; NaN for a site without a place
+    rows: Floats  # (site, column): each site's own packed `Summary`
+    trend_rows: Floats  # (site, column): the evidence of its own trend, if any
+    regions: list[Region]  # by ensemble member
+    replicate: int | None = None  # of the bootstrap, counted from 0; None for the data themselves
 
     @classmethod
     def by_series(
-        cls, ladder: Ladder, places: Floats, rows: Floats, regions: list[list[Region]]
+        cls, ladder: Ladder, labels: Floats, first_pass: Floats, regions: list[list[Region]]
     ) -> list["Neighbours"]:
-        """From all that the first pass gives, which has a part for each duration."""
-        width, parts = row_length(ladder), zip(np.hsplit(rows, len(regions)), regions, strict=True)
-        return [cls(places, own[:, :width], own[:, width:], theirs) for own, theirs in parts]
+        """One for each duration, or just one.
 
-    def reach(self) -> Floats:
-        """The radius and the spread of each site's region."""
-        members = self.places[:, 1].astype(int)
-        return np.array([(region.radius, region.spread) for region in self.regions])[members].T
+        Parameters
+        ----------
+        labels : (site, 5)
+            Each site's place, its member and its position.
+        first_pass : (site, column)
+            For each duration in turn, the site's summary and the evidence of its trend.
+        regions
+            By duration and member.
+        """
+        width = row_length(ladder)
+        return [
+            cls(
+                place_ids=labels[:, 0].astype(np.int64),
+                members=labels[:, 1].astype(np.int64),
+                positions=labels[:, 2:],
+                rows=columns[:, :width],
+                trend_rows=columns[:, width:],
+                regions=by_member,
+            )
+            for columns, by_member in zip(np.hsplit(first_pass, len(regions)), regions, strict=True)
+        ]
 
-    def evidence(self, tails: Tails, wanted: Flags) -> Evidence:
+    def in_replicate(self, index: int) -> "Neighbours":
+        return self._replace(replicate=index)
+
+    def radius(self) -> Floats:
+        """(site,), in km."""
+        return self._by_site([region.radius for region in self.regions])
+
+    def shape_spread(self) -> Floats:
+        """(site,): the standard deviation of true shapes within the region."""
+        return self._by_site([region.spread for region in self.regions])
+
+    def shapes_by_rung(self, sample: Sample, wanted: Flags) -> ShapesByRung:
         """What each site and its region say of the shape. A replicate is summarised anew."""
-        n_rungs, places = tails.ladder.size, self.places
+        n_rungs = sample.ladder.size
         if self.replicate is None:
-            rows, counts = self.rows, Summary.of(self.rows, n_rungs).counts
+            rows = self.rows
+            counts = Summary.of(rows, n_rungs).counts
         else:
-            rows, counts = short_summary(tails, wanted)
-        sites = as_sites(places[:, 0].astype(np.int64), places[:, 2:], rows[:, None], n_rungs)
-        sums = rows.astype(float, order="C")  # the order of a later sum must not vary
-        for region, mine in self._by_region(rows):
-            sums[mine] = region.sums(sites.take(mine), self.replicate)[:, 0]
-        return Evidence(Summary.of(rows, n_rungs), Summary.of(sums, n_rungs), counts)
+            rows, counts = short_summary(sample, wanted)
+        sites = as_sites(self.place_ids, self.positions, rows[:, None], n_rungs)
+        # A site without a place keeps its own row. The layout is fixed so that later sums run in
+        # one order, and a result does not depend on its batch.
+        sums = rows.astype(float, order="C")
+        for region, its_sites in self._by_region(np.any(rows, axis=1)):
+            donors = region.donors if self.replicate is None else region.replicate_donors
+            assert donors is not None
+            sums[its_sites] = donors.sums(sites.take(its_sites), self.replicate)[:, 0]
+        return ShapesByRung(Summary.of(rows, n_rungs), Summary.of(sums, n_rungs), counts)
+
+    def scale_pull(self) -> ScalePull:
+        """What the closest sites do to each site's scale, under the design method."""
+        pull = ScalePull(np.zeros(len(self.rows)), np.zeros(len(self.rows)))
+        for region, its_sites in self._by_region(np.any(self.rows, axis=1)):
+            if not len(region.donors.sites.ids):
+                continue
+            others, nearness = region.donors.closest_scales(
+                self.place_ids[its_sites], self.positions[its_sites]
+            )
+            own = self.rows[its_sites, SCALE_COLUMNS].astype(float)
+            found = pull_towards_neighbours(own, others, nearness)
+            pull.log_change[its_sites] = found.log_change
+            pull.weight[its_sites] = found.weight
+        return pull
 
     def trend_evidence(self) -> Floats:
-        """Of each site's region; a site without a place, or without neighbours, keeps its own."""
+        """That of each site's region. A site without a place or neighbours keeps its own."""
         evidence = self.trend_rows.copy()
-        for region, mine in self._by_region(self.places[:, 2:]):
-            if region.trends:
-                sums = region.trends.evidence_at(self.places[mine, 2:])
-                evidence[mine] = np.where(sums.any(axis=1, keepdims=True), sums, evidence[mine])
+        for region, its_sites in self._by_region(np.ones(len(evidence), bool)):
+            if region.trends is None:
+                continue
+            pooled = region.trends.evidence_at(self.positions[its_sites])
+            has_any = pooled.any(axis=1)
+            evidence[its_sites[has_any]] = pooled[has_any]
         return evidence
 
-    def trend_reach(self) -> Floats:
-        """As `reach`, for the trend."""
-        found = [
-            (r.trends.radius, r.trends.spread) if r.trends else (np.nan, 0) for r in self.regions
-        ]
-        return np.array(found)[self.places[:, 1].astype(int)].T
+    def trend_radius(self) -> Floats:
+        """(site,), in km; NaN on a map without any trend."""
+        trends = [region.trends for region in self.regions]
+        return self._by_site([np.nan if one is None else one.radius for one in trends])
 
-    def pull_on_scale(self) -> Floats:
-        """How the closest sites change each log scale, and their weight in it."""
-        found = np.zeros((2, len(self.rows)))
-        for region, mine in self._by_region(self.rows):
-            if len(region.donors.ids):
-                closest = region.closest(self.places[mine, 0], self.places[mine, 2:], CLOSEST)
-                found[:, mine] = pull(self.rows[mine, -2:].astype(float), *closest)
-        return found
+    def trend_spread(self) -> Floats:
+        """(site,): the standard deviation of local trends about the region's."""
+        trends = [region.trends for region in self.regions]
+        return self._by_site([0.0 if one is None else one.spread for one in trends])
 
-    def _by_region(self, rows: Floats) -> Iterator[tuple[Region, Integers]]:
-        """Each member's region, with those of its sites that have a place and a summary."""
-        placed = np.isfinite(self.places).all(axis=1) & rows.any(axis=1)
-        for member in np.unique(self.places[placed, 1]):
-            yield self.regions[int(member)], np.flatnonzero(placed & (self.places[:, 1] == member))
+    def _by_site(self, by_member: list[float]) -> Floats:
+        return np.array(by_member)[self.members]
 
-
-def fold_variance(region: Summary) -> Floats:
-    """The pooled shape's variance. One factor serves all rungs, as each has few folds to go by."""
-    precision = np.where(region.precision > 0, region.precision, np.nan)
-    folds = (region.fold_shares > 0).sum(axis=1)
-    factor = np.nansum((region.influence**2).sum(axis=2) / precision, axis=1)
-    factor *= folds / np.maximum((folds - 1) * (region.precision > 0).sum(axis=1), 1)
-    # Sites can at best be independent, whatever a few folds happen to show.
-    return np.maximum(factor, 0.5)[:, None] / precision
+    def _by_region(self, wanted: Flags) -> Iterator[tuple[Region, Integers]]:
+        """Each member's region, with those of its wanted sites that have a place."""
+        wanted = wanted & np.isfinite(self.positions).all(axis=1)
+        for member in np.unique(self.members[wanted]):
+            yield self.regions[member], np.flatnonzero(wanted & (self.members == member))

@@ -2,6 +2,9 @@
 
 Each is written twice: in LLVM, and as the plain Python that says what it means and that runs under
 a debugger. None checks bounds, and each needs its arrays contiguous along their last axis.
+
+The LLVM version is a numba intrinsic: it is given the types of the arguments, and returns a
+signature and a function that generates the code from their values.
 """
 
 from typing import Any
@@ -18,88 +21,120 @@ TILE = 8  # rows and columns that `transpose_tile` moves, and values that `write
 LANES = 16  # columns that `order_pair` orders
 WORD = 64  # values that `above_mask` compares
 
+_INT32 = ir.IntType(32)
 
-def _vector_at(context: Any, builder: Any, kind: Any, array: Any, index: list, lanes: int) -> Any:
+
+def _item_at(context: Any, builder: Any, array_type: Any, array: Any, index: list) -> Any:
+    """A pointer to one value of an array."""
+    fields = context.make_array(array_type)(context, builder, array)
+    return cgutils.get_item_pointer(context, builder, array_type, fields, index)
+
+
+def _vector_at(
+    context: Any, builder: Any, array_type: Any, array: Any, index: list, lanes: int
+) -> Any:
     """A pointer to `lanes` values of an array, from this index on."""
-    item = cgutils.get_item_pointer(
-        context, builder, kind, context.make_array(kind)(context, builder, array), index
-    )
-    return builder.bitcast(
-        item, ir.VectorType(context.get_data_type(kind.dtype), lanes).as_pointer()
-    )
+    item = _item_at(context, builder, array_type, array, index)
+    vector_type = ir.VectorType(context.get_data_type(array_type.dtype), lanes)
+    return builder.bitcast(item, vector_type.as_pointer())
 
 
-def _lanes(indices: Any) -> Any:
-    return ir.Constant(ir.VectorType(ir.IntType(32), len(indices)), list(indices))
+def _shuffle_order(indices: list[int]) -> Any:
+    return ir.Constant(ir.VectorType(_INT32, len(indices)), indices)
 
 
 def _in_every_lane(builder: Any, value: Any, lanes: int) -> Any:
     empty = ir.VectorType(value.type, lanes)(ir.Undefined)
-    first = builder.insert_element(empty, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _lanes([0] * lanes))
+    first = builder.insert_element(empty, value, _INT32(0))
+    return builder.shuffle_vector(first, first, _shuffle_order([0] * lanes))
 
 
-def _transpose_tile(_: Any, source: Any, rows: Any, target: Any, site: Any, step: Any) -> Any:
+def _interleaving(first_lane: int) -> Any:
+    """The order that takes lanes from two vectors in turn, from this lane of each on."""
+    indices = []
+    for lane in range(first_lane, first_lane + TILE // 2):
+        indices += [lane, TILE + lane]
+    return _shuffle_order(indices)
+
+
+def _transposed(builder: Any, vectors: list) -> list:
+    """Transpose `TILE` vectors of `TILE` lanes. For 2ᵏ vectors, k perfect shuffles do that."""
+    half = TILE // 2
+    for _ in range(TILE.bit_length() - 1):
+        shuffled = []
+        for first, second in zip(vectors[:half], vectors[half:], strict=True):
+            shuffled.append(builder.shuffle_vector(first, second, _interleaving(0)))
+            shuffled.append(builder.shuffle_vector(first, second, _interleaving(half)))
+        vectors = shuffled
+    return vectors
+
+
+def _transpose_tile(
+    _: Any, source_type: Any, rows_type: Any, target_type: Any, site_type: Any, step_type: Any
+) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def plus(value: Any, offset: int) -> Any:
-            return builder.add(value, value.type(offset))
-
+        source, rows, target, site, step = args
         vectors = []
         for j in range(TILE):
-            pointer = _vector_at(context, builder, rows, args[1], [plus(args[4], j)], 1)
-            row = builder.extract_element(builder.load(pointer, align=1), ir.IntType(32)(0))
-            pointer = _vector_at(context, builder, source, args[0], [row, args[3]], TILE)
+            own_step = builder.add(step, step.type(j))
+            row = builder.load(_item_at(context, builder, rows_type, rows, [own_step]), align=1)
+            pointer = _vector_at(context, builder, source_type, source, [row, site], TILE)
             vectors.append(builder.load(pointer, align=1))
-        half = TILE // 2
-        zips = [_lanes([start + i // 2 + i % 2 * TILE for i in range(TILE)]) for start in (0, half)]
-        for _ in range(3):  # three perfect shuffles transpose 2³ vectors
-            pairs = zip(vectors[:half], vectors[half:], strict=True)
-            vectors = [builder.shuffle_vector(a, b, order) for a, b in pairs for order in zips]
-        for i, vector in enumerate(vectors):
-            pointer = _vector_at(
-                context, builder, target, args[2], [plus(args[3], i), args[4]], TILE
-            )
+
+        for i, vector in enumerate(_transposed(builder, vectors)):
+            own_site = builder.add(site, site.type(i))
+            pointer = _vector_at(context, builder, target_type, target, [own_site, step], TILE)
             builder.store(vector, pointer, align=1)
 
-    return types.void(source, rows, target, types.intp, types.intp), generate
+    return types.void(source_type, rows_type, target_type, types.intp, types.intp), generate
 
 
 @in_llvm(_transpose_tile)
 def transpose_tile(source: Floats, rows: Integers, target: Floats, site: int, step: int) -> None:
     """target[site + i, step + j] = source[rows[step + j], site + i], for i and j below `TILE`."""
-    target[site : site + TILE, step : step + TILE] = source[
-        rows[step : step + TILE], site : site + TILE
-    ].T
+    sites = slice(site, site + TILE)
+    steps = slice(step, step + TILE)
+    target[sites, steps] = source[rows[steps], sites].T
 
 
-def _order_pair(_: Any, columns: Any, first: Any, second: Any) -> Any:
+def _lanewise(builder: Any, name: str, a: Any, b: Any) -> Any:
+    """One of LLVM's own functions of two vectors, which must hold no NaN."""
+    full_name = f"llvm.{name}.v{a.type.count}{a.type.element.intrinsic_name}"
+    function_type = ir.FunctionType(a.type, [a.type, b.type])
+    function = builder.module.declare_intrinsic(full_name, fnty=function_type)
+    return builder.call(function, [a, b], fastmath=("nnan",))
+
+
+def _order_pair(_: Any, columns_type: Any, first_type: Any, second_type: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        places = [
-            _vector_at(context, builder, columns, args[0], [row, row.type(0)], LANES)
-            for row in args[1:]
-        ]
-        a, b = (builder.load(place, align=1) for place in places)
-        builder.store(builder.select(builder.fcmp_ordered("<", a, b), a, b), places[0], align=1)
-        builder.store(builder.select(builder.fcmp_ordered("<", a, b), b, a), places[1], align=1)
+        columns, first, second = args
+        zero = first.type(0)
+        first_row = _vector_at(context, builder, columns_type, columns, [first, zero], LANES)
+        second_row = _vector_at(context, builder, columns_type, columns, [second, zero], LANES)
+        a = builder.load(first_row, align=1)
+        b = builder.load(second_row, align=1)
+        # LLVM would turn a comparison and a select into a masked store, which can be very slow.
+        builder.store(_lanewise(builder, "minnum", a, b), first_row, align=1)
+        builder.store(_lanewise(builder, "maxnum", a, b), second_row, align=1)
 
-    return types.void(columns, types.intp, types.intp), generate
+    return types.void(columns_type, types.intp, types.intp), generate
 
 
 @in_llvm(_order_pair)
 def order_pair(columns: Floats, first: int, second: int) -> None:
-    """In each of `LANES` columns, put the lower of two rows' values in the first row."""
+    """In each of `LANES` columns, put the lower of two rows' values, not NaN, in the first."""
     columns[[first, second]] = np.sort(columns[[first, second]], axis=0)
 
 
-def _above_mask(_: Any, values: Any, start: Any, limit: Any) -> Any:
+def _above_mask(_: Any, values_type: Any, start_type: Any, limit_type: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = builder.load(
-            _vector_at(context, builder, values, args[0], [args[1]], WORD), align=1
-        )
-        limits = _in_every_lane(builder, args[2], WORD)
-        return builder.bitcast(builder.fcmp_ordered(">", vector, limits), ir.IntType(WORD))
+        values, start, limit = args
+        pointer = _vector_at(context, builder, values_type, values, [start], WORD)
+        vector = builder.load(pointer, align=1)
+        is_above = builder.fcmp_ordered(">", vector, _in_every_lane(builder, limit, WORD))
+        return builder.bitcast(is_above, ir.IntType(WORD))
 
-    return types.int64(values, types.intp, values.dtype), generate
+    return types.int64(values_type, types.intp, values_type.dtype), generate
 
 
 @in_llvm(_above_mask)
@@ -108,9 +143,10 @@ def above_mask(values: Floats, start: int, limit: float) -> int:
     return sum(1 << i for i in range(WORD) if values[start + i] > limit)
 
 
-def _lowest_bit(_: Any, mask: Any) -> Any:
+def _lowest_bit(_: Any, mask_type: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], ir.IntType(1)(1))
+        is_never_zero = ir.IntType(1)(1)
+        return builder.cttz(args[0], is_never_zero)
 
     return types.uint64(types.int64), generate
 
@@ -121,22 +157,34 @@ def lowest_bit(mask: int) -> int:
     return (mask & -mask).bit_length() - 1
 
 
-def _write_parabola(_: Any, target: Any, start: Any, x: Any, dx: Any, terms: Any) -> Any:
+def _write_parabola(
+    _: Any, target_type: Any, start_type: Any, x_type: Any, dx_type: Any, terms_type: Any
+) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        scalars = args[2], args[3], *cgutils.unpack_tuple(builder, args[4])
-        start, step, a, b, c = (_in_every_lane(builder, value, TILE) for value in scalars)
-        at = builder.fmul(builder.fadd(start, start.type([float(i) for i in range(TILE)])), step)
-        values = builder.fadd(a, builder.fmul(at, builder.fadd(b, builder.fmul(at, c))))
-        builder.store(values, _vector_at(context, builder, target, args[0], [args[1]], TILE), 1)
+        target, start, x, dx, terms = args
+        first_x = _in_every_lane(builder, x, TILE)
+        lane_numbers = first_x.type([float(lane) for lane in range(TILE)])
+        t = builder.fmul(builder.fadd(first_x, lane_numbers), _in_every_lane(builder, dx, TILE))
 
-    return types.none(target, types.intp, types.float64, types.float64, terms), generate
+        # This is Horner's rule.
+        a, b, c = cgutils.unpack_tuple(builder, terms)
+        values = _in_every_lane(builder, c, TILE)
+        for coefficient in (b, a):
+            product = builder.fmul(t, values)
+            values = builder.fadd(_in_every_lane(builder, coefficient, TILE), product)
+
+        pointer = _vector_at(context, builder, target_type, target, [start], TILE)
+        builder.store(values, pointer, align=1)
+
+    return types.none(target_type, types.intp, types.float64, types.float64, terms_type), generate
 
 
 @in_llvm(_write_parabola)
 def write_parabola(target: Floats, start: int, x: float, dx: float, terms: tuple) -> None:
     """Write a + bt + ct² from `start` on, for `TILE` values t = x dx, (x + 1) dx, and so on."""
-    (a, b, c), at = terms, (x + np.arange(TILE)) * dx
-    target[start : start + TILE] = a + at * (b + at * c)
+    a, b, c = terms
+    t = (x + np.arange(TILE)) * dx
+    target[start : start + TILE] = a + t * (b + t * c)
 
 
 def _reinterpret(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -145,9 +193,11 @@ def _reinterpret(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @in_llvm(lambda _, x: (types.int64(types.float64), _reinterpret))
 def to_bits(x: float) -> Any:
+    """The 64 bits of a float, as an integer."""
     return np.float64(x).view(np.int64)
 
 
 @in_llvm(lambda _, bits: (types.float64(types.int64), _reinterpret))
 def from_bits(bits: int) -> Any:
+    """The float that has these 64 bits."""
     return np.int64(bits).view(np.float64)

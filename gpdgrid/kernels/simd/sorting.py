@@ -13,20 +13,28 @@ from gpdgrid.kernels.simd.lanes import LANES, order_pair
 
 @routine
 def _merge_exchange(columns: Floats, n: int) -> None:
-    """Batcher's network (Knuth's Algorithm 5.2.2M) on the first n values of every column."""
-    top = 1
+    """Sort the first n values of every column of `columns` (rank, `LANES`), in place.
+
+    This is Batcher's network, with the letters p, q and r of Knuth's Algorithm 5.2.2M.
+    """
+    top = 1  # the highest power of 2 below n
     while 2 * top < n:
         top *= 2
     p = top
     while p > 0:
-        q, r, distance = top, 0, p
+        q = top
+        r = 0
+        distance = p
         while distance > 0:
+            # Visit each i with i & p == r. Those come in blocks of p, so skip every other block.
             i = r
-            while i < n - distance:  # over every i with i & p == r
+            while i < n - distance:
                 order_pair(columns, i, i + distance)
                 i += 1
                 i += (i ^ r) & p
-            q, r, distance = q >> 1, p, q - p
+            distance = q - p
+            q >>= 1
+            r = p
         p >>= 1
 
 
@@ -34,25 +42,40 @@ def _merge_exchange(columns: Floats, n: int) -> None:
 def sort_above_floors(
     values: Floats, counts: Integers, floors: Floats, columns: Floats, ordered: Floats
 ) -> None:
-    """Write each row's floor, then its values in order, then +inf; `columns` is work space."""
+    """Sort each site's values, and put its floor before them.
+
+    Args:
+        values: (site, rank). Each row starts with its values, in any order and without NaN.
+        counts: (site,). How many values each row has.
+        floors: (site,).
+        columns: Work space, (rank, `LANES`).
+        ordered: Output, (site, 1 + rank): the floor, the sorted values, and then +inf.
+    """
     for first in range(0, counts.size, LANES):
-        rows = range(first, first + LANES if first + LANES < counts.size else counts.size)
+        rows = range(first, min(first + LANES, counts.size))
         longest = counts[first]
         for row in rows:
-            longest = counts[row] if counts[row] > longest else longest
+            if counts[row] > longest:
+                longest = counts[row]
+
+        # Each row becomes a column, padded with +inf, which sorts to the end.
         for i in range(longest):
             for lane in range(LANES):
                 columns[i, lane] = math.inf
         for row in rows:
-            source, column = values[row], columns[:, row - first]
+            source = values[row]
+            column = columns[:, row - first]
             for i in range(counts[row]):
                 column[i] = source[i]
+
         _merge_exchange(columns, longest)
+
         for row in rows:
-            column, target = columns[:, row - first], ordered[row, 1:]
-            rest = target[longest:]
             ordered[row, 0] = floors[row]
+            column = columns[:, row - first]
+            target = ordered[row, 1:]
             for i in range(longest):
                 target[i] = column[i]
-            for i in range(rest.size):
-                rest[i] = math.inf
+            padding = target[longest:]
+            for i in range(padding.size):
+                padding[i] = math.inf

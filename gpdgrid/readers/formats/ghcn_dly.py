@@ -23,39 +23,56 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, options: ReadOptions, report: Report) -> list[Record]:
+    """A line holds one month of one element at one station: a heading, and 31 fields."""
     name = source.name
-    lines, numbers = _fixed_lines(to_utf8(source.read(), name, options.encoding), name)
+    content = to_utf8(source.read(), name, options.encoding)
+    lines, numbers = _fixed_lines(content, name)
 
     def refuse(bad: Any, rows: NDArray[Any], fault: str) -> None:
         if bad.any():
             raise InputError(f"{name}, line {rows[bad.argmax()]}: {fault}. Is the file damaged?")
 
-    dates = lines[:, 11:17] - np.uint8(ord("0"))
-    refuse((dates > 9).any(axis=1), numbers, "no year and month in columns 12-17")
-    garbled = ~_IN_HEADING[lines[:, :21]].all(axis=1) | (lines[:, 17] < ord("A"))
-    refuse(garbled, numbers, "no station id and element in columns 1-21")
+    digits = lines[:, 11:17] - np.uint8(ord("0"))  # Any other character wraps to more than 9.
+    refuse((digits > 9).any(axis=1), numbers, "no year and month in columns 12-17")
+    is_legible = _IN_HEADING[lines[:, :21]].all(axis=1)
+    has_element = lines[:, 17] >= ord("A")
+    refuse(~(is_legible & has_element), numbers, "no station id and element in columns 1-21")
+
     elements = np.ascontiguousarray(lines[:, 17:21]).view("S4")[:, 0]
     wanted = np.isin(elements, np.array(ELEMENTS, "S4"))
-    lines, numbers, elements = lines[wanted], numbers[wanted], elements[wanted].astype("U4")
-    year, month = np.divmod(dates[wanted] @ 10 ** np.arange(5, -1, -1), 100)
-    first = to_days(year, month, np.ones_like(year))
-    refuse(np.isnan(first), numbers, "no such month")
-    length = to_days(year + month // 12, month % 12 + 1, np.ones_like(year)) - first
+    lines = lines[wanted]
+    numbers = numbers[wanted]
+    elements = elements[wanted].astype("U4")
+    kinds = np.select([elements == element for element in ELEMENTS], range(3), -1)
 
-    fields = lines[:, 21:_LINE].reshape(-1, 31, 8)
+    place_values = 10 ** np.arange(5, -1, -1)
+    year, month = np.divmod(digits[wanted] @ place_values, 100)
+    first = np.ones_like(year)
+    month_start = to_days(year, month, first)
+    refuse(np.isnan(month_start), numbers, "no such month")
+    next_month_start = to_days(year + month // 12, month % 12 + 1, first)
+    month_length = next_month_start - month_start
+
+    # A field has five characters of value, then flags of measurement, quality and source.
+    fields = lines[:, 21:_LINE].reshape(-1, 31, 8)  # (line, day, character)
     values, garbled = _integers(fields[:, :, :5])
+    measurement_flags = fields[:, :, 5]
+    quality_flags = fields[:, :, 6]
     refuse(garbled.any(axis=1), numbers, "a value is not a whole number")
     present = values != MISSING
-    refuse((present & (np.arange(31) >= length[:, None])).any(axis=1), numbers, "no such day")
+    after_month_end = np.arange(31) >= month_length[:, None]
+    refuse((present & after_month_end).any(axis=1), numbers, "no such day")
+
+    id_by_line = np.ascontiguousarray(lines[:, :11]).view("S11")
+    ids, station = np.unique(id_by_line, return_inverse=True)
     row, day = np.nonzero(present)
-    ids, station = np.unique(np.ascontiguousarray(lines[:, :11]).view("S11"), return_inverse=True)
     observations = Observations(
-        station.ravel()[row],
-        first.astype(np.int64)[row] + day,
-        np.select([elements == element for element in ELEMENTS], range(3), -1)[row],
-        values[present].astype(float),
-        fields[:, :, 6][present] != ord(" "),
-        fields[:, :, 5][present] == ord("P"),
+        station=station.ravel()[row],
+        days=month_start.astype(np.int64)[row] + day,
+        kinds=kinds[row],
+        values=values[present].astype(float),
+        failed=quality_flags[present] != ord(" "),
+        presumed=measurement_flags[present] == ord("P"),
     )
     return to_records(
         name,
@@ -68,21 +85,30 @@ def read(source: Source, options: ReadOptions, report: Report) -> list[Record]:
 
 
 def _fixed_lines(content: bytes, name: str) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
-    """The lines as rows of a matrix of characters, and their numbers."""
+    """The lines as a matrix of characters (line, column), and their numbers in the file."""
     characters = np.frombuffer(content, np.uint8)
-    count, rest = divmod(len(content), _LINE + 1)
-    if not rest and (characters[_LINE :: _LINE + 1] == ord("\n")).all():
-        return characters.reshape(count, _LINE + 1), np.arange(1, count + 1)
-    # Editors trim the blank flags at the end of a line.
-    lines = {n: x.rstrip() for n, x in enumerate(content.split(b"\n"), 1) if x.strip()}
-    for number, line in lines.items():
-        if not _LINE - 3 <= len(line) <= _LINE:
+    width = _LINE + 1  # with the newline
+    count, rest = divmod(len(content), width)
+    line_ends = characters[_LINE::width]
+    if not rest and (line_ends == ord("\n")).all():
+        return characters.reshape(count, width), np.arange(1, count + 1)
+
+    shortest = _LINE - 3  # Editors trim the three flags at the end of a line, if they are blank.
+    numbers = []
+    lines = []
+    for number, raw in enumerate(content.split(b"\n"), start=1):
+        line = raw.rstrip()
+        if not line:
+            continue
+        if not shortest <= len(line) <= _LINE:
             raise InputError(
                 f"{name}, line {number}: {len(line)} characters where a .dly file has {_LINE}. "
                 "Is the file cut off or damaged?"
             )
-    padded = b"".join(line.ljust(_LINE) for line in lines.values())
-    return np.frombuffer(padded, np.uint8).reshape(-1, _LINE), np.array(list(lines))
+        numbers.append(number)
+        lines.append(line.ljust(_LINE))
+    padded = np.frombuffer(b"".join(lines), np.uint8)
+    return padded.reshape(-1, _LINE), np.array(numbers)
 
 
 def _integers(fields: NDArray[np.uint8]) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
@@ -91,9 +117,13 @@ def _integers(fields: NDArray[np.uint8]) -> tuple[NDArray[np.int32], NDArray[np.
     begun, negative, garbled = np.zeros((3, *value.shape), bool)
     for character in np.ascontiguousarray(np.moveaxis(fields, -1, 0)):
         digit = character - np.uint8(ord("0"))
-        is_digit, minus, blank = digit <= 9, character == ord("-"), character == ord(" ")
-        garbled |= ~is_digit & (begun | ~(minus | blank))
+        is_digit = digit <= 9
+        minus = character == ord("-")
+        blank = character == ord(" ")
+        may_lead = (minus | blank) & ~begun
+        garbled |= ~(is_digit | may_lead)
         value = value * 10 + digit * is_digit
         negative |= minus
         begun |= ~blank
-    return np.where(negative, -value, value), garbled | ~is_digit
+    garbled |= ~is_digit  # The last character must be a digit.
+    return np.where(negative, -value, value), garbled

@@ -12,6 +12,7 @@ from gpdgrid.readers.gridded.cf_record import UNDECODED, choose_group, opening, 
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record
 from gpdgrid.readers.sources import Source
+from gpdgrid.storage.lazy_reading import as_it_is_now
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -38,16 +39,6 @@ def read(source: Source, options: ReadOptions, report: Report) -> list[Record]:
             groups = partial(xr.open_groups, file, **settings, **UNDECODED)
             dataset = choose_group(dataset, groups, options, source.name)
     return to_records(dataset, source, options)
-
-
-def as_it_is_now(path: str) -> dict[str, Any]:
-    """Settings for xarray that never give the handle of a file that has since been replaced.
-
-    It shares open files by path and settings. `clobber` means nothing to a reader, so it can
-    carry the file's version.
-    """
-    status = os.stat(path)
-    return {"engine": "netcdf4", "clobber": status.st_ino + status.st_mtime_ns + 1}
 
 
 def _classic_size(path: str) -> int:

@@ -1,6 +1,5 @@
 """Zarr stores, of either version, in a folder or a ZIP archive."""
 
-import math
 import posixpath
 import warnings
 import zipfile
@@ -9,7 +8,6 @@ from typing import Any
 import fsspec
 import xarray as xr
 import zarr
-from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.readers.gridded.cf_record import UNDECODED, choose_group, opening, to_records
@@ -17,10 +15,14 @@ from gpdgrid.readers.gridded.variables import OwnResult, find_variable
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record
 from gpdgrid.readers.sources import Source
-from gpdgrid.storage.filesystems import is_on_the_web, list_files, read_if_there
+from gpdgrid.storage.filesystems import is_on_the_web, read_if_there
 from gpdgrid.storage.inventory import METADATA, Inventory
-
-_MOST_LISTED = 50_000  # chunks in a bucket, whose listing comes a thousand at a time
+from gpdgrid.storage.zarr_stores import (
+    count_absent_chunks,
+    open_store,
+    refuse_lost_axes,
+    zarr_format,
+)
 
 
 def recognises(source: Source) -> bool:
@@ -45,23 +47,6 @@ def read(source: Source, options: ReadOptions, report: Report) -> list[Record]:
         variable = find_variable(dataset, options, source.name)
         _report_absent_chunks(filesystem, root, dataset, variable, source)
     return to_records(dataset, source, options)
-
-
-def open_store(filesystem: fsspec.AbstractFileSystem, root: str) -> Any:
-    if "file" in filesystem.protocol:
-        return zarr.storage.LocalStore(root, read_only=True)
-    if filesystem.async_impl:
-        return zarr.storage.FsspecStore.from_mapper(filesystem.get_mapper(root), read_only=True)
-    wrapped = AsyncFileSystemWrapper(filesystem, asynchronous=True)
-    absent = (FileNotFoundError, IsADirectoryError, NotADirectoryError, KeyError)  # last: ZIP's
-    return zarr.storage.FsspecStore(wrapped, read_only=True, path=root, allowed_exceptions=absent)
-
-
-def zarr_format(filesystem: fsspec.AbstractFileSystem, root: str) -> Any:
-    """On the web, where asking for the other version's files may be refused; otherwise None."""
-    if not is_on_the_web(filesystem):
-        return None
-    return 3 if read_if_there(filesystem, f"{root}/{METADATA}") else 2
 
 
 def open_group(store: Any, source: Source, options: ReadOptions, version: Any = None) -> xr.Dataset:
@@ -107,7 +92,7 @@ def _report_absent_chunks(
     """Writers may leave out a chunk that is all fill, so a lost one cannot be told from it."""
     group = posixpath.join(root, dataset.encoding.get("group", ""))
     refuse_lost_axes(filesystem, group, dataset[name], source.name)
-    absent, count = _count_absent(filesystem, posixpath.join(group, name), dataset[name])
+    absent, count = count_absent_chunks(filesystem, posixpath.join(group, name), dataset[name])
     if absent:
         warnings.warn(
             f"{source} lacks {absent:,} of the {count:,} chunks of {name!r} "
@@ -115,27 +100,3 @@ def _report_absent_chunks(
             "cells; otherwise the copy is incomplete.",
             stacklevel=2,
         )
-
-
-def refuse_lost_axes(
-    filesystem: fsspec.AbstractFileSystem, root: str, data: xr.DataArray | xr.Dataset, where: str
-) -> None:
-    """An axis with an absent chunk is sound only if that held one value, which was the fill."""
-    for name in set(map(str, data.dims)) & set(data.coords):
-        labels = data[name].to_index()
-        is_odd = labels.has_duplicates or labels.hasnans
-        if is_odd and _count_absent(filesystem, posixpath.join(root, name), data[name])[0]:
-            raise InputError(f"{where} lacks a chunk of its coordinate {name!r}; copy it again.")
-
-
-def _count_absent(
-    filesystem: fsspec.AbstractFileSystem, folder: str, data: xr.DataArray
-) -> tuple[int, int]:
-    """An array's absent chunks, or 0 where that cannot be told; and all its chunks."""
-    lengths = data.encoding.get("shards") or data.encoding.get("chunks") or data.shape
-    count = math.prod(-(-size // n) for size, n in zip(data.shape, lengths, strict=True))
-    is_slow = count > _MOST_LISTED and "file" not in filesystem.protocol
-    if is_slow or not (files := list_files(filesystem, folder)):
-        return 0, count
-    present = sum(not key.endswith((METADATA, ".zarray", ".zattrs")) for key in files)
-    return max(count - present, 0), count

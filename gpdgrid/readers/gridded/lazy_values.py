@@ -1,44 +1,20 @@
 """A stored variable as a Dask array, in chunks that suit its file, with failures explained."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.array.core import getter, normalize_chunks
+from dask.array.core import normalize_chunks
 from dask.base import tokenize
 
-from gpdgrid.core.errors import InputError
 from gpdgrid.kernels.arrays import Flags
 from gpdgrid.readers.sources import Source
+from gpdgrid.storage.lazy_reading import FETCH_AGAIN, Explaining
 
 _SMALL_CHUNK_BYTES = 2**20
 _CHUNK_BYTES = 32 * 2**20
 _FILTERS = ("zlib", "szip", "zstd", "bzip2", "blosc", "compression", "shuffle", "fletcher32")
-_FETCH_AGAIN = "If it is cut off or damaged, fetch it again"
-
-
-@dataclass(frozen=True)
-class Explaining:
-    """Reads one block, and names it if its library fails."""
-
-    where: str
-    variable: str
-    dims: tuple[Any, ...]
-    cure: str = _FETCH_AGAIN
-
-    def __call__(self, array: Any, index: Any, asarray: bool = True, lock: Any = None) -> Any:
-        try:
-            return getter(array, index, asarray, lock)
-        except MemoryError:
-            raise
-        except Exception as error:  # each format and codec has errors of its own
-            spans = (f"{d} {i.start}:{i.stop}" for d, i in zip(self.dims, index, strict=True))
-            raise InputError(
-                f"{self.where}: cannot read {self.variable!r} at {', '.join(spans)} ({error}). "
-                f"{self.cure}."
-            ) from error
 
 
 def in_chunks(
@@ -68,7 +44,7 @@ def in_chunks(
         lengths[dim] = tuple(np.diff(edges).tolist())
     if source is None:
         return data.chunk(lengths)
-    cure = source.inventory.cure if source.inventory else _FETCH_AGAIN
+    cure = source.inventory.cure if source.inventory else FETCH_AGAIN
     read = Explaining(source.name, str(data.name), data.dims, cure)
     lazy = data.variable.chunk(
         lengths,

@@ -16,35 +16,59 @@ def station_samples(
     dataset: xr.Dataset, variable: Hashable, time: Hashable, where: str
 ) -> Iterator[tuple[Station, NDArray[np.intp]]] | None:
     """Each station and its positions among the flattened values; None for any other layout."""
-    data, stamps = dataset[variable], dataset[time]
+    data = dataset[variable]
+    has_own_stamps = dataset[time].dims == data.dims
+    layout = _ragged_layout(dataset, data, where)
+    if layout is not None:
+        if data.ndim > 1 or not has_own_stamps:
+            raise InputError(f"{where} holds ragged profiles, not a time series for each station.")
+        return _stations(dataset, *layout)
+    if time == "time" and data.ndim == 2 and has_own_stamps:  # Each station has a padded row.
+        stations, row_length = data.shape
+        owners = np.repeat(np.arange(stations), row_length)
+        return _stations(dataset, data.dims[0], owners)
+    return None
+
+
+def _ragged_layout(
+    dataset: xr.Dataset, data: xr.DataArray, where: str
+) -> tuple[Hashable, NDArray[Any]] | None:
+    """The stations' dimension and each observation's station, in either ragged array of CF."""
     layout = None
     for name, index in dataset.variables.items():
-        if index.attrs.get("sample_dimension") in data.dims:  # contiguous: a count for each
+        if index.attrs.get("sample_dimension") in data.dims:  # Each station has a count.
             counts = np.nan_to_num(index.values).astype(np.int64)
             if (counts < 0).any() or counts.sum() > data.size:
                 raise InputError(
                     f"{where}: the counts in {name!r} do not fit its data. Is it damaged?"
                 )
-            layout = index.dims[0], np.repeat(np.arange(counts.size), counts)
+            owners = np.repeat(np.arange(counts.size), counts)
+            layout = index.dims[0], owners
         elif "instance_dimension" in index.attrs and index.dims == data.dims:
-            layout = index.attrs["instance_dimension"], np.nan_to_num(index.values, nan=-1)
-    if layout is None and time == "time" and data.ndim == 2 and stamps.dims == data.dims:
-        layout = data.dims[0], np.repeat(np.arange(data.shape[0]), data.shape[1])  # padded rows
-    elif layout is not None and (data.ndim > 1 or stamps.dims != data.dims):
-        raise InputError(f"{where} holds ragged profiles, not a time series for each station.")
-    return None if layout is None else _stations(dataset, *layout)
+            owners = np.nan_to_num(index.values, nan=-1)
+            layout = index.attrs["instance_dimension"], owners
+    return layout
 
 
 def _stations(
     dataset: xr.Dataset, dim: Hashable, owners: NDArray[Any]
 ) -> Iterator[tuple[Station, NDArray[np.intp]]]:
-    along = dataset.drop_dims([other for other in dataset.dims if other != dim])
-    blank = along.assign(_=(dim, np.zeros(dataset.sizes.get(dim, 0))))
-    sites = name_stations(with_site_labels(blank, "_", None))
+    """Each station along `dim`, and its observations. `owners` is each observation's station."""
+    other_dims = [other for other in dataset.dims if other != dim]
+    by_station = dataset.drop_dims(other_dims)
+    # Labels are found for a variable, so a blank one stands in for the rain.
+    blank = np.zeros(dataset.sizes.get(dim, 0))
+    by_station = by_station.assign(_=(dim, blank))
+    sites = name_stations(with_site_labels(by_station, "_", None))
+    labels = sites["station"].values if "station" in sites.dims else np.arange(sites.size)
+    details = {}
+    for key in ("lat", "lon", "elevation", "name"):
+        if key in sites.coords:
+            details[key] = sites[key].values
+
     order = np.argsort(owners, kind="stable")
     edges = np.searchsorted(owners[order], np.arange(sites.size + 1))
-    labels = sites["station"].values if "station" in sites.dims else np.arange(sites.size)
-    details = {k: sites[k].values for k in ("lat", "lon", "elevation", "name") if k in sites.coords}
     for number, label in enumerate(labels):
-        station = Station(str(label), {key: known[number] for key, known in details.items()})
-        yield station, order[edges[number] : edges[number + 1]]
+        own_details = {key: values[number] for key, values in details.items()}
+        observations = order[edges[number] : edges[number + 1]]
+        yield Station(str(label), own_details), observations

@@ -59,15 +59,20 @@ def _fixed_positions(data: xr.DataArray, dim: Hashable) -> dict[Hashable, xr.Var
 def _with_mapping(data: xr.DataArray, name: str, attrs: dict[Hashable, object]) -> xr.DataArray:
     """GDAL's GeoTransform goes stale when a grid is cut, so it serves only in place of x and y."""
     transform = str(attrs.pop("GeoTransform", "")).split()
-    rows, columns = ("y", "x") if {"y", "x"} <= set(data.dims) else (None, None)
-    if len(transform) == 6 and rows and not {rows, columns} & set(data.coords):
+    axes = {"y", "x"}
+    has_bare_axes = axes.issubset(data.dims) and axes.isdisjoint(data.coords)
+    if len(transform) == 6 and has_bare_axes:
         west, width, tilt, north, other_tilt, height = map(float, transform)
-        if not (tilt or other_tilt or find_lat_lon(data)):
+        is_tilted = tilt or other_tilt
+        if not is_tilted and not find_lat_lon(data):
+            column_centres = np.arange(data.sizes["x"]) + 0.5
+            row_centres = np.arange(data.sizes["y"]) + 0.5
             data = data.assign_coords(
-                x=west + width * (np.arange(data.sizes["x"]) + 0.5),
-                y=north + height * (np.arange(data.sizes["y"]) + 0.5),
+                x=west + width * column_centres,
+                y=north + height * row_centres,
             )
-    return data.assign_coords({name: ((), np.int32(0), attrs)})
+    mapping = ((), np.int32(0), attrs)
+    return data.assign_coords({name: mapping})
 
 
 def _loaded(name: Hashable, coordinate: xr.Variable) -> xr.Variable:
@@ -101,23 +106,46 @@ def _angle(name: Hashable, values: xr.Variable | xr.DataArray) -> str | None:
 def name_stations(data: xr.DataArray) -> xr.DataArray:
     """Give a network of stations the names that the other readers give it."""
     position = find_lat_lon(data)
-    ids = [n for n, c in data.coords.items() if c.attrs.get("cf_role") == "timeseries_id"]
-    dims = [d for d in data.dims if names.STATION.fullmatch(names.plain(d))]
-    dims += [dim for name in ids for dim in data[name].dims]
-    if not dims:
+    dim = _station_dim(data)
+    if dim is None:
         return data
-    dim = dims[0]
-    along = [name for name, c in data.coords.items() if c.dims == (dim,) and name != dim]
-    ids = [n for n in along if n in ids or names.STATION.fullmatch(names.plain(n))]
-    merely_numbered = data[dim].dtype.kind in "iu"
-    if ids and merely_numbered and len(set(data[ids[0]].values)) == data.sizes[dim]:
-        data = data.drop_vars([dim], errors="ignore").swap_dims({dim: ids[0]})
-        dim = ids[0]
-        along.remove(dim)
-    renames = {dim: "station"} | dict(zip(position or (), ("lat", "lon"), strict=False))
-    for target in ("name", "elevation"):
-        found = [n for n in along if names.STATION_DETAILS[target].fullmatch(names.plain(n))]
-        renames |= dict.fromkeys(found[:1], target)
-    return data.rename(
-        {old: new for old, new in renames.items() if new not in data.coords and old != new}
-    )
+    along = [name for name in data.coords if name != dim and data[name].dims == (dim,)]
+    ids = [name for name in along if _is_marked_as_id(data[name]) or _says_station(name)]
+    is_merely_numbered = data[dim].dtype.kind in "iu"
+    if ids and is_merely_numbered:
+        label = ids[0]
+        if len(set(data[label].values)) == data.sizes[dim]:
+            data = data.drop_vars([dim], errors="ignore").swap_dims({dim: label})
+            along.remove(label)
+            dim = label
+
+    renames = {dim: "station"}
+    if position:
+        latitude, longitude = position
+        renames[latitude] = "lat"
+        renames[longitude] = "lon"
+    for detail in ("name", "elevation"):
+        pattern = names.STATION_DETAILS[detail]
+        found = [name for name in along if pattern.fullmatch(names.plain(name))]
+        if found:
+            renames[found[0]] = detail
+    free = {old: new for old, new in renames.items() if new not in data.coords and old != new}
+    return data.rename(free)
+
+
+def _station_dim(data: xr.DataArray) -> Hashable | None:
+    for dim in data.dims:
+        if _says_station(dim):
+            return dim
+    for coordinate in data.coords.values():
+        if _is_marked_as_id(coordinate) and coordinate.dims:
+            return coordinate.dims[0]
+    return None
+
+
+def _says_station(name: Hashable) -> bool:
+    return bool(names.STATION.fullmatch(names.plain(name)))
+
+
+def _is_marked_as_id(coordinate: xr.DataArray) -> bool:
+    return coordinate.attrs.get("cf_role") == "timeseries_id"

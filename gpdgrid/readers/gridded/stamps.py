@@ -6,7 +6,6 @@ from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-import cf_xarray  # noqa: F401  (registers the `.cf` accessor)
 import numpy as np
 import xarray as xr
 
@@ -14,6 +13,15 @@ from gpdgrid.core.errors import InputError
 from gpdgrid.readers import names
 from gpdgrid.readers.time_axis import STANDARD, Seconds, decode_time
 
+# An attribute, and the value by which it marks a time coordinate.
+_TIME_MARKS = {
+    "standard_name": "time",  # CF
+    "axis": "T",  # CF
+    "long_name": "time",
+    "_CoordinateAxisType": "Time",  # THREDDS
+    "cartesian_axis": "T",
+    "grads_dim": "t",  # GrADS
+}
 _DATE_ATTRIBUTES = (
     *("time_coverage_start", "BeginDate", "RangeBeginningDate", "start_date", "start_time", "date"),
 )
@@ -36,33 +44,54 @@ class Stamps(NamedTuple):
 
 
 def find_stamps(dataset: xr.Dataset, variable: Hashable, where: str) -> Stamps:
-    dims, time = dataset[variable].dims, find_time(dataset, variable)
-    if time is None:
-        lone = "time" not in dims or dataset.sizes["time"] == 1
-        date = _single_date({**dataset.attrs, **dataset[variable].attrs}, where) if lone else None
-        if date is None and "time" not in dims:
-            raise InputError(
-                f"{where}: {variable!r} has no time axis among its dimensions "
-                f"({names.listing(dims)}), nor is there one date, such as 20010131, in the file's "
-                "name or attributes."
-            )
-        return Stamps("time" if "time" in dims else None, None, date)
-    stamps = dataset.variables[time]
-    seconds, calendar = decode_time(np.atleast_1d(stamps.values), stamps.attrs, where)
-    edges, bounds = dataset.variables.get(stamps.attrs.get("bounds")), None
-    if edges is not None and edges.size == 2 * seconds.size:
-        pairs = edges.transpose(*stamps.dims, ...).values.reshape(-1, 2)
-        bounds, _ = decode_time(pairs, stamps.attrs | edges.attrs, where)
-        # The bounds of running totals share their start, and so cannot stand for steps.
-        apart = np.unique(bounds[:, 0]).size == np.unique(seconds).size
-        bounds = bounds if apart and (bounds[:, 1] > bounds[:, 0]).all() else None
-    return Stamps(stamps.dims[0] if stamps.ndim else None, time, seconds, bounds, calendar)
+    """When each step of `variable` is. `where` names the file, and may hold its date."""
+    name = find_time(dataset, variable)
+    if name is None:
+        return _without_time_variable(dataset, variable, where)
+    time = dataset.variables[name]
+    seconds, calendar = decode_time(np.atleast_1d(time.values), time.attrs, where)
+    bounds = _step_bounds(dataset, time, seconds, where)
+    dim = time.dims[0] if time.ndim else None
+    return Stamps(dim, name, seconds, bounds, calendar)
+
+
+def _without_time_variable(dataset: xr.Dataset, variable: Hashable, where: str) -> Stamps:
+    dims = dataset[variable].dims
+    attributes = {**dataset.attrs, **dataset[variable].attrs}
+    if "time" in dims:
+        is_one_step = dataset.sizes["time"] == 1
+        date = _single_date(attributes, where) if is_one_step else None
+        return Stamps("time", None, date)
+    date = _single_date(attributes, where)
+    if date is None:
+        raise InputError(
+            f"{where}: {variable!r} has no time axis among its dimensions "
+            f"({names.listing(dims)}), nor is there one date, such as 20010131, in the file's "
+            "name or attributes."
+        )
+    return Stamps(None, None, date)
+
+
+def _step_bounds(
+    dataset: xr.Dataset, time: xr.Variable, seconds: Seconds, where: str
+) -> Seconds | None:
+    """The start and end of each step, (step, 2), if the file has sound ones."""
+    edges = dataset.variables.get(time.attrs.get("bounds"))
+    if edges is None or edges.size != 2 * seconds.size:
+        return None
+    pairs = edges.transpose(*time.dims, ...).values.reshape(-1, 2)
+    bounds, _ = decode_time(pairs, time.attrs | edges.attrs, where)
+    starts, ends = bounds.T
+    # The bounds of running totals share their start, and so cannot stand for steps.
+    if np.unique(starts).size != np.unique(seconds).size:
+        return None
+    return bounds if (ends > starts).all() else None
 
 
 def find_time(dataset: xr.Dataset, variable: Hashable) -> Hashable | None:
     """The variable that holds the stamps."""
     dims = dataset[variable].dims
-    marked = {*dataset.cf.axes.get("T", ()), *dataset.cf.coordinates.get("time", ())}
+    marked = marked_as_time(dataset)
 
     def rank(name: Hashable) -> tuple[bool, ...]:
         values = dataset.variables[name]
@@ -86,16 +115,50 @@ def find_time(dataset: xr.Dataset, variable: Hashable) -> Hashable | None:
     return best if usable else None
 
 
+def marked_as_time(dataset: xr.Dataset) -> set[Hashable]:
+    """The coordinates whose attributes say that they are times.
+
+    Where a Dataset lists its `coordinates`, any other but an axis needs the standard name.
+    """
+    listed = dataset.attrs.get("coordinates", dataset.encoding.get("coordinates"))
+    marked = set()
+    for name, coordinate in dataset.coords.items():
+        marks = {key for key, value in _TIME_MARKS.items() if _has(coordinate, key, value)}
+        is_listed = not listed or name in str(listed).split() or name in dataset.xindexes
+        if "standard_name" in marks or (marks and is_listed):
+            marked.add(name)
+    return marked
+
+
+def _has(coordinate: xr.DataArray, attribute: str, value: str) -> bool:
+    found = coordinate.attrs.get(attribute)
+    return isinstance(found, str) and found == value
+
+
 def _single_date(attributes: Mapping[Any, Any], where: str) -> Seconds | None:
-    texts = [str(attributes[key]) for key in _DATE_ATTRIBUTES if key in attributes]
-    texts += re.findall(r"StartGranuleDateTime=([^;]+)", str(attributes.get("FileHeader", "")))
-    if "BeginDate" in attributes and "BeginTime" in attributes:
-        texts.insert(0, f"{attributes['BeginDate']}T{attributes['BeginTime']}")
-    stated, named = next(filter(None, map(date_in, texts)), None), date_in(where.split("/")[-1])
+    """The date of a file with one step, from its attributes or its name."""
+    date = _stated_date(attributes)
+    named = date_in(where.split("/")[-1])
     # Files cut from a longer one keep its attributes, and then only their names tell.
-    agree = stated is not None and named is not None and abs(stated - named) <= dt.timedelta(1)
-    date = stated if agree or named is None else named
-    return None if date is None else np.array([date], "M8[s]").astype(np.int64)
+    if named is not None and (date is None or abs(date - named) > dt.timedelta(days=1)):
+        date = named
+    if date is None:
+        return None
+    return np.array([date], "M8[s]").astype(np.int64)
+
+
+def _stated_date(attributes: Mapping[Any, Any]) -> dt.datetime | None:
+    texts = []
+    if "BeginDate" in attributes and "BeginTime" in attributes:
+        texts.append(f"{attributes['BeginDate']}T{attributes['BeginTime']}")
+    texts += [str(attributes[key]) for key in _DATE_ATTRIBUTES if key in attributes]
+    file_header = str(attributes.get("FileHeader", ""))
+    texts += re.findall(r"StartGranuleDateTime=([^;]+)", file_header)
+    for text in texts:
+        date = date_in(text)
+        if date is not None:
+            return date
+    return None
 
 
 def date_in(text: str) -> dt.datetime | None:

@@ -44,26 +44,52 @@ def _description(dataset: xr.Dataset, name: str) -> str:
 def candidates(dataset: xr.Dataset, options: ReadOptions) -> list[str]:
     """The variables that the user named, or else the likeliest to be total precipitation."""
     fields = _fields(dataset)
-    if wanted := [name.rpartition("/")[2] for name in options.variables]:
-        exact = [name for name in fields if name in wanted]
-        return exact or [name for name in fields if name.lower() == wanted[0].lower()]
+    wanted = [path.rpartition("/")[2] for path in options.variables]
+    if not wanted:
+        return _likeliest(dataset, fields)
+    exact = [name for name in fields if name in wanted]
+    if exact:
+        return exact
+    return [name for name in fields if name.lower() == wanted[0].lower()]
+
+
+def _likeliest(dataset: xr.Dataset, fields: list[str]) -> list[str]:
     words = {name: _description(dataset, name) for name in fields}
-    fields = [name for name in fields if not names.NO_AMOUNT.search(words[name])]
-    standard = [n for n in fields if dataset[n].attrs.get("standard_name") in _STANDARD_NAMES]
-    usual = [n for n in fields if names.PRECIPITATION.fullmatch(names.plain(n))]
-    described = [n for n in fields if names.MENTIONS_RAIN.search(words[n])]
+    amounts = [name for name in fields if not names.NO_AMOUNT.search(words[name])]
+    standard = []  # by their standard name
+    usual = []  # by their own name
+    described = []  # by any word about them
+    for name in amounts:
+        if dataset[name].attrs.get("standard_name") in _STANDARD_NAMES:
+            standard.append(name)
+        if names.PRECIPITATION.fullmatch(names.plain(name)):
+            usual.append(name)
+        if names.MENTIONS_RAIN.search(words[name]):
+            described.append(name)
+    both = [name for name in standard if name in usual]
+
+    def is_whole(name: str) -> bool:
+        is_part = names.PART.search(words[name]) and "total" not in words[name]
+        return name in standard or not is_part
+
     # Total precipitation outranks rain, however each is labelled; other parts never count.
-    whole = {n for n in fields if not names.PART.search(words[n]) or "total" in words[n]}
-    whole |= set(standard)
-    tiers = [[n for n in standard if n in usual], standard, usual, described]
-    tiers = [[name for name in tier if name in whole] for tier in tiers]
-    totals = [[n for n in tier if not _is_liquid(words[n])] for tier in tiers]
-    found = next((tier for tier in totals if tier), [])
-    liquid = next((tier for tier in tiers if tier), [])
-    if found and set(found) <= set(usual) and set(liquid) <= set(usual) and not standard:
-        return liquid  # `pr` and `rain`, with nothing else to tell them apart
-    snow = [name for name in fields if "snowfall" in words[name] or name == "prsn"]
-    return found or (liquid + snow if liquid else [])
+    totals: list[str] = []
+    totals_or_rain: list[str] = []
+    for tier in (both, standard, usual, described):
+        whole = [name for name in tier if is_whole(name)]
+        if not totals_or_rain:
+            totals_or_rain = whole
+        if not totals:
+            totals = [name for name in whole if not _is_liquid(words[name])]
+
+    if totals:
+        # Between `pr` and `rain`, with nothing else to tell them apart, the user must choose.
+        only_names_tell = not standard and set(usual).issuperset(totals + totals_or_rain)
+        return totals_or_rain if only_names_tell else totals
+    if not totals_or_rain:
+        return []
+    snow = [name for name in amounts if "snowfall" in words[name] or name == "prsn"]
+    return totals_or_rain + snow
 
 
 def _is_liquid(words: str) -> bool:
@@ -99,13 +125,16 @@ def find_encoding(data: xr.DataArray) -> Encoding:
     """What xarray's decoding leaves undone: the default fill, and the range of valid values."""
     stored = data.encoding
     dtype = np.dtype(stored.get("dtype", data.dtype))
-    scale, offset = float(stored.get("scale_factor", 1)), float(stored.get("add_offset", 0))
+    scale = float(stored.get("scale_factor", 1))
+    offset = float(stored.get("add_offset", 0))
     is_packed = dtype.kind in "iu" and "scale_factor" in stored
     codes = [_FLOAT_FILL] if dtype.kind == "f" else []
-    if dtype.str[1:] in _DEFAULT_FILLS and stored.get("_FillValue") is None:
-        fill = _DEFAULT_FILLS[dtype.str[1:]] * scale + offset
+    type_code = dtype.str[1:]  # without the byte order, such as "i2"
+    if type_code in _DEFAULT_FILLS and stored.get("_FillValue") is None:
+        fill = _DEFAULT_FILLS[type_code] * scale + offset
         # Packing that uses its whole range puts zero there.
-        codes += [fill] if abs(fill) > 1.5 * abs(scale) else []
+        if abs(fill) > 1.5 * abs(scale):
+            codes.append(fill)
 
     def limit(value: Any, default: float) -> float:
         try:
@@ -117,7 +146,13 @@ def find_encoding(data: xr.DataArray) -> Encoding:
             return default
 
     pair = np.ravel(data.attrs.get("valid_range", ()))
-    given = pair if pair.size == 2 else [data.attrs.get(key) for key in ("valid_min", "valid_max")]
-    low, high = limit(given[0], -np.inf), limit(given[1], np.inf)
+    if pair.size == 2:
+        stated_low, stated_high = pair
+    else:
+        stated_low = data.attrs.get("valid_min")
+        stated_high = data.attrs.get("valid_max")
+    low = limit(stated_low, -np.inf)
+    high = limit(stated_high, np.inf)
     valid = (low, high) if low < high else (-np.inf, np.inf)
-    return Encoding(abs(scale) if is_packed else 0.0, offset, tuple(codes), valid)
+    packing = abs(scale) if is_packed else 0.0
+    return Encoding(packing, offset, tuple(codes), valid)

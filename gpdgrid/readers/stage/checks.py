@@ -67,15 +67,21 @@ def check_raw_values(record: Record, options: ReadOptions) -> None:
 
 
 def _refuse_code_for_dry(record: Record, negative: NDArray[np.bool_], options: ReadOptions) -> None:
-    """A negative code that comes and goes more often than zero does is likely to mean no rain."""
-    values, named = record.values, numeric_codes((*options.missing_values, *options.dry_values))
-    coded = negative & ~np.isin(values, named)
-    spells = np.count_nonzero(coded[1:] & ~coded[:-1])
-    is_common = coded.sum() > np.count_nonzero(values == 0) and spells > max(10, values.size / 30)
-    if is_common and np.ptp(values[coded]) == 0:
-        code = values[coded][0]
+    """If one negative code is more common than 0, it may mean a dry day. Stop and ask."""
+    values = record.values
+    explained = numeric_codes((*options.missing_values, *options.dry_values))
+    is_coded = negative & ~np.isin(values, explained)
+    codes = values[is_coded]
+    if codes.size <= np.count_nonzero(values == 0):
+        return
+    # Gaps come in a few long spells, and dry weather in many short ones.
+    spells = np.count_nonzero(is_coded[1:] & ~is_coded[:-1])
+    comes_and_goes = spells > max(10, values.size / 30)
+    if comes_and_goes and np.ptp(codes) == 0:
+        code = codes[0]
+        place = record.place(int(is_coded.argmax()))
         raise InputError(
-            f"{record.place(int(coded.argmax()))}: {code:g} is more common than 0. Give "
+            f"{place}: {code:g} is more common than 0. Give "
             f"--dry-values={code:g} if it means no rain, or else --missing-values={code:g}."
         )
 

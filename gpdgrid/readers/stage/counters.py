@@ -17,6 +17,7 @@ from gpdgrid.readers.time_axis import Seconds, to_dates
 _SAMPLE_DAYS = 4
 _SAMPLES = 6
 _CLEAR_CHANGE_MM = 0.05  # well above the noise of packing
+_DRIFT_SHARE = 0.02  # of a reading: a smaller fall is drift
 _CLEAR_RISES = 30  # without a fall among them, at one time of day
 
 
@@ -57,35 +58,53 @@ class Movements(NamedTuple):
 
 def watch(series: Series, step: int) -> Movements:
     """Count the rises and falls, for no longer than it takes to see that values are rain."""
-    counts = np.zeros((3, max(DAY // step, 1)))
-    seen = Movements(counts[0], counts[1], counts[2], series.values.ndim == 1)
+    steps_per_day = max(DAY // step, 1)
+    rises, falls, wet = np.zeros((3, steps_per_day))
     for values, seconds in _samples(series, step):
-        before, change = values[:-1], np.diff(values, axis=0)
+        previous = values[:-1]
+        change = np.diff(values, axis=0)
+        rose = change > _CLEAR_CHANGE_MM
         # A fall that leaves most of a large total is a gauge's drift, not the end of a shower.
-        fell = (change < -_CLEAR_CHANGE_MM) & (change < -0.02 * before)
-        kinds = (change > _CLEAR_CHANGE_MM, fell, before > _CLEAR_CHANGE_MM)
-        follows = np.diff(seconds) == step
-        for count, kind in zip(counts, kinds, strict=True):
-            by_step = kind.sum(axis=tuple(range(1, kind.ndim))) * follows
-            count += np.bincount(_place_in_day(seconds[1:], step), by_step, count.size)
-        if seen.falls.sum() > max(50, seen.rises.sum() / 1.5) and np.mean(seen.falls > 0) > 0.6:
+        fell = (change < -_CLEAR_CHANGE_MM) & (change < -_DRIFT_SHARE * previous)
+        was_wet = previous > _CLEAR_CHANGE_MM
+
+        follows_on = np.diff(seconds) == step
+        places = _place_in_day(seconds[1:], step)
+        site_axes = tuple(range(1, values.ndim))
+        for count, flags in ((rises, rose), (falls, fell), (wet, was_wet)):
+            by_step = flags.sum(axis=site_axes) * follows_on
+            count += np.bincount(places, by_step, steps_per_day)
+
+        # Rain falls back about as often as it rises, and at any time of day.
+        falls_often = falls.sum() > max(50, rises.sum() / 1.5)
+        falls_at_most_times = np.mean(falls > 0) > 0.6
+        if falls_often and falls_at_most_times:
             break
-    return seen
+    return Movements(rises, falls, wet, is_one_site=series.values.ndim == 1)
 
 
 def _samples(series: Series, step: int) -> Iterator[tuple[NDArray[Any], Seconds]]:
     """Values with time first. Of a lazy series: a few short spans of its middle chunk of sites."""
-    length, values = series.seconds.size, series.values
-    middles = [slice(None)] * values.ndim
+    values = series.values
     if series.is_lazy:
         length = max(_SAMPLE_DAYS * DAY // step, 16)
-        halves = [(sizes, len(sizes) // 2) for sizes in values.chunks]
-        middles = [slice(sum(sizes[:half]), sum(sizes[: half + 1])) for sizes, half in halves]
+        box = [_middle_chunk(lengths) for lengths in values.chunks]
+    else:
+        length = series.seconds.size
+        box = [slice(None)] * values.ndim
     last_start = max(series.seconds.size - length, 0)
-    for start in np.unique(np.linspace(0, last_start, _SAMPLES).astype(int)):
-        window = middles[series.axis] = slice(start, start + length)
-        sample = np.moveaxis(np.asarray(values[tuple(middles)]), series.axis, 0)
-        yield sample, series.seconds[window]
+    starts = np.linspace(0, last_start, _SAMPLES).astype(int)
+    for start in np.unique(starts):
+        span = slice(start, start + length)
+        box[series.axis] = span
+        sample = np.asarray(values[tuple(box)])
+        yield np.moveaxis(sample, series.axis, 0), series.seconds[span]
+
+
+def _middle_chunk(lengths: tuple[int, ...]) -> slice:
+    middle = len(lengths) // 2
+    start = sum(lengths[:middle])
+    return slice(start, start + lengths[middle])
 
 
 def _place_in_day(seconds: Seconds, step: int) -> Seconds:
@@ -118,17 +137,28 @@ def take_differences(series: Series, step: int, calendar: str, across_gaps: bool
     After a reset by the clock or the calendar, that is the reading itself. After any other large
     fall it is unknown, since a gauge that is emptied by hand need not be left at zero.
     """
-    steps, seconds = np.arange(series.seconds.size), series.seconds
-    before, now = series.take(np.maximum(steps - 1, 0)).values, series.values
+    seconds = series.seconds
+    steps = np.arange(seconds.size)
+    reading = series.values
+    previous = series.take(np.maximum(steps - 1, 0)).values
+    later_axes = reading.ndim - series.axis - 1
+    along_time = (-1,) + (1,) * later_axes  # the shape that broadcasts against the readings
 
-    def by_step(flags: Any) -> NDArray[np.bool_]:
-        return np.reshape(flags, (-1, *[1] * (now.ndim - series.axis - 1)))
+    daily_resets = watch(series, step).resets
+    follows_daily_reset = np.reshape(daily_resets[_place_in_day(seconds, step)], along_time)
+    # A daily reading on the 2nd may be the first that follows a reset on the 1st.
+    latest_day = 2 if step == DAY else 1
+    begins_month = np.reshape(to_dates(seconds, calendar).day <= latest_day, along_time)
 
-    daily = by_step(watch(series, step).resets[_place_in_day(seconds, step)])
-    new_month = by_step(to_dates(seconds, calendar).day <= 1 + (step == DAY))
-    emptied = now < before / 2  # evaporation takes only a little
-    gain = np.where(emptied & (now > 0), np.nan, np.maximum(now - before, 0))
-    gain = np.where(daily | (new_month & emptied), now, gain).round(4)
-    waits = np.diff(seconds, prepend=seconds[0] - 2 * step)
-    unknown = steps == 0 if across_gaps else waits > 1.5 * step
-    return series._replace(values=gain).replacing(unknown, np.nan)
+    was_emptied = reading < previous / 2  # Evaporation takes only a little.
+    rise = np.maximum(reading - previous, 0)
+    gain = np.where(was_emptied & (reading > 0), np.nan, rise)
+    was_reset = follows_daily_reset | (begins_month & was_emptied)
+    gain = np.where(was_reset, reading, gain).round(4)
+
+    if across_gaps:
+        is_unknown = steps == 0
+    else:
+        waits = np.diff(seconds, prepend=seconds[0] - 2 * step)
+        is_unknown = waits > 1.5 * step
+    return series._replace(values=gain).replacing(is_unknown, np.nan)

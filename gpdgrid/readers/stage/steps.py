@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from dask.array.utils import meta_from_array
 from numpy.typing import NDArray
 from scipy.special import bdtrc
 
@@ -94,21 +95,31 @@ def sum_steps(series: Series, needed: int, length: int, report: Report) -> Serie
     A total that has fewer than `needed` steps is missing.
     """
     periods, counts = np.unique(series.seconds // length, return_counts=True)
-    values, axis = series.values, series.axis
     if series.is_lazy:
-        # Move each chunk's edge to the next total's start, so that only neighbours trade steps.
-        firsts = np.append(0, np.cumsum(counts))
-        edges = np.unique(np.searchsorted(firsts, np.cumsum((0, *values.chunks[axis]))))
-        values = values.rechunk({axis: tuple(np.diff(firsts[edges]).tolist())})
-        chunks = [*values.chunks[:axis], tuple(np.diff(edges).tolist()), *values.chunks[axis + 1 :]]
-        add = partial(_sum_block, np.split(counts, edges[1:-1]), needed, axis)
-        totals = values.map_blocks(add, chunks=chunks, meta=values._meta)
+        totals = _sum_lazily(series.values, counts, needed, series.axis)
     else:
-        totals = _sum_block([counts], needed, axis, values)
-    lacking = np.count_nonzero(counts < needed)
+        totals = _sum_block([counts], needed, series.axis, series.values)
+    incomplete = np.count_nonzero(counts < needed)
+    sites = totals.size // counts.size
     kind = "days" if length == DAY else "totals"
-    report.drop(f"{kind} that lack time steps", lacking * totals.size // counts.size)
-    return Series(totals, periods * length, axis)
+    report.drop(f"{kind} that lack time steps", incomplete * sites)
+    return Series(totals, periods * length, series.axis)
+
+
+def _sum_lazily(values: Any, counts: np.ndarray, needed: int, axis: int) -> Any:
+    """The totals of a Dask array. `counts` holds the number of steps in each total."""
+    # Move each chunk's edge to the next total's start, so that only neighbours trade steps.
+    first_steps = np.append(0, np.cumsum(counts))
+    old_edges = np.cumsum((0, *values.chunks[axis]))
+    first_totals = np.unique(np.searchsorted(first_steps, old_edges))  # of each new chunk
+    steps_by_chunk = np.diff(first_steps[first_totals])
+    values = values.rechunk({axis: tuple(steps_by_chunk.tolist())})
+
+    chunks = list(values.chunks)
+    chunks[axis] = tuple(np.diff(first_totals).tolist())
+    counts_by_chunk = np.split(counts, first_totals[1:-1])
+    add = partial(_sum_block, counts_by_chunk, needed, axis)
+    return values.map_blocks(add, chunks=chunks, meta=meta_from_array(values))
 
 
 def _sum_block(

@@ -105,15 +105,20 @@ def find_layout(table: Table, dates: list[int] | None, options: ReadOptions) -> 
 
 def _possible_values(table: Table, known: list[int | None], options: ReadOptions) -> list[int]:
     """The columns that are left once dates, places, flags and bookkeeping are taken out."""
-    taken = {*known, *(c for c in range(len(table.header)) if is_flag_column(table, c))}
+    columns = range(len(table.header))
+    taken = set(known)
+    taken.update(column for column in columns if is_flag_column(table, column))
     if options.flag_column:
         taken.add(table.named(options.flag_column, "--flag-column"))
     for pattern in (*names.STATION_DETAILS.values(), names.DAY_COUNT, names.HOUR_COUNT):
         taken.update(table.find(pattern))
-    for pattern in (*_CALENDAR, names.STATION, _BOOKKEEPING) if len(table.header) > 1 else ():
-        # ID, AR and X may be stations, which their fractions give away.
-        taken.update(c for c in table.find(pattern) if not _has_fractions(table, c))
-    return [c for c in range(len(table.header)) if c not in taken]
+    if len(columns) > 1:
+        for pattern in (*_CALENDAR, names.STATION, _BOOKKEEPING):
+            for column in table.find(pattern):
+                # ID, AR and X may be stations, which their fractions give away.
+                if not _has_fractions(table, column):
+                    taken.add(column)
+    return [column for column in columns if column not in taken]
 
 
 def _names_rain(title: str) -> bool:
@@ -125,27 +130,44 @@ def _named_as_rain(
     table: Table, titles: dict[int, tuple[str, ...]], unlike: list[int], has_quantities: bool
 ) -> list[int]:
     """The columns whose headings say precipitation, and whose cells could be amounts of it."""
-    amounts = [c for c in titles if c not in unlike and not names.NO_AMOUNT.search(titles[c][0])]
-    usual = [c for c in amounts if any(map(names.PRECIPITATION.fullmatch, titles[c]))]
-    mentioned = [c for c in amounts if names.MENTIONS_RAIN.search(titles[c][0])]
-    if len(titles) > 1 and not has_quantities and all(len(titles[c][0]) < 2 for c in usual):
-        usual = []  # beside other columns, P may just as well be the name of a station
+    heading = {column: spelt[0] for column, spelt in titles.items()}
+    usual = []  # The heading is a usual name for precipitation.
+    mentioned = []  # The heading has a word for it somewhere.
+    for column, spelt in titles.items():
+        if column in unlike or names.NO_AMOUNT.search(heading[column]):
+            continue
+        if any(map(names.PRECIPITATION.fullmatch, spelt)):
+            usual.append(column)
+        if names.MENTIONS_RAIN.search(heading[column]):
+            mentioned.append(column)
+
+    # Beside other columns, P may just as well be the name of a station.
+    are_letters = all(len(heading[column]) < 2 for column in usual)
+    if are_letters and len(titles) > 1 and not has_quantities:
+        usual = []
+
     either = sorted({*usual, *mentioned})
-    # RAIN may say only whether it rained.
-    yes_or_no = [
-        c for c in either if not is_numeric(table, c) or set(table.sample(c)) == {"0", "1"}
-    ]
+    yes_or_no = [column for column in either if _says_only_whether(table, column)]
     if len(either) > len(yes_or_no):
-        usual, mentioned = ([c for c in cs if c not in yes_or_no] for cs in (usual, mentioned))
-    has_quantities |= bool(yes_or_no)
-    whole = [c for c in usual if not names.LIQUID.search(titles[c][0])]
-    if len(whole) == 1 and table.find(r"(?:.*_)?snow.*"):  # rain and snow are its parts
-        return whole
-    if usual and all(names.LIQUID.search(titles[c][0]) for c in usual):  # and the total?
-        return usual + [
-            c for c in mentioned if c not in usual and not names.LIQUID.search(titles[c][0])
-        ]
-    return usual or (mentioned if has_quantities else [])
+        usual = [column for column in usual if column not in yes_or_no]
+        mentioned = [column for column in mentioned if column not in yes_or_no]
+
+    def is_total(column: int) -> bool:
+        return not names.LIQUID.search(heading[column])
+
+    totals = [column for column in usual if is_total(column)]
+    if len(totals) == 1 and table.find(r"(?:.*_)?snow.*"):  # Rain and snow are its parts.
+        return totals
+    if usual and not totals:  # All are rain alone, so the total may have an unusual name.
+        return usual + [column for column in mentioned if is_total(column)]
+    if usual:
+        return usual
+    return mentioned if has_quantities or yes_or_no else []
+
+
+def _says_only_whether(table: Table, column: int) -> bool:
+    """A column called RAIN may say only whether it rained."""
+    return not is_numeric(table, column) or set(table.sample(column)) == {"0", "1"}
 
 
 def _is_unlike_rain(table: Table, column: int) -> bool:

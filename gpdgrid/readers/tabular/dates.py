@@ -4,6 +4,7 @@ import datetime as dt
 import re
 import warnings
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -89,16 +90,23 @@ def month_number(word: str) -> int:
 
 def to_days(year: Stamps, month: Stamps, day: Stamps) -> Stamps:
     """Days since 1970, or NaN where the calendar has no such date."""
-    valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1)
-    valid &= (np.floor(year) == year) & (np.floor(month) == month) & (np.floor(day) == day)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
-    # Few months are distinct, and NumPy's calendar arithmetic is slow.
-    lowest = months.min(initial=0)
-    starts = (
-        np.arange(lowest, months.max(initial=0) + 2).astype("M8[M]").astype("M8[D]").astype(float)
-    )
-    days = starts[months - lowest] + day - 1
-    return np.where(valid & (days < starts[months - lowest + 1]), days, np.nan)
+    valid = (year >= 1) & (year <= 9999)
+    valid &= (month >= 1) & (month <= 12)
+    valid &= day >= 1
+    for part in (year, month, day):
+        valid &= np.floor(part) == part
+    months = (year - 1970) * 12 + month - 1
+    months = np.where(valid, months, 0).astype(np.int64)
+
+    # Few months are distinct, and NumPy's calendar arithmetic is slow, so look their starts up.
+    first_month = months.min(initial=0)
+    last_month = months.max(initial=0)
+    every_month = np.arange(first_month, last_month + 2).astype("M8[M]")
+    month_starts = every_month.astype("M8[D]").astype(float)
+    position = months - first_month
+    days = month_starts[position] + day - 1
+    valid &= days < month_starts[position + 1]
+    return np.where(valid, days, np.nan)
 
 
 def _parse_column(table: Table, column: int, options: ReadOptions) -> Stamps:
@@ -172,22 +180,55 @@ def split_clock(text: str) -> tuple[str, float, float]:
     )
 
 
-def _split(text: str) -> tuple[float, ...]:
-    """Day, month, year, time of day, offset from UTC, whether day and month may be the other
-    way round, and whether the year lacks its century."""
-    text, seconds, offset = split_clock(_WEEKDAY.sub("", " ".join(text.lower().split())))
-    if compact := _COMPACT.fullmatch(text):
-        year, month, day, hour, minute = (int(part or 0) for part in compact.groups())
-        return day, month, year, seconds + hour * 3600 + minute * 60, offset, False, False
+class _Fields(NamedTuple):
+    """The parts of one date. All are NaN if the text is no date."""
+
+    day: float
+    month: float
+    year: float
+    seconds: float  # since midnight
+    offset: float  # from UTC
+    may_be_swapped: float = False  # Day and month may be the other way round.
+    lacks_century: float = False
+
+
+_NO_DATE = _Fields(*[np.nan] * len(_Fields._fields))
+
+
+def _split(text: str) -> _Fields:
+    text = " ".join(text.lower().split())
+    text = _WEEKDAY.sub("", text)
+    text, seconds, offset = split_clock(text)
+    compact = _COMPACT.fullmatch(text)
+    if compact:
+        year, month, day, hour, minute = map(int, compact.groups(default="0"))
+        return _Fields(day, month, year, seconds + hour * 3600 + minute * 60, offset)
+
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b|[年月日]", " ", text)
     words = re.findall(r"[0-9]+|[^\W\d]+|[^-/.,\s]", text)
-    named = [i for i, word in enumerate(words) if not word.isdecimal()]
-    if len(words) != 3 or len(named) > 1 or named == [2] or max(map(len, words)) > 12:
-        return (np.nan,) * 7
-    a, b, c = (int(word) if word.isdecimal() else month_number(word) for word in words)
-    if len(words[0]) == 4 and named != [0]:
-        return c, b, a, seconds, offset, False, False
-    if len(words[2]) not in (2, 4):
-        return (np.nan,) * 7
-    day, month = (b, a) if named == [0] else (a, b)
-    return day, month, c, seconds, offset, not named, len(words[2]) == 2
+    if len(words) != 3 or max(map(len, words)) > 12:
+        return _NO_DATE
+    # Only the month may be a word, and it never comes last.
+    spelt_out = [place for place, word in enumerate(words) if not word.isdecimal()]
+    if spelt_out not in ([], [0], [1]):
+        return _NO_DATE
+    first, second, third = map(_number_or_month, words)
+    is_month_first = spelt_out == [0]
+    if len(words[0]) == 4 and not is_month_first:
+        return _Fields(day=third, month=second, year=first, seconds=seconds, offset=offset)
+    year_digits = len(words[2])
+    if year_digits not in (2, 4):
+        return _NO_DATE
+    return _Fields(
+        day=second if is_month_first else first,
+        month=first if is_month_first else second,
+        year=third,
+        seconds=seconds,
+        offset=offset,
+        may_be_swapped=not spelt_out,
+        lacks_century=year_digits == 2,
+    )
+
+
+def _number_or_month(word: str) -> float:
+    return int(word) if word.isdecimal() else month_number(word)

@@ -195,31 +195,43 @@ def _split_quickly(content: bytes, delimiter: str, start: int, width: int) -> li
 def _split_carefully(
     content: bytes, delimiter: str, start: int, header: list[str], name: str
 ) -> tuple[list[int], list[list[str]]]:
-    records = [
-        (number, row)
-        for number, row in _records(content, delimiter, name)
-        if number > start and not row[0].lstrip().startswith(("# ", "##"))
-        if not (row[0].startswith("#") and len(row) < len(header))
-    ]
-    while records and len(records[-1][1]) != len(header) and _is_footnote(records, header):
+    """The line numbers and the rows after line `start`, each row as wide as the header."""
+    width = len(header)
+    records = []
+    for number, row in _records(content, delimiter, name):
+        if number > start and not _is_remark(row, width):
+            records.append((number, row))
+    while records and len(records[-1][1]) != width and _is_footnote(records, header):
         records.pop()
     if not records:
         raise InputError(f"{name}, line {start + 1}: no rows of data follow the header.")
-    width = len(header)
-    needed = max(i + 1 for i, title in enumerate(header) if title or i == 0)
-    short = [number for number, row in records if len(row) < needed]
-    cut_off = short[-1:] == [records[-1][0]] and not content.endswith(b"\n")
+    numbers = [number for number, _ in records]
+    rows = [row for _, row in records]
+
+    titled = [column for column, title in enumerate(header) if title]
+    needed = max(titled, default=0) + 1
+    short_rows = sum(len(row) < needed for row in rows)
+    is_cut_off = len(rows[-1]) < needed and not content.endswith(b"\n")
     # Some programs leave out empty cells at the end of a row, but then they do it often.
-    habitual = len(short) > 2 and not cut_off and delimiter != " "
+    may_be_short = short_rows > 2 and not is_cut_off and delimiter != " "
     for number, row in records:
         too_long = any(cell.strip() for cell in row[width:])
-        if too_long or (len(row) < needed and not habitual):
+        too_short = len(row) < needed and not may_be_short
+        if too_long or too_short:
             cure = " Quote numbers that hold a comma." if too_long and delimiter == "," else ""
             raise InputError(
                 f"{name}, line {number}: {len(row)} fields where {width} are expected. "
                 f"Is the file cut off or damaged?{cure}"
             )
-    return [n for n, _ in records], [(row + [""] * width)[:width] for _, row in records]
+    blanks = [""] * width
+    return numbers, [(row + blanks)[:width] for row in rows]
+
+
+def _is_remark(row: list[str], width: int) -> bool:
+    """A row of full width may begin with a mere "#", as in a station's number."""
+    if row[0].lstrip().startswith(("# ", "##")):
+        return True
+    return row[0].startswith("#") and len(row) < width
 
 
 def _is_footnote(records: list[tuple[int, list[str]]], header: list[str]) -> bool:

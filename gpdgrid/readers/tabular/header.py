@@ -86,53 +86,89 @@ def _label(row: list[str]) -> str | None:
 
 def _keyed_heading(rows: list[list[str]], dated: list[bool], hint: str | None) -> int | None:
     """The row that names a column of dates, or of places, above the data."""
-    filled = [sum(map(bool, row)) for row in rows]
-
-    def heads_data(index: int) -> bool:
-        keys = [i for i, cell in enumerate(rows[index][:40]) if _names_a_key(cell, hint)]
-        below = rows[index + 1 : index + 7]
-        return any(re.search(r"\d", row[i]) for row in below for i in keys if i < len(row))
 
     def is_heading(index: int) -> bool:
-        return filled[index] > 1 and not dated[index] and not _label(rows[index])
+        row = rows[index]
+        return _count_filled(row) > 1 and not dated[index] and not _label(row)
 
-    headers = [i for i in range(len(rows)) if is_heading(i) and heads_data(i)]
-    # Without dates, the heading of the rain is the best mark.
-    if not headers and not any(dated):
-        headers = [i for i, row in enumerate(rows[:20]) if any(map(_names_rain, row))]
-        # Where spaces separate, a title too falls into cells, but seldom into as many.
-        headers = [i for i in headers if 2 * len(rows[i]) > len(rows[len(rows) // 2])][-1:]
-    if not headers:
+    indices = range(len(rows))
+    headings = [i for i in indices if is_heading(i) and _heads_data(rows, i, hint)]
+    if not headings and not any(dated):
+        headings = _last_naming_rain(rows)
+    if not headings:
         return None
+
     # A preamble may have dates and headings of its own, but not a run of dated rows.
-    run = next((i for i in range(len(rows)) if dated[i : i + 3] == [True] * 3), 0)
-    above = [i for i in headers if i < run]
+    runs = (i for i in indices if dated[i : i + 3] == [True, True, True])
+    data_start = next(runs, 0)
+    above = [i for i in headings if i < data_start]
     if not above:
-        return max(headers, key=lambda i: (filled[i], i))
+        return max(reversed(headings), key=lambda i: _count_filled(rows[i]))  # The last wins a tie.
+    last = above[-1]
+
     # Headings in an unknown language follow the preamble's own small table.
-    between = range(above[-1] + 1, run)
-    later = [i for i in between if is_heading(i) and not _has_numbers(rows[i])]
-    if later and any(_has_numbers(rows[i]) for i in between if i < later[-1]):
+    between = range(last + 1, data_start)
+    numeric = [i for i in between if _has_numbers(rows[i])]
+    later = [i for i in between if is_heading(i) and i not in numeric]
+    if later and numeric and numeric[0] < later[-1]:
         return later[-1]
-    return max(
-        (i for i in above if not any(map(_has_numbers, rows[i + 1 : above[-1] + 1]))),
-        key=lambda i: (filled[i], -i),
-    )
+
+    # Take the fullest of the headings that no numbers separate from the last.
+    block = [i for i in above if not any(map(_has_numbers, rows[i + 1 : last + 1]))]
+    return max(block, key=lambda i: _count_filled(rows[i]))
+
+
+def _heads_data(rows: list[list[str]], index: int, hint: str | None) -> bool:
+    """Whether this row names a column of dates or places that has digits just below."""
+    cells = rows[index][:40]
+    keys = [column for column, cell in enumerate(cells) if _names_a_key(cell, hint)]
+    for row in rows[index + 1 : index + 7]:
+        for column in keys:
+            if column < len(row) and re.search(r"\d", row[column]):
+                return True
+    return False
+
+
+def _last_naming_rain(rows: list[list[str]]) -> list[int]:
+    """Without dates, the heading of the rain is the best mark. Gives that one row, or none."""
+    found = []
+    for index, row in enumerate(rows[:20]):
+        middle_row = rows[len(rows) // 2]
+        # Where spaces separate, a title too falls into cells, but seldom into as many.
+        is_wide = 2 * len(row) > len(middle_row)
+        if is_wide and any(map(_names_rain, row)):
+            found = [index]
+    return found
 
 
 def _first_data_row(rows: list[list[str]], dated: list[bool]) -> int:
-    filled = [sum(map(bool, row)) for row in rows]
-    numeric = [_has_numbers(row) and not _label(row) for row in rows]
-    is_data = dated if sum(dated) > len(rows) / 2 else numeric
-    usual = Counter(len(row) for row in rows[len(rows) // 2 :]).most_common(1)[0][0]
-    most = max(filled[len(rows) // 2 :])
+    """The first row that looks like those of the table's second half, which are surely data."""
+    second_half = rows[len(rows) // 2 :]
+    lengths = Counter(len(row) for row in second_half)
+    usual_length, _ = lengths.most_common(1)[0]
+    most_filled = max(map(_count_filled, second_half))
+    most_words = _count_words(rows[-1]) + 1
+    is_mostly_dated = sum(dated) > len(rows) / 2
 
-    def is_like_the_rest(i: int) -> bool:
-        words = sum(bool(re.search(r"[^\W\d]{2}", cell)) for cell in rows[i])
-        no_more_words = words <= sum(bool(re.search(r"[^\W\d]{2}", cell)) for cell in rows[-1]) + 1
-        return 2 * filled[i] >= most and (dated[i] or (len(rows[i]) == usual and no_more_words))
+    for index, row in enumerate(rows):
+        is_numeric = _has_numbers(row) and not _label(row)
+        is_data = dated[index] if is_mostly_dated else is_numeric
+        if not is_data or 2 * _count_filled(row) < most_filled:
+            continue
+        if dated[index]:
+            return index
+        if len(row) == usual_length and _count_words(row) <= most_words:
+            return index
+    return 1
 
-    return next((i for i, data in enumerate(is_data) if data and is_like_the_rest(i)), 1)
+
+def _count_filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _count_words(row: list[str]) -> int:
+    """The cells that have two letters in a row."""
+    return sum(bool(re.search(r"[^\W\d]{2}", cell)) for cell in row)
 
 
 def _row_above_data(rows: list[list[str]], dated: list[bool]) -> int | None:

@@ -98,18 +98,26 @@ def _numbered_groups(table: Table) -> list[_Group]:
 
 def _could_be(group: _Group) -> list[str]:
     """The layouts that the numbers in these headings allow."""
-    numbers, count = sorted(group.numbers), len(group.numbers)
+    numbers = sorted(group.numbers)
+    count = len(numbers)
     steps = np.diff(numbers)
     if group.stem.startswith("date"):
-        return ["dates"] * (count >= 5)
+        return ["dates"] if count >= 5 else []
     if numbers[0] >= 1700 and numbers[-1] <= 2300 and steps.all():
         return ["years"]
     if count < 4 or np.ptp(steps) > 1e-9:
         return []
-    fills_day = min(abs(count * steps[0] - length) for length in (24, 2400)) < 1e-6
-    kinds = {"days": count in (30, 31), "months": count == 12}
-    kinds = {kind: fits and numbers[0] == steps[0] == 1 for kind, fits in kinds.items()}
-    return [kind for kind, fits in {**kinds, "hours": fills_day}.items() if fits]
+
+    layouts = []
+    counts_from_one = numbers[0] == 1 and steps[0] == 1
+    if counts_from_one and count in (30, 31):
+        layouts.append("days")
+    if counts_from_one and count == 12:
+        layouts.append("months")
+    covered = count * steps[0]
+    if any(abs(covered - day) < 1e-6 for day in (24, 2400)):  # as HH or as HHMM
+        layouts.append("hours")
+    return layouts
 
 
 def _guess_layout(table: Table, group: _Group) -> str | None:
@@ -269,22 +277,33 @@ def _melted(
         return pa.concat_arrays([part.distinct.take(part.codes) for part in parts])
 
     patterns: list[Any] = [names.STATION, *names.STATION_DETAILS.values(), ELEMENT, "units?"]
-    kept = {c for pattern in patterns for c in keys.find(pattern)}
+    found: set[int] = set()
+    for pattern in patterns:
+        found.update(keys.find(pattern))
     if options.station_column:
-        kept.add(keys.named(options.station_column, "--station-column"))
-    header = [keys.header[c] for c in sorted(kept)]
-    if group.stem.startswith("date") and not kept:  # each row is a station
-        kept, header = {0}, ["station"]
+        found.add(keys.named(options.station_column, "--station-column"))
+    kept = sorted(found)
+    header = [keys.header[column] for column in kept]
+    if group.stem.startswith("date") and not kept:  # Each row is a station.
+        kept = [0]
+        header = ["station"]
     rows = np.tile(np.arange(len(table)), len(group.columns))
-    columns = [keys.columns[c].take(rows) for c in sorted(kept)]
+    columns = [keys.columns[column].take(rows) for column in kept]
+
     stem, units = split_units(group.stem)
-    title = stem if names.MENTIONS_RAIN.search(names.plain(stem)) or stem == "HRVal" else "value"
+    names_rain = names.MENTIONS_RAIN.search(names.plain(stem)) or stem == "HRVal"
+    title = stem if names_rain else "value"
     header.append(f"{title} ({units.text})" if units else title)
-    header += [f"{title} {g.stem.removeprefix(stem).removeprefix('HR')}" for g in flags]
-    columns += [stacked(g.columns) for g in (group, *flags)]
-    return Table(
-        table.name, table.stem, header, columns, lambda i: table.line_of(rows[i]), table.labelled
-    )
+    columns.append(stacked(group.columns))
+    for flag in flags:
+        kind = flag.stem.removeprefix(stem).removeprefix("HR")
+        header.append(f"{title} {kind}")
+        columns.append(stacked(flag.columns))
+
+    def line_of(row: int) -> str:
+        return table.line_of(rows[row])
+
+    return Table(table.name, table.stem, header, columns, line_of, table.labelled)
 
 
 def _check_fillers(table: Table, stamps: Stamps, column: int) -> None:

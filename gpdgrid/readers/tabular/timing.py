@@ -16,6 +16,7 @@ from gpdgrid.readers.tabular.header import DATE_LIKE
 from gpdgrid.readers.tabular.numbers import rough_numbers
 from gpdgrid.readers.time_axis import Seconds
 
+_MINUTES_A_DAY = 1440
 _KEY_COLUMNS = 12  # dates stand among the first so many
 _HOUR = 3600
 _PATTERNS = {
@@ -111,14 +112,33 @@ def _cycles(table: Table, column: int, dates: list[int]) -> bool:
     if not table.mostly(column, HOUR) or column in table.find(names.STATION):
         return False
     cells = table.cells(column)
-    if len(cells.texts) > 1440 or not all(HOUR.fullmatch(text.lower()) for text in cells.texts):
+    if len(cells.texts) > _MINUTES_A_DAY:
         return False
-    numbers = np.unique(cells.map(lambda text: int(re.split(r"\D", text)[0])))
-    per_day = 2400 if numbers[-1] > 24 else 24
-    steps = np.diff(numbers // 100 * 60 + numbers % 100 if per_day == 2400 else numbers * 60)
-    fills_day = steps.size > 2 and np.ptp(steps) == 0 and 1440 <= numbers.size * steps[0] <= 1500
-    same_date = np.all([np.diff(table.cells(c).codes) == 0 for c in dates], axis=0)
-    return bool(fills_day and same_date.mean() > 0.5 and np.diff(cells.codes)[same_date].all())
+    if not all(HOUR.fullmatch(text.lower()) for text in cells.texts):
+        return False
+    clocks = cells.map(lambda text: int(re.split(r"\D", text)[0]))
+    if not _fill_a_day(np.unique(clocks)):
+        return False
+    # Each of these compares a row with the one before it.
+    unchanged = [np.diff(table.cells(date).codes) == 0 for date in dates]
+    same_date = np.all(unchanged, axis=0)
+    clock_moved = np.diff(cells.codes) != 0
+    return bool(same_date.mean() > 0.5 and clock_moved[same_date].all())
+
+
+def _fill_a_day(clocks: np.ndarray) -> bool:
+    """Whether sorted times of day, written as HH or as HHMM, run evenly through a whole day."""
+    if clocks[-1] > 24:
+        hours, minutes = np.divmod(clocks, 100)
+        since_midnight = hours * 60 + minutes
+    else:
+        since_midnight = clocks * 60
+    steps = np.diff(since_midnight)
+    if steps.size <= 2 or np.ptp(steps) != 0:
+        return False
+    covered = clocks.size * steps[0]
+    # A table may have both hour 0 and hour 24.
+    return bool(_MINUTES_A_DAY <= covered <= _MINUTES_A_DAY + 60)
 
 
 def _named_by_user(table: Table, options: ReadOptions) -> dict[str, int]:
@@ -227,22 +247,32 @@ def _counts_rows(table: Table, column: int) -> bool:
 
 
 def find_clock_changes(seconds: Seconds) -> tuple[NDArray[np.intp], NDArray[np.intp], Seconds]:
-    """Where local time follows summer time: the rows that repeat an hour, the rows that they
-    repeat, and the stamps that the clock skipped. All are empty if no hour is repeated so.
+    """Find where local time follows summer time.
+
+    Gives the rows that repeat an hour, the rows that they repeat, and the stamps that the clock
+    skipped. All are empty if no hour is repeated so.
     """
     none = np.empty(0, np.intp)
     order = np.argsort(seconds, kind="stable")
-    waits = np.diff(seconds[order])
+    stamps = seconds[order]
+    waits = np.diff(stamps)
     step = int(np.median(waits)) if waits.size else 0
+    divides_an_hour = 0 < step <= _HOUR and _HOUR % step == 0
     twice = np.flatnonzero(waits == 0)
-    if not (0 < step <= _HOUR and _HOUR % step == 0 and twice.size):
+    if not divides_an_hour or not twice.size:
         return none, none, none
-    repeated = seconds[order[twice]]
-    _, counts = np.unique((repeated + 2 * _HOUR) // DAY, return_counts=True)
-    if not (_is_when_clocks_change(repeated).all() and (counts == _HOUR // step).all()):
+
+    repeated = stamps[twice]
+    nights = (repeated + 2 * _HOUR) // DAY  # The shift keeps an hour around midnight in one day.
+    _, repeats_by_night = np.unique(nights, return_counts=True)
+    are_whole_hours = (repeats_by_night == _HOUR // step).all()
+    if not (_is_when_clocks_change(repeated).all() and are_whole_hours):
         return none, none, none
-    gaps = seconds[order[:-1][waits == _HOUR + step]] + step
-    skipped = gaps[_is_when_clocks_change(gaps), None] + np.arange(0, _HOUR, step)
+
+    lacks_an_hour = waits == _HOUR + step
+    gap_starts = stamps[:-1][lacks_an_hour] + step
+    gap_starts = gap_starts[_is_when_clocks_change(gap_starts)]
+    skipped = gap_starts[:, None] + np.arange(0, _HOUR, step)
     return order[twice + 1], order[twice], skipped.ravel()
 
 

@@ -48,14 +48,24 @@ def _split_headings(header: tuple[str, ...]) -> dict[str, list[int]]:
 def flag_columns(table: Table, column: int) -> list[int]:
     """The flags of one column: those that repeat its heading, or else those that stand by it."""
     by_stem = _flags_by_stem(table)
-    stems = {
-        *spellings(table.header[column]),
-        re.sub(r"_(?:mm|in|inches)$", "", table.plain_header[column]),
-    }
-    own = sorted({c for stem in stems - {""} for c in by_stem.get(stem, ())} - {column})
-    bare = sorted(set(by_stem.get("", ())) - {column})
-    following = list(takewhile(bare.__contains__, count(column + 1)))
-    return own or (bare if len(bare) == 1 else following or [c for c in bare if c == column - 1])
+    without_units = re.sub(r"_(?:mm|in|inches)$", "", table.plain_header[column])
+    stems = {*spellings(table.header[column]), without_units}
+    own: set[int] = set()
+    for stem in stems - {""}:
+        own.update(by_stem.get(stem, ()))
+    own.discard(column)
+    if own:
+        return sorted(own)
+
+    bare = set(by_stem.get("", ()))  # These flags do not say what they are of.
+    bare.discard(column)
+    if len(bare) == 1:
+        return list(bare)
+    following = list(takewhile(lambda other: other in bare, count(column + 1)))
+    if following:
+        return following
+    before = column - 1
+    return [before] if before in bare else []
 
 
 def without_flagged(

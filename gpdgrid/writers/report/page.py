@@ -1,6 +1,5 @@
 """The page's text and tables."""
 
-import json
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -10,25 +9,17 @@ import xarray as xr
 
 from gpdgrid import __version__
 from gpdgrid.core.errors import InputError
-from gpdgrid.core.lengths import HOUR, describe_length, spell_length
+from gpdgrid.core.lengths import HOUR, spell_length
 from gpdgrid.interpolation.surface_dataset import validation_rows
 from gpdgrid.plot.figures import pretty_units
-from gpdgrid.results.captions import (
-    any_level,
-    climate_label,
-    count_flags,
-    decimals_for,
-    describe_durations,
-    duration_label,
-    flag_meanings,
-    has_durations,
-    has_trend,
-)
-from gpdgrid.results.comparison import as_levels, is_comparison
-from gpdgrid.results.description import description, spell_season
+from gpdgrid.results.captions import climate_label, decimals_for, describe_durations, duration_label
+from gpdgrid.results.cf import count_flags, flag_meanings
+from gpdgrid.results.comparison import as_levels
+from gpdgrid.results.description import spell_season
+from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.layers import any_level
 from gpdgrid.results.status import ADVICE, MEANINGS
 from gpdgrid.results.summary import describe_trend
-from gpdgrid.results.variables import recorded_options
 from gpdgrid.writers import Content
 from gpdgrid.writers.report import payload
 
@@ -69,18 +60,20 @@ def write_report(content: Content, file: Path) -> None:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
-    options = recorded_options(result) | json.loads(shown.attrs.get("gpdgrid_interpolation", "{}"))
-    data = _explorer_data(shown, result, "Ratio" if is_comparison(content.data) else "Return level")
+    info = ResultInfo.of(result)
+    interpolation = ResultInfo.of(shown).interpolation
+    options = {**info.options, **(interpolation or {})}
+    data = _explorer_data(shown, result, info)
     page = environment.from_string(_read(__package__, "page.html")).render(
         version=__version__,
         style=_read(__package__, "page.css"),
         scripts=[_read("plotly", "package_data/plotly.min.js"), _read(__package__, "explorer.js")],
         data=data,
         thinned=[sites for sites in data["sets"] if sites["stride"] > 1],
-        headline=_headline(result),
+        headline=_headline(result, info),
         trend=describe_trend(result) if "trend_p_value" in result else [],
         options=options,
-        is_kriged="gpdgrid_interpolation" in shown.attrs,
+        is_kriged=interpolation is not None,
         validation=validation_rows(shown) if "leave_one_out_rmse" in shown else [],
         statuses=_statuses(result),
         cautions=count_flags(result["caution"]) if "caution" in result else {},
@@ -99,31 +92,20 @@ def _with_axes(result: xr.Dataset) -> xr.Dataset:
     return result.sortby("return_period")
 
 
-def _explorer_data(shown: xr.Dataset, result: xr.Dataset, quantity: str) -> dict[str, Any]:
-    """The sites come last, so that they are drawn on top of their surface."""
-    decimals = decimals_for(result["return_level"])
-    sets = [
-        payload.packed_sites(
-            shown, decimals, payload.MOST_BYTES * (3 if shown is result else 2) // 3
-        )
-    ]
-    sets[0]["kriged"] = shown is not result
-    if shown is not result and len(payload.place_dims(result)) == 1:
-        sets.append(payload.packed_sites(result, decimals, payload.MOST_BYTES // 3))
-    step = result.attrs.get("time_step_hours", 24)
-    hours, labels = [step], ["Calendar day" if step == 24 else describe_length(step * HOUR)]
-    if has_durations(result):
-        axis = result["duration"] if result["duration"].ndim else [result["duration"]]
-        hours, labels = [float(one) for one in axis], [duration_label(one) for one in axis]
-    is_last_year = has_trend(result) and "covariate" not in result.dims
+def _explorer_data(shown: xr.Dataset, result: xr.Dataset, info: ResultInfo) -> dict[str, Any]:
+    """What the page's script needs. `info` is that of `result`."""
+    sets = _site_sets(shown, result)
+    box = sets[0]["box"]
+    hours, labels = _durations(result, info)
+    has_one_climate = info.has_trend and "covariate" not in result.dims
     return {
         "sets": sets,
-        "outlines": payload.packed_outlines(*sets[0]["box"][:4]) if sets[0]["box"] else None,
-        "quantity": quantity,
+        "outlines": payload.packed_outlines(*box[:4]) if box else None,
+        "quantity": "Ratio" if info.is_comparison else "Return level",
         "units": pretty_units(result["return_level"]),
-        "description": description(result),
-        "climate": climate_label(result) if is_last_year else "",
-        "confidence": 100 * recorded_options(result).get("confidence", 0.95),
+        "description": info.description,
+        "climate": climate_label(result) if has_one_climate else "",
+        "confidence": 100 * info.confidence,
         "periods": result["return_period"].values.tolist(),
         "hours": hours,
         "durations": labels,
@@ -135,21 +117,56 @@ def _explorer_data(shown: xr.Dataset, result: xr.Dataset, quantity: str) -> dict
     }
 
 
-def _headline(result: xr.Dataset) -> str:
-    has_levels = any_level(result.return_level.notnull())
-    parts = [f"Levels at {int(has_levels.sum()):,} of {has_levels.size:,} sites"]
-    if "n_years" in result and has_levels.any():
-        parts.append(f"typically from {float(result.n_years.where(has_levels).median()):.0f} years")
-    if units := pretty_units(result.return_level):
-        parts.append(f"in {units}")
-    durations = f" Durations: {describe_durations(result)}." if has_durations(result) else ""
-    return f"{', '.join(parts)}.{durations}"
+def _site_sets(shown: xr.Dataset, result: xr.Dataset) -> list[dict[str, Any]]:
+    """The sites come last, so that they are drawn on top of their surface."""
+    decimals = decimals_for(result["return_level"])
+    if shown is result:
+        sites = payload.packed_sites(result, decimals, payload.MOST_BYTES)
+        return [sites | {"kriged": False}]
+    surface = payload.packed_sites(shown, decimals, 2 * payload.MOST_BYTES // 3)
+    sets = [surface | {"kriged": True}]
+    if len(payload.place_dims(result)) == 1:
+        sets.append(payload.packed_sites(result, decimals, payload.MOST_BYTES // 3))
+    return sets
+
+
+def _durations(result: xr.Dataset, info: ResultInfo) -> tuple[list[float], list[str]]:
+    """The hours and the label of each duration; without durations, those of the time step."""
+    if not info.has_durations:
+        return [info.step_hours], [info.step_label]
+    axis = result["duration"]
+    durations = list(axis) if axis.ndim else [axis]
+    hours = [float(duration) for duration in durations]
+    labels = [duration_label(duration) for duration in durations]
+    return hours, labels
+
+
+def _headline(result: xr.Dataset, info: ResultInfo) -> str:
+    levels = result["return_level"]
+    has_levels = any_level(levels.notnull())
+    n_with_levels = int(has_levels.sum())
+    headline = f"Levels at {n_with_levels:,} of {has_levels.size:,} sites"
+    if "n_years" in result and n_with_levels:
+        typical_years = float(result["n_years"].where(has_levels).median())
+        headline += f", typically from {typical_years:.0f} years"
+    units = pretty_units(levels)
+    if units:
+        headline += f", in {units}"
+    if info.has_durations:
+        headline += f". Durations: {describe_durations(result)}"
+    return f"{headline}."
 
 
 def _statuses(result: xr.Dataset) -> list[tuple[str, int]]:
-    meanings = flag_meanings(result["status"]) if "status" in result else {}
-    counts = ((name, int((result["status"] == code).sum())) for code, name in meanings.items())
-    return [(name, count) for name, count in counts if count]
+    """How many sites have each status, for those that any has."""
+    if "status" not in result:
+        return []
+    counts = []
+    for code, name in flag_meanings(result["status"]).items():
+        count = int((result["status"] == code).sum())
+        if count:
+            counts.append((name, count))
+    return counts
 
 
 def _spell(name: str, value: Any) -> str:
@@ -157,4 +174,6 @@ def _spell(name: str, value: Any) -> str:
         return spell_season(value) if value else "all in the data"
     if isinstance(value, list):
         return ", ".join(_spell("", item) for item in value) or "none"
-    return "none" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return "none"
+    return f"{value:g}" if isinstance(value, float) else str(value)

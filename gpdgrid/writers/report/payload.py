@@ -10,18 +10,25 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid.geo import basemap
-from gpdgrid.geo.georeference import positions, wrap
+from gpdgrid.geo.georeference import positions
 from gpdgrid.interpolation.places import Places
 from gpdgrid.interpolation.points import station_names
+from gpdgrid.kernels.arrays import Floats
 from gpdgrid.plot.canvas import Canvas
-from gpdgrid.results.captions import climate_label, flag_masks, flag_meanings, has_trend
+from gpdgrid.results.captions import climate_label
+from gpdgrid.results.cf import flag_masks, flag_meanings
+from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.variables import LEVELS
 from gpdgrid.writers.site_table import site_dims
 
 MOST_BYTES = 13_000_000  # of text; the plotting library takes five million more
 _MOST_GAUGES = 20_000  # that a browser draws without a wait
-_MISSING, _INFINITE = -(2**31), 2**31 - 1
+_MISSING = -(2**31)
+_INFINITE = 2**31 - 1
 _DEGREE_DECIMALS = 4
+_OUTLINE_DECIMALS = 3
+_OUTLINE_MARGIN = 0.2  # of the map's longer side
+_FEWEST_BYTES_A_LEVEL = 2.0  # no table has packed smaller
 
 
 def pack(values: Any, decimals: int) -> dict[str, Any]:
@@ -45,14 +52,18 @@ def layer_dims(result: xr.Dataset) -> list[Hashable]:
 
 
 def layer_names(result: xr.Dataset) -> list[str]:
-    dims, names = layer_dims(result), []
-    for index in np.ndindex(*(result.sizes[dim] for dim in dims)):
-        words = [
-            climate_label(result.isel(covariate=at))
-            if dim == "covariate" and has_trend(result)
-            else f"{dim} {result[dim].values[at]}"
-            for dim, at in zip(dims, index, strict=True)
-        ]
+    """The entries of that menu."""
+    has_trend = ResultInfo.of(result).has_trend
+    dims = layer_dims(result)
+    shape = [result.sizes[dim] for dim in dims]
+    names = []
+    for index in np.ndindex(*shape):
+        words = []
+        for dim, position in zip(dims, index, strict=True):
+            if dim == "covariate" and has_trend:
+                words.append(climate_label(result.isel(covariate=position)))
+            else:
+                words.append(f"{dim} {result[dim].values[position]}")
         names.append(", ".join(words))
     return names
 
@@ -60,49 +71,78 @@ def layer_names(result: xr.Dataset) -> list[str]:
 def packed_sites(result: xr.Dataset, decimals: int, most_bytes: int) -> dict[str, Any]:
     """A grid or a network. Its `stride` is how many rows, columns or gauges one stands for."""
     dims = place_dims(result)
-    count = math.prod(result.sizes[dim] for dim in dims)
-    stride = -(-count // _MOST_GAUGES) if len(dims) == 1 else 1
-    size = 2.0 * int(result["return_level"].count()) / stride  # no table has packed smaller
+    shape = [result.sizes[dim] for dim in dims]
+    n_sites = math.prod(shape)
+    widest_stride = max(max(shape, default=0) // 2, 1)
+    stride = math.ceil(n_sites / _MOST_GAUGES) if len(dims) == 1 else 1
+    n_levels = int(result["return_level"].count())
+    n_bytes = _FEWEST_BYTES_A_LEVEL * n_levels / stride
     while True:
-        stride = max(stride, math.ceil(stride * (size / most_bytes) ** (1 / max(len(dims), 1))))
-        stride = min(stride, max([result.sizes[dim] // 2 for dim in dims] + [1]))
-        kept = result.isel({dim: slice(None, None, stride) for dim in dims})
+        # The stride thins every dimension, so each takes a root of the excess.
+        thinning = (n_bytes / most_bytes) ** (1 / max(len(dims), 1))
+        stride = max(stride, math.ceil(stride * thinning))
+        stride = min(stride, widest_stride)
+        kept = result.isel(dict.fromkeys(dims, slice(None, None, stride)))
         sites = _pack_sites(kept, dims, decimals)
-        size = sum(len(array["packed"]) for array in sites["arrays"].values())
-        size += sum(map(len, sites["names"]))
-        if size <= most_bytes or all(kept.sizes[dim] <= 3 for dim in dims):
-            return sites | {"stride": stride, "total": count}
+        n_bytes = _size_of(sites)
+        is_thinnest = all(kept.sizes[dim] <= 3 for dim in dims)
+        if n_bytes <= most_bytes or is_thinnest:
+            return sites | {"stride": stride, "total": n_sites}
+
+
+def _size_of(sites: dict[str, Any]) -> int:
+    numbers = sum(len(array["packed"]) for array in sites["arrays"].values())
+    names = sum(len(name) for name in sites["names"])
+    return numbers + names
 
 
 def _pack_sites(result: xr.Dataset, dims: list[Hashable], decimals: int) -> dict[str, Any]:
     place = positions(result)
-    canvas = Canvas(result["return_level"]) if place and place[0].notnull().any() else None
-    dims = canvas.dims if canvas else dims
-    order = [*layer_dims(result), "duration", "return_period", *dims]
-    sizes = {dim: result.sizes.get(dim, 1) for dim in order}
-    by_site = {dim: size for dim, size in sizes.items() if dim != "return_period"}
-    digits = dict.fromkeys((*LEVELS, "threshold"), decimals)
-    digits |= dict.fromkeys(("status", "caution", "n_years", "filled"), 0)
-    arrays = {}
-    for name, places in digits.items():
-        if name in result and result[name].notnull().any():
-            values = result[name].variable.set_dims(sizes if name in LEVELS else by_site)
-            arrays[name] = pack(values.values, places)
-    arrays.setdefault("return_level", pack(np.full(math.prod(sizes.values()), np.nan), 0))
-    sites: dict[str, Any] = {"arrays": arrays, "names": [], "box": None, "raster": None}
-    sites["count"] = math.prod(sizes[dim] for dim in dims)
+    canvas = None
+    if place and place[0].notnull().any():
+        canvas = Canvas(result["return_level"])
+        dims = canvas.dims
+    site_sizes = {dim: result.sizes[dim] for dim in dims}
+    arrays = _pack_variables(result, dims, decimals)
+    sites: dict[str, Any] = {
+        "arrays": arrays,
+        "names": [],
+        "box": None,
+        "raster": None,
+        "count": math.prod(site_sizes.values()),
+    }
     if canvas:
-        lon = wrap(canvas.lon, (canvas.west + canvas.east) / 2 - 180)
-        arrays["lat"], arrays["lon"] = (pack(c, _DEGREE_DECIMALS) for c in (canvas.lat, lon))
-        sites["box"] = [canvas.west, canvas.east, canvas.south, canvas.north, canvas.aspect]
+        arrays["lat"] = pack(canvas.lat, _DEGREE_DECIMALS)
+        arrays["lon"] = pack(canvas.wrapped(canvas.lon), _DEGREE_DECIMALS)
+        sites["box"] = [*canvas.box, canvas.aspect]
     if canvas and canvas.raster:
-        sites["raster"] = list(canvas.raster.cells.shape)
-        arrays["cells"] = pack(np.diff(canvas.raster.cells.ravel(), prepend=0), 0)
+        cells = canvas.raster.cells
+        sites["raster"] = list(cells.shape)
+        arrays["cells"] = pack(np.diff(cells.ravel(), prepend=0), 0)
     else:
         nowhere = np.zeros(sites["count"])
-        names = station_names(Places(result, {dim: sizes[dim] for dim in dims}, nowhere, nowhere))
+        names = station_names(Places(result, site_sizes, nowhere, nowhere))
         sites["names"] = [name or "Series" for name in names]
     return sites
+
+
+def _pack_variables(result: xr.Dataset, dims: list[Hashable], decimals: int) -> dict[str, Any]:
+    """Levels as (layer, duration, period, site), and the rest as (layer, duration, site)."""
+    order = [*layer_dims(result), "duration", "return_period", *dims]
+    level_sizes = {dim: result.sizes.get(dim, 1) for dim in order}
+    fit_sizes = {dim: size for dim, size in level_sizes.items() if dim != "return_period"}
+    decimals_of = dict.fromkeys((*LEVELS, "threshold"), decimals)
+    decimals_of |= dict.fromkeys(("status", "caution", "n_years", "filled"), 0)
+    arrays = {}
+    for name in decimals_of:
+        if name in result and result[name].notnull().any():
+            sizes = level_sizes if name in LEVELS else fit_sizes
+            values = result[name].variable.set_dims(sizes).values
+            arrays[name] = pack(values, decimals_of[name])
+    if "return_level" not in arrays:
+        n_levels = math.prod(level_sizes.values())
+        arrays["return_level"] = pack(np.full(n_levels, np.nan), 0)
+    return arrays
 
 
 def flags(result: xr.Dataset) -> dict[str, Any]:
@@ -114,13 +154,25 @@ def flags(result: xr.Dataset) -> dict[str, Any]:
 
 def packed_outlines(west: float, east: float, south: float, north: float) -> dict[str, Any]:
     """Coasts and borders near a box, as one line with breaks."""
-    parts, margin = [np.full((1, 2), np.nan)], 0.2 * max(east - west, north - south)
-    low, high = np.array([west, south]) - margin, np.array([east, north]) + margin
+    margin = _OUTLINE_MARGIN * max(east - west, north - south)
+    south_west = np.array([west, south]) - margin
+    north_east = np.array([east, north]) + margin
+    line_break = np.full((1, 2), np.nan)
+    parts = [line_break]
     for kind in ("gshhs", "countries", "states"):
         for line in basemap.outlines(kind, west, east, south, north):
-            near = ((line > low) & (line < high)).all(axis=1)
-            near = near | np.append(near[1:], False) | np.append(False, near[:-1])
-            kept = np.where(near[:, None], line, np.nan)[near | np.append(False, near[:-1])]
-            parts += [kept, parts[0]]
+            parts.append(_within(line, south_west, north_east))
+            parts.append(line_break)
     lon, lat = np.concatenate(parts).T
-    return {"lon": pack(lon, 3), "lat": pack(lat, 3)}
+    return {"lon": pack(lon, _OUTLINE_DECIMALS), "lat": pack(lat, _OUTLINE_DECIMALS)}
+
+
+def _within(line: Floats, south_west: Floats, north_east: Floats) -> Floats:
+    """The stretches of a line, (point, 2), that reach into a box, with one NaN after each."""
+    is_inside = np.all((line > south_west) & (line < north_east), axis=1)
+    precedes_inside = np.append(is_inside[1:], False)
+    follows_inside = np.append(False, is_inside[:-1])
+    is_drawn = is_inside | precedes_inside | follows_inside
+    follows_drawn = np.append(False, is_drawn[:-1])
+    broken = np.where(is_drawn[:, None], line, np.nan)
+    return broken[is_drawn | follows_drawn]

@@ -98,12 +98,26 @@ def test_months_that_the_data_lack():
 
 def test_the_bootstrap_draws_whole_winters():
     data = rain(1, years=12)
-    timeline = read_timeline(data, Options(months=WINTER)).resampled(np.random.default_rng(0))
+    whole = read_timeline(data, Options.of(months=WINTER))
+    drawn = np.random.default_rng(0).integers(whole.n_years, size=whole.n_years)
+    timeline = whole.keeping_years(drawn)
     for year in range(13):
         days = data.indexes["time"][timeline.steps[timeline.years == year]]
         assert len(days) == (days[-1] - days[0]).days + 1
         assert days[0].month == 11 or days[0] == data.indexes["time"][0]
         assert days[-1].month == 3 or days[-1] == data.indexes["time"][-1]
+
+
+def test_kept_years_come_in_the_order_given_with_a_gap_between():
+    data = rain(1, years=12)
+    whole = read_timeline(data, Options.of())
+    kept = whole.keeping_years(np.array([4, 1, 1]))
+    assert whole.n_years == 12
+    assert kept.n_years == 3
+    calendar_years = data.indexes["time"].year[kept.steps]
+    assert calendar_years.tolist() == [1975] * 365 + [1972] * 732
+    assert np.bincount(kept.years).tolist() == [365, 366, 366]
+    assert np.flatnonzero(kept.after_gap).tolist() == [365, 731]
 
 
 @pytest.mark.parametrize("summers", [1, 10, 25])

@@ -1,0 +1,34 @@
+"""Every private attribute of xarray, Zarr and Dask that gpdgrid reads.
+
+None has a public equivalent. If a release moves one, tests/storage/test_internals.py says which.
+"""
+
+from typing import Any
+
+
+def unloaded_values(variable: Any) -> Any:
+    """What an xarray Variable wraps: NumPy's, Dask's or pint's array, or a reader of a file.
+
+    The public `data` would read the whole of a file that was opened without chunks.
+    """
+    return variable._data
+
+
+def is_in_memory(variable: Any) -> bool:
+    """Whether an xarray Variable's values are loaded, so that its file's chunks do not matter."""
+    return variable._in_memory
+
+
+def opener_arguments(manager: Any) -> tuple[Any, ...]:
+    """What xarray's CachingFileManager opens its file with. The file's path is among them."""
+    return manager._args
+
+
+def wrapped_store(wrapper: Any) -> Any:
+    """The store inside Zarr's WrapperStore, which alone knows where the files are."""
+    return wrapper._store
+
+
+def is_adaptive(cluster: Any) -> bool:
+    """Whether a Dask cluster asks for workers as they are needed, so that some may yet come."""
+    return bool(getattr(cluster, "_adaptive", None))
