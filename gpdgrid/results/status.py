@@ -1,6 +1,12 @@
-"""What became of a site, and the reasons to doubt its levels."""
+"""What became of a site, and the reasons to doubt its levels.
 
-from enum import IntEnum, IntFlag
+To add a caution, give it the next bit of `Caution` and an entry in `DOUBTS`. Set it in a batch
+(`fitting/cautions.py`), or on a whole result with `results.cautions.with_caution`. Every table,
+file and picture then shows it.
+"""
+
+from enum import IntEnum, IntFlag, unique
+from typing import NamedTuple
 
 
 class Status(IntEnum):
@@ -14,29 +20,57 @@ class Status(IntEnum):
     FIT_FAILED = 5
 
 
+@unique
 class Caution(IntFlag):
-    """The bits of the result's `caution`, named likewise."""
+    """The bits of the result's `caution`, named likewise. Stores hold them, so none may move."""
 
-    BEYOND_RECORD = 1
-    IMPLAUSIBLE_SHAPE = 2
-    ISOLATED_VALUE = 4
-    CLUSTERED = 8
-    UNLIKE_NEIGHBOURS = 16
+    BEYOND_RECORD = 1 << 0
+    IMPLAUSIBLE_SHAPE = 1 << 1
+    ISOLATED_VALUE = 1 << 2
+    CLUSTERED = 1 << 3
+    UNLIKE_NEIGHBOURS = 1 << 4
 
 
-# What each caution means, and what to do.
-ADVICE = {
-    "beyond_record": "The 100-year level is over twice the highest value. Compare with "
-    "--method design, pooled if there are neighbours, or find a longer record.",
-    "implausible_shape": "The tail is much heavier or lighter than is usual. Look for false values "
-    "or a change of gauge, and compare with --method design.",
-    "isolated_value": "The highest value stands far above the rest. Check it: if it is false, "
-    "remove it; if it is real, the design method has discounted it and may be too low.",
-    "clustered": "High values come in runs, so one storm counts several times. "
-    "Add --decluster auto.",
-    "unlike_neighbours": "The 100-year level is far from those of the nearest sites. Check the "
-    "site's units, place and record, unless the terrain explains it.",
+class Doubt(NamedTuple):
+    """How the outputs speak of one caution."""
+
+    check: str  # what was looked at, to follow "Checked:"
+    advice: str  # what the caution means, and what to do
+    evidence: tuple[str, ...] = ()  # the result's variables that show it, to be quoted
+
+
+DOUBTS = {
+    Caution.BEYOND_RECORD: Doubt(
+        check="the 100-year level against the highest value",
+        advice="The 100-year level is over twice the highest value. Compare with "
+        "--method design, pooled if there are neighbours, or find a longer record.",
+        evidence=("highest",),
+    ),
+    Caution.IMPLAUSIBLE_SHAPE: Doubt(
+        check="the shape of the tail",
+        advice="The tail is much heavier or lighter than is usual. Look for false values "
+        "or a change of gauge, and compare with --method design.",
+        evidence=("shape",),
+    ),
+    Caution.ISOLATED_VALUE: Doubt(
+        check="isolated values",
+        advice="The highest value stands far above the rest. Check it: if it is false, "
+        "remove it; if it is real, the design method has discounted it and may be too low.",
+        evidence=("highest",),
+    ),
+    Caution.CLUSTERED: Doubt(
+        check="clustering",
+        advice="High values come in runs, so one storm counts several times. Add --decluster auto.",
+        evidence=("extremal_index",),
+    ),
+    Caution.UNLIKE_NEIGHBOURS: Doubt(
+        check="agreement with neighbours",
+        advice="The 100-year level is far from those of the nearest sites. Check the "
+        "site's units, place and record, unless the terrain explains it.",
+    ),
 }
+# By the names that files give the cautions.
+ADVICE = {str(caution.name).lower(): doubt.advice for caution, doubt in DOUBTS.items()}
 
 MEANINGS = {
     "ok": "A threshold was chosen and levels were estimated.",

@@ -44,7 +44,7 @@ VARIABLES = {
     "resolution": Variable("step that values were rounded to", UnitsOf.FITTED_SERIES),
     "extremal_index": Variable("extremal index at the threshold"),
     "status": Variable("status of the fit", None, "int8"),
-    "caution": Variable("reasons to doubt the levels", None, "int8"),
+    "caution": Variable("reasons to doubt the levels", None, "int32"),
     "pool_radius": Variable("radius of pooling", "km"),
     "pool_shrinkage": Variable("weight of the neighbours in the shape"),
     "trend": Variable(

@@ -124,7 +124,8 @@ def _write_bands(
 
 
 def _storage_type(array: xr.DataArray) -> tuple[str, float]:
-    if array.dtype.kind == "b" or ("flag_meanings" in array.attrs and array.dtype.kind != "f"):
+    is_small_flag = "flag_meanings" in array.attrs and array.dtype.itemsize == 1
+    if array.dtype.kind == "b" or is_small_flag:
         return "uint8", 255
     if np.can_cast(array.dtype, np.int32):
         return "int32", np.iinfo(np.int32).min
