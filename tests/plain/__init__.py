@@ -1,6 +1,5 @@
-"""Slow, plain versions of the estimators, as docs/method.md states them.
+"""Slow, plain estimators, written from docs/method.md alone and without sight of gpdgrid.
 
-They loop over sites, use NumPy and SciPy only, and import nothing from gpdgrid. Each constant
-stands as a bare number, as it does in the doc, so that the two can be read side by side. They take
-unrounded values of the whole year. `fitting.fit` puts the pieces together.
+Each module follows a section of that page, and constants are bare numbers as they are there.
+Values are taken to be unrounded, and to be observed all the year round.
 """

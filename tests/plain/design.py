@@ -1,135 +1,105 @@
-"""The design method, at a lone site and with a region."""
-
-from dataclasses import dataclass
+"""The design method: evidence on the shape, the prior, the scale and the interval."""
 
 import numpy as np
+from scipy import stats
 
-from tests.plain.gpd import Tail, fit_scale, set_interval
-from tests.plain.pooling import Region, region_weight
-from tests.plain.records import tamed, thresholds_by_rate
-
-RATES = (32, 16, 8, 4, 2)
-RAIN_PRIOR = (0.095, 0.04)
+from tests.plain import gpd, intervals
 
 
-@dataclass
-class Neighbourhood:
-    """What pooling tells one site."""
-
-    region: Region
-    spread: float
-    pull: float
-    pull_weight: float
-
-
-def usual_shape(prior):
-    mean, deviation = prior
-    return mean + min(deviation, 0.3) / 2
-
-
-def main_rung(record, rungs):
-    usable = np.flatnonzero(rungs.counts)
-    return min(usable, key=lambda rung: abs(np.log(record.ladder_rate(rungs.counts[rung]) / 8)))
-
-
-def standard_log_scale(record, rungs, usual):
-    """The log scale for a shape of 0.1, moved to 8 exceedances a year; and its exceedances."""
-    excesses = tamed(record.excesses(rungs.thresholds[main_rung(record, rungs)]), usual)
-    rate = record.ladder_rate(excesses.size)
-    return np.log(fit_scale(excesses, 0.1) * (rate / 8) ** 0.1), excesses.size
-
-
-def evidence_by_rung(record, rungs, prior_mean, neighbourhood):
-    """The shape, its variance and the rate, at each rung that informs the shape."""
-    rows = []
-    last = len(RATES) - 1
-    for rung, n in enumerate(rungs.n):
-        rate = record.ladder_rate(max(rungs.counts[rung], 1))
-        if rung < last and (rate > 22 or rungs.counts[rung] == rungs.counts[rung + 1]):
-            continue
-        shape = rungs.shapes[rung]
-        error = np.sqrt((1 + prior_mean) ** 2 / n * (1 + 10 / n)) if n else 0.0
-        if neighbourhood:
-            region = neighbourhood.region
-            weight = region_weight(n, neighbourhood.spread)
-            shape = weight * region.shapes[rung] + (1 - weight) * shape
-            error = weight * np.sqrt(region.variances[rung]) + (1 - weight) * error
-        if error > 0:
-            rows.append((shape, error**2, rate))
-    return np.array(rows).T
+def evidence(record, ladder, prior, region):
+    """The informing rungs' shapes, variances and rates, as the rows of an array."""
+    rows = {}
+    for index, rung in enumerate(ladder):
+        shape, error = 0.0, 0.0
+        if rung.n:
+            shape = rung.shape
+            error = (1 + prior[0]) * np.sqrt((1 + 10 / rung.n) / rung.n)
+        n = rung.count if rung.count >= 10 else 1
+        if region:
+            share = region.shrinkage[index]
+            shape = share * region.shape[index] + (1 - share) * shape
+            error = share * np.sqrt(region.variance[index]) + (1 - share) * error
+        rate = n / record.n_years / record.storm_factor
+        if error > 0 and rate <= 22:
+            # A higher rung replaces one with the same count.
+            rows[n] = shape, error**2, rate
+    return np.array(list(rows.values())).T
 
 
 def least_squares(shapes, variances, rates):
-    """The shape at 4 exceedances a year, its variance, and the part of that due to noise."""
-    k = shapes.size
+    """The shape at 4 exceedances a year, its variance E, and the part E′ that is due to noise."""
     doublings = np.log2(rates / 4)
     noise = np.minimum.outer(variances, variances)
     steady = 0.02**2 * np.outer(doublings, doublings)
     unsteady = np.diag((0.005 * (1 + np.abs(doublings))) ** 2)
-    inverse = np.linalg.inv(noise + steady + unsteady)
-    variance = 1 / inverse.sum()
-    weights = variance * inverse.sum(axis=0)
+    precision = np.linalg.inv(noise + steady + unsteady)
+
+    variance = 1 / precision.sum()
+    weights = variance * precision.sum(axis=0)
     shape = weights @ shapes
-    chi_square = (shapes - shape) @ inverse @ (shapes - shape)
-    return shape, variance * max(chi_square / (2 + 2 * k), 1), weights @ noise @ weights
+    chi_squared = (shapes - shape) @ precision @ (shapes - shape)
+    misfit = max(chi_squared / (2 + 2 * shapes.size), 1)
+    return shape, misfit * variance, weights @ noise @ weights
 
 
 def posterior(shape, variance, prior):
-    """The mean and variance under Student's prior, by a sum over a fine grid."""
+    """The mean and the variance of the shape, by summing over a fine grid."""
     mean, deviation = prior
-    reach = 9 * np.sqrt(variance)
-    grid = np.linspace(min(shape, mean) - reach, max(shape, mean) + reach, 4001)
-    t = (grid - mean) / (deviation * np.sqrt(3 / 5))
-    density = (1 + t**2 / 5) ** -3 * np.exp(-((grid - shape) ** 2) / (2 * variance))
+    grid = shape + np.sqrt(variance) * np.linspace(-12, 12, 2001)
+    density = stats.t.pdf(grid, 5, mean, deviation * np.sqrt(3 / 5))
+    density *= np.exp(-((grid - shape) ** 2) / (2 * variance))
     centre = np.average(grid, weights=density)
     return centre, np.average((grid - centre) ** 2, weights=density)
 
 
-def estimate_shape(record, rungs, prior, neighbourhood=None):
-    """The shape, its variance, and the part of that which redrawn years cannot show."""
-    by_rung = evidence_by_rung(record, rungs, prior[0], neighbourhood)
-    if not by_rung.size:
-        return prior[0], prior[1] ** 2, prior[1] ** 2
-    evidence, evidence_variance, noise = least_squares(*by_rung)
-    shape, variance = posterior(evidence, evidence_variance, prior)
-    shown = min(variance / evidence_variance, 1) ** 2 * noise
-    if neighbourhood:
-        weight = region_weight(rungs.n[main_rung(record, rungs)], neighbourhood.spread)
-        variance += (weight * neighbourhood.spread / 2) ** 2
-    return shape, variance, max(variance - shown, 0)
+def weigh(rows, prior):
+    """The shape, its variance V, and the part of V that redrawn years show."""
+    if rows.size == 0:
+        return prior[0], prior[1] ** 2, 0.0
+    shape, variance, noise = least_squares(*rows)
+    mean, posterior_variance = posterior(shape, variance, prior)
+    return mean, posterior_variance, min(posterior_variance / variance, 1) ** 2 * noise
 
 
-def blended_rungs(record, rungs):
-    """The main rung, then those beside it. At an end of the ladder, the main one counts twice."""
-    main = main_rung(record, rungs)
-    beside = [main, max(main - 1, 0), min(main + 1, len(RATES) - 1)]
-    return [rung for rung in beside if rungs.counts[rung]]
+def main_rung(record, ladder):
+    """Its index. Of equal rungs, `min` takes the first."""
+    able = [index for index, rung in enumerate(ladder) if rung.count >= 10]
+    return min(able, key=lambda index: abs(np.log(ladder[index].rate / record.storm_factor / 8)))
 
 
-def estimate_tail(record, blended, shape, usual, pull=0.0):
-    """The tail at the main rung whose 100-year level is the mean of the blended rungs'."""
-    shape = max(shape, -0.9)
-    thresholds = thresholds_by_rate(record, RATES)
-    tails = []
+def blended_scale(main, blended, shape):
+    levels = []
     for rung in blended:
-        excesses = tamed(record.excesses(thresholds[rung]), usual)
-        n = excesses.size
-        tails.append(
-            Tail(thresholds[rung], fit_scale(excesses, shape), shape, n, n / record.n_years)
-        )
-    main = tails[0]
-    mean_level = np.mean([tail.levels(100) for tail in tails])
-    main.scale *= (mean_level - main.threshold) / (main.levels(100) - main.threshold)
-    main.scale *= np.exp(pull)
-    highest = tamed(record.excesses(main.threshold), usual).max()
-    main.scale = max(main.scale, -1.001 * shape * highest)
-    return main
+        scale = gpd.fit_scale(rung.excesses, shape)
+        levels.append(gpd.Curve(rung.threshold, scale, shape, rung.rate).level(100))
+    return (np.mean(levels) - main.threshold) / gpd.unit_excess(shape, 100 * main.rate)
 
 
-def set_design_interval(tail, record, counts, pull_weight, confidence):
-    """`counts` are the exceedances of the blended rungs, the main one first."""
-    inflation = np.mean([counts[0] / max(one, other) for one in counts for other in counts])
-    inflation *= 1 - pull_weight / 2
-    if not record.decluster:
-        inflation *= record.mean_run_length(tail.threshold)
-    set_interval(tail, record.valid.size, confidence, inflation)
+def inflation(record, main, blended):
+    nesting = np.mean([main.count / max(i.count, j.count) for i in blended for j in blended])
+    if record.decluster:
+        return nesting
+    return nesting * main.count / len(record.clusters(main.threshold, run=1))
+
+
+def estimate(record, ladder, first_ladder, prior, region=None, spread=0.0, pull=(0, 0), draw=0.0):
+    """One site. `first_ladder` is that of the first reading, and `draw` shifts the shape."""
+    index = main_rung(record, ladder)
+    main = ladder[index]
+    shape, variance, shown = weigh(evidence(record, first_ladder, prior, region), prior)
+    share = np.nan
+    if region:
+        share = region.shrinkage[index]
+        variance += (share * spread / 2) ** 2
+    shape = max(shape + draw, -0.9)
+
+    beside = [ladder[max(index - 1, 0)], main, ladder[min(index + 1, 4)]]
+    blended = [rung for rung in beside if rung.count >= 10]
+    pull_weight, pull_gap = pull
+    scale = blended_scale(main, blended, shape) * np.exp(pull_weight * pull_gap)
+    scale = max(scale, -1.001 * shape * main.excesses.max())
+
+    curve = gpd.Curve(main.threshold, scale, shape, main.rate)
+    factor = inflation(record, main, blended) * (1 - pull_weight / 2)
+    unseen = max(variance - shown, 0)
+    return intervals.Estimate(curve, main.count, record.valid.size, variance, factor, share, unseen)

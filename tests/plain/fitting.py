@@ -1,165 +1,153 @@
-"""The whole path from rain to levels, under the names that `gpdgrid.fit` gives its variables."""
+"""The whole fit, in the order of docs/method.md, with results named as gpdgrid names them."""
 
-from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tests.plain import durations, methods, trend
-from tests.plain.design import RAIN_PRIOR
-from tests.plain.gpd import PERIODS, Tail
-from tests.plain.records import Record, thresholds_by_rate
-
-_NO_BOUNDS = np.full(PERIODS.size, np.nan)
-_NO_FIT = Tail(np.nan, np.nan, np.nan, 0, np.nan, np.nan, _NO_BOUNDS, _NO_BOUNDS)
+from tests.plain import climate, crossing, durations, methods, records, regional_trend, trend
+from tests.plain.gpd import PERIODS, Curve
+from tests.plain.intervals import Estimate
 
 
 @dataclass
 class Options:
-    """As those of `gpdgrid.fit`, but for the last four."""
-
+    test: Callable  # From excesses to a p-value.
     method: str = "paper"
-    shape_prior: tuple = RAIN_PRIOR
+    rule: str | None = "forward"
     percentiles: list | None = None
     thresholds: list | None = None
-    rule: str | None = "forward"
-    interval: str = "delta"
-    confidence: float = 0.95
     decluster: int | None = None
     pool: float | str | None = None
+    shape_prior: tuple | None = None
+    interval: str = "profile"
+    confidence: float = 0.95
     replicates: int = 200
     seed: int = 0
-    window_correction: bool = True
-    hours: list | None = None  # the durations
+    hours: list | None = None
     steps_per_day: int = 1
-    covariate: np.ndarray | None = None  # by year
-    test: Callable | None = None  # from excesses to their p-value
+    window_correction: bool = True
+    covariate: np.ndarray | None = None  # By year.
+
+
+@dataclass
+class SiteFit:
+    """One duration at one site, before the durations meet."""
+
+    record: records.Record
+    estimate: Estimate | None
+    bounds: np.ndarray | None
+    trend: trend.Trend | None
+    outputs: dict
+
+    @property
+    def curve(self):
+        return self.estimate.curve
+
+    def multiply(self, factor):
+        threshold, scale, shape, rate = self.curve
+        self.estimate.curve = Curve(factor * threshold, factor * scale, shape, rate)
+        self.bounds = factor * self.bounds
+
+
+def fit_duration(sites, points, prior, options):
+    """A `SiteFit` for each of the records."""
+    covariate = options.covariate
+    steady = sites
+    trends = [None] * len(sites)
+    if covariate is not None:
+        evidence = np.array([climate.site_evidence(record, options) for record in sites])
+        trends = [trend.from_evidence(*pair) for pair in evidence]
+        steady = climate.without_trends(sites, trends, covariate)
+
+    method = methods.Method(steady, points, prior, options)
+    outputs = {}
+    if options.pool:
+        outputs.update(pool_radius=method.radius, pool_spread=method.spread)
+    if options.pool and covariate is not None:
+        trends, radius, spread = regional_trend.pooled(evidence, points, method.radius)
+        outputs.update(trend_radius=radius, trend_spread=spread)
+        steady = climate.without_trends(sites, trends, covariate)
+
+    estimates = method.estimates(steady)
+    bounds = method.bounds(steady, estimates)
+    rows = zip(sites, estimates, bounds, trends, strict=True)
+    return [SiteFit(*row, dict(outputs)) for row in rows]
+
+
+def carry_to_last_year(fits, options):
+    """Change one site's durations in place."""
+    covariate = options.covariate
+    values = [fit.trend.value for fit in fits]
+    if options.hours:
+        variances = [fit.trend.variance for fit in fits]
+        values = durations.smoothed(values, variances, options.hours, 0.01)
+    for fit, value in zip(fits, values, strict=True):
+        half_width = fit.trend.half_width(options.confidence)
+        c = climate.centred(fit.record, covariate)[-1]
+        levels = fit.curve.level(PERIODS)
+        fit.bounds = levels * climate.widened(fit.bounds / levels, half_width, c)
+        fit.multiply(np.exp(value * c))
+        fit.outputs.update(
+            trend=value / covariate.std(),
+            trend_lower=(value - half_width) / covariate.std(),
+            trend_upper=(value + half_width) / covariate.std(),
+            trend_p_value=replace(fit.trend, value=value).p_value(),
+            covariate_centre=trend.centre(fit.record, covariate),
+        )
+
+
+def join_durations(fits, options):
+    """Change one site's durations in place."""
+    hours = options.hours
+    if options.window_correction:
+        for fit, length in zip(fits, hours, strict=True):
+            fit.multiply(durations.window_factor(length * options.steps_per_day // 24))
+    ratios = np.array([fit.bounds / fit.curve.level(PERIODS) for fit in fits])
+
+    variances = [fit.estimate.shape_variance for fit in fits]
+    curves = durations.with_shared_shapes([fit.curve for fit in fits], variances, hours)
+    counts = [fit.estimate.n_exceedances for fit in fits]
+    curves, tenths = crossing.uncrossed(curves, counts, hours)
+
+    levels = durations.held_in_order([curve.level(PERIODS) for curve in curves], hours)
+    lower, upper = crossing.widened(levels * ratios[:, 0], levels * ratios[:, 1])
+    for i, fit in enumerate(fits):
+        fit.estimate.curve = curves[i]
+        fit.bounds = lower[i], upper[i]
+        fit.outputs.update(return_level=levels[i], tenths_uncrossed=tenths.sum())
+
+
+def report(fit, options):
+    outputs = {"n_years": fit.record.n_years, "status": 4, "n_exceedances": 0}
+    if fit.estimate:
+        outputs.update(fit.curve._asdict(), status=1, n_exceedances=fit.estimate.n_exceedances)
+        outputs["return_level"] = fit.curve.level(PERIODS)
+        outputs["return_level_lower"], outputs["return_level_upper"] = fit.bounds
+        if options.pool:
+            outputs["pool_shrinkage"] = fit.estimate.shrinkage
+    return outputs | fit.outputs
 
 
 def fit(values, years, points, options):
-    """Variables by duration and site, and then by period where they have one.
+    """Arrays by duration and site, from `values` by site and step and from each day's year."""
+    by_duration = []
+    for hours in options.hours or [24]:
+        sites = [durations.storms(series, years, hours, options.steps_per_day) for series in values]
+        sites = [replace(record, decluster=options.decluster) for record in sites]
+        prior = options.shape_prior or durations.prior(hours)
+        by_duration.append(fit_duration(sites, points, prior, options))
 
-    `values` are by site and step, `years` by day from 0, and `points` by site. Some variables are
-    not in gpdgrid's result; they let a test check that its data reach the branch it is meant for.
-    """
-    found = defaultdict(list)
-    tails = []
-    trends = []
-    for hours in options.hours or [None]:
-        records = [read_record(series, years, hours, options) for series in values]
-        prior = durations.prior_for(hours or 24, options.shape_prior)
-        own_tails, own_trends, variables = fit_series(records, points, prior, options)
-        tails.append(own_tails)
-        trends.append(own_trends)
-        for name, by_site in variables.items():
-            found[name].append(np.broadcast_to(by_site, len(values)))
-
-    for site in range(len(values)):
-        site_tails = [by_site[site] for by_site in tails]
+    for fits in zip(*by_duration, strict=True):
         if options.covariate is not None:
-            centres = [by_site[site] for by_site in found["covariate_centre"]]
-            move_to_last_year(site_tails, [by_site[site] for by_site in trends], centres, options)
-        if len(site_tails) > 1:
-            found["tenths_uncrossed"].append(durations.reconcile(site_tails, options.hours))
+            carry_to_last_year(fits, options)
+        if options.hours:
+            join_durations(fits, options)
 
-    for own_tails, own_trends in zip(tails, trends, strict=True):
-        for name, by_site in (describe(own_tails) | describe_trends(own_trends, options)).items():
-            found[name].append(by_site)
-    return {name: np.array(rows) for name, rows in found.items()}
-
-
-def read_record(series, years, hours, options):
-    if hours:
-        steps = options.steps_per_day
-        return durations.storm_record(series, years, hours, steps, options.window_correction)
-    return Record(series, years, np.isfinite(series).sum() / 365.25, 0, options.decluster)
-
-
-def standardised(covariate):
-    return (covariate - covariate.mean()) / covariate.std()
-
-
-def trend_threshold(record, options):
-    if options.percentiles is None:
-        return thresholds_by_rate(record, [8])[0]
-    shares = 1 - np.array(options.percentiles) / 100
-    return record.threshold(min(shares, key=lambda share: abs(np.log(share * 365.25 / 8))))
-
-
-def without_trends(records, trends, covariate):
-    pairs = zip(records, trends, strict=True)
-    return [trend.detrended(record, covariate, own.slope) for record, own in pairs]
-
-
-def fit_series(records, points, prior, options):
-    """One duration's tails and trends by site, and its further variables."""
-    variables = {"n_years": [record.n_years for record in records]}
-    trends = []
-    first = records
-    if options.covariate is not None:
-        covariate = standardised(options.covariate)
-        evidence = [
-            trend.find_evidence(record, covariate, trend_threshold(record, options))
-            for record in records
-        ]
-        trends = [trend.trend_of(own) for own in evidence]
-        first = without_trends(records, trends, covariate)
-        variables["covariate_centre"] = [trend.centre_of(one, options.covariate) for one in records]
-
-    is_design = options.method == "design"
-    sites = (methods.design_rungs if is_design else methods.paper_rungs)(first, options)
-    radius, spread = methods.radius_and_spread(sites, points, options)
-    if trends and radius:
-        trends, trend_radius, trend_spread = trend.pool_trends(np.array(evidence), points, radius)
-        variables["trend_radius"] = trend_radius
-        variables["trend_spread"] = trend_spread
-    if trends:
-        records = without_trends(records, trends, covariate)
-
-    pooled = (sites, points, radius, spread)
-    if is_design:
-        tails, weights = methods.fit_design(first, records, *pooled, prior, options)
-    else:
-        tails, weights = methods.fit_paper(records, *pooled, options)
-    if radius:
-        variables["pool_radius"] = radius
-        variables["pool_spread"] = spread
-        variables["pool_shrinkage"] = weights
-    return [tail or _NO_FIT for tail in tails], trends, variables
-
-
-def move_to_last_year(tails, trends, centres, options):
-    """The arguments are one site's, by duration."""
-    if len(tails) > 1:
-        slopes = [own.slope for own in trends]
-        slopes = durations.smooth(slopes, [own.variance for own in trends], options.hours, 0.01)
-        for own, slope in zip(trends, slopes, strict=True):
-            own.slope = slope
-    for tail, own, centre in zip(tails, trends, centres, strict=True):
-        distance = (options.covariate[-1] - centre) / options.covariate.std()
-        trend.move_tail(tail, own, distance, options.confidence)
-
-
-def describe(tails):
-    names = ("threshold", "scale", "shape", "n_exceedances", "rate")
-    variables = {name: [getattr(tail, name) for tail in tails] for name in names}
-    variables["return_level"] = [tail.levels() for tail in tails]
-    variables["return_level_lower"] = [tail.lower for tail in tails]
-    variables["return_level_upper"] = [tail.upper for tail in tails]
-    return variables
-
-
-def describe_trends(trends, options):
-    """In the covariate's own units."""
-    if not trends:
-        return {}
-    unit = options.covariate.std()
-    slopes = np.array([own.slope for own in trends]) / unit
-    half_widths = np.array([own.half_width(options.confidence) for own in trends]) / unit
-    return {
-        "trend": slopes,
-        "trend_lower": slopes - half_widths,
-        "trend_upper": slopes + half_widths,
-        "trend_p_value": [own.p_value() for own in trends],
-    }
+    reports = [report(fit, options) for fits in by_duration for fit in fits]
+    result = {}
+    for name, example in max(reports, key=len).items():
+        missing = np.full(np.shape(example), np.nan)
+        column = np.array([outputs.get(name, missing) for outputs in reports])
+        result[name] = column.reshape(len(by_duration), len(values), *missing.shape)
+    return result

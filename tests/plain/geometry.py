@@ -1,46 +1,59 @@
-"""Sites as points in space, in km from the centre of the Earth."""
+"""Weights: distances, donors, and the picks that judge a radius."""
 
 import numpy as np
+from scipy import spatial
 
 EARTH_RADIUS = 6371.0088
 
 
-def to_points(lat, lon):
-    lat = np.radians(lat)
-    lon = np.radians(lon)
+def to_points(latitudes, longitudes):
+    """Earth-centred positions in km, by site and axis."""
+    lat = np.radians(latitudes)
+    lon = np.radians(longitudes)
     directions = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    return EARTH_RADIUS * np.column_stack(directions)
+    return EARTH_RADIUS * np.stack(directions, axis=1)
 
 
 def chord(radius):
-    return 2 * EARTH_RADIUS * np.sin(radius / EARTH_RADIUS / 2)
+    return 2 * EARTH_RADIUS * np.sin(radius / (2 * EARTH_RADIUS))
 
 
-def distances(point, points):
+def distances(points, point):
     return np.linalg.norm(points - point, axis=1)
 
 
-def nearness(point, points, reach):
-    return np.maximum(1 - (distances(point, points) / reach) ** 2, 0)
+def closeness(distance, reach):
+    """1 − (d/R)² within R, and 0 beyond it."""
+    return np.maximum(1 - (distance / reach) ** 2, 0)
 
 
-def spacing(points, rank=1):
-    """The median distance to the `rank`-th nearest site, or to the farthest."""
-    rank = min(rank, len(points) - 1)
-    return np.median([np.sort(distances(point, points))[rank] for point in points])
+def median_distance(points, rank):
+    """The median distance from a site to its neighbour of this rank, or else to its farthest."""
+    ordered = np.sort(spatial.distance.cdist(points, points), axis=1)
+    return np.median(ordered[:, min(rank, len(points) - 1)])
 
 
-def extent(points):
-    return np.linalg.norm(points.max(axis=0) - points.min(axis=0))
+def diagonal(points):
+    return np.linalg.norm(np.ptp(points, axis=0))
 
 
-def by_cube(points, size):
-    """The sites in each cube of this size."""
-    cubes = {}
+def cubes(points, side):
+    """The sites in each cube that has any."""
+    members = {}
     for site, point in enumerate(points):
-        cubes.setdefault(tuple(np.floor(point / size)), []).append(site)
-    return list(cubes.values())
+        members.setdefault(tuple(np.floor(point / side)), []).append(site)
+    return list(members.values())
 
 
-def golden_picks(n_steps, n_sites):
-    return sorted({int(step * 0.618034 % 1 * n_sites) for step in range(n_steps)})
+def donors(points, radius):
+    """Whether each site lends to others."""
+    if len(points) <= 314 or radius <= 10 * median_distance(points, 1):
+        return np.full(len(points), True)
+    firsts = [sites[0] for sites in cubes(points, radius / 10)]
+    return np.isin(np.arange(len(points)), firsts)
+
+
+def picks(sites, count):
+    """Sites that cover a grid evenly. One that is picked twice counts once."""
+    ranks = {int(len(sites) * (0.618034 * j % 1)) for j in range(count)}
+    return [sites[rank] for rank in sorted(ranks)]
