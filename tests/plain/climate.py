@@ -12,6 +12,7 @@ def standardised(covariate):
 
 
 def site_evidence(record, options):
+    record = replace(record, decluster=None)
     if options.percentiles is None and options.thresholds is None:
         threshold = rungs.design_thresholds(record)[2]
     else:

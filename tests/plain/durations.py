@@ -31,7 +31,8 @@ def storms(values, years, hours, steps_per_day):
         elif first + highest[first : day + k + 1].argmax() == day:
             peaks[day] = total
     factor = math.sqrt(3 / (2 * k + 1))
-    return records.Record(peaks, years, n_years, storm_factor=factor, holds_storms=True)
+    cap = min(0.3 * np.sum(peaks > 0) / np.isfinite(peaks).sum(), 1 / 4)
+    return records.Record(peaks, years, n_years, storm_factor=factor, storm_cap=cap)
 
 
 def window_factor(steps):

@@ -42,13 +42,10 @@ def on_log_scale(estimate, confidence):
     return threshold - scale + height * np.exp(z * error / height)
 
 
-def replicates(records, options):
-    """Each replicate's records, with the same years at all sites."""
+def drawn_years(n_years, options):
+    """Each replicate's years, which serve all sites."""
     random = np.random.default_rng(options.seed)
-    n_years = records[0].years.max() + 1
-    for _ in range(options.replicates):
-        years = random.integers(n_years, size=n_years)
-        yield [record.redrawn(years) for record in records]
+    return [random.integers(n_years, size=n_years) for _ in range(options.replicates)]
 
 
 def from_replicates(estimates, confidence):

@@ -23,6 +23,8 @@ class Method:
     """The first reading of the data, and all that a replicate keeps of it."""
 
     def __init__(self, records, points, prior, options):
+        self.records = records
+        self.points = points
         self.prior = prior
         self.options = options
         self.ladders = fit_ladders(records, options)
@@ -31,11 +33,11 @@ class Method:
         self.vetoes = [-np.inf] * len(records)
         self.radius = np.nan
         self.spread = 0.0
-        self.first_replicate = None
+        self.donor_variances = None  # Those of the first replicate.
         if options.pool:
-            self.network = pooling.Network(self.ladders, points)
-            self.radius, self.spread = radius.choose(self.network, options)
-            self.regions = self.regions_of(self.network, self.network.lowest_variance)
+            network = pooling.Network(self.ladders, points)
+            self.radius, self.spread = radius.choose(network, options)
+            self.regions = self.regions_of(network, network.lowest_variance)
             if options.method == "design":
                 self.pulls = pull.pulls(records, self.ladders, points, self.radius)
 
@@ -53,10 +55,14 @@ class Method:
             record, ladder, first_ladder, region, self.spread, vetoed, self.options
         )
 
+    @property
+    def readings_differ(self):
+        """Only a region's trend makes the second reading's records differ from the first's."""
+        return self.options.pool and self.options.covariate is not None
+
     def estimates(self, records):
-        """The second reading. Only a region's trend makes its records differ from the first."""
-        differs = self.options.pool and self.options.covariate is not None
-        ladders = fit_ladders(records, self.options) if differs else self.ladders
+        """The second reading."""
+        ladders = fit_ladders(records, self.options) if self.readings_differ else self.ladders
         found = []
         for site, (record, ladder) in enumerate(zip(records, ladders, strict=True)):
             region = self.regions[site]
@@ -65,17 +71,26 @@ class Method:
             found.append(self.estimate(site, record, ladder, self.ladders[site], region))
         return found
 
-    def replicate(self, records, number, originals):
-        """The estimates of one replicate. `originals` are those of the records themselves."""
+    def redrawn_regions(self, ladders, years):
+        """One replicate's regions. A site's own rungs are of the second reading, a donor's not."""
+        lent = ladders
+        if self.readings_differ:
+            lent = fit_ladders([record.redrawn(years) for record in self.records], self.options)
+        if self.donor_variances is None:
+            self.donor_variances = pooling.Network(lent, self.points).lowest_variance
+
+        regions = []
+        for site, own in enumerate(ladders):
+            network = pooling.Network([*lent[:site], own, *lent[site + 1 :]], self.points)
+            region = self.regions_of(network, self.donor_variances)[site]
+            regions.append(replace(region, variance=self.regions[site].variance))
+        return regions
+
+    def replicate(self, records, years, number, originals):
+        """The estimates from these years. `originals` are those of the records themselves."""
+        records = [record.redrawn(years) for record in records]
         ladders = fit_ladders(records, self.options)
-        regions = self.regions
-        if self.options.pool:
-            network = pooling.Network(ladders, self.network.points)
-            if number == 1:
-                self.first_replicate = network
-            redrawn = self.regions_of(network, self.first_replicate.lowest_variance)
-            pairs = zip(redrawn, self.regions, strict=True)
-            regions = [replace(new, variance=old.variance) for new, old in pairs]
+        regions = self.redrawn_regions(ladders, years) if self.options.pool else self.regions
         normal = np.random.default_rng([self.options.seed, number]).standard_normal()
         draws = [normal * np.sqrt(found.unseen_variance) for found in originals]
         return [
@@ -88,7 +103,10 @@ class Method:
         confidence = self.options.confidence
         if self.options.interval != "bootstrap":
             return [found and intervals.on_log_scale(found, confidence) for found in estimates]
-        redrawn = enumerate(intervals.replicates(records, self.options), start=1)
-        replicates = [self.replicate(drawn, number, estimates) for number, drawn in redrawn]
+        draws = intervals.drawn_years(records[0].years.max() + 1, self.options)
+        replicates = [
+            self.replicate(records, years, number, estimates)
+            for number, years in enumerate(draws, start=1)
+        ]
         by_site = zip(*replicates, strict=True)
         return [intervals.from_replicates(found, confidence) for found in by_site]

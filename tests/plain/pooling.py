@@ -14,6 +14,7 @@ class Network:
         self.points = points
         self.n = np.array([[rung.n for rung in ladder] for ladder in ladders])
         self.shape = np.array([[rung.shape for rung in ladder] for ladder in ladders])
+        self.lends = self.n.any(axis=1)
         self.influence = np.zeros((*self.n.shape, 16))
         self.share = np.zeros((len(ladders), 16))
         # The shape that tells whether two sites are alike, and its variance.
@@ -22,9 +23,11 @@ class Network:
         for site, ladder in enumerate(ladders):
             for index, rung in enumerate(ladder):
                 self.influence[site, index] = rung.fold_influences
-            lowest = next((rung for rung in ladder if rung.n), None)
-            if lowest:
-                self.share[site] = lowest.fold_counts / lowest.count
+            fitted = [rung for rung in ladder if rung.n]
+            if fitted:
+                self.share[site] = fitted[0].fold_counts / fitted[0].count
+            lowest = ladder[0]
+            if lowest.n:
                 self.lowest_shape[site] = lowest.shape
                 self.lowest_variance[site] = (1 + max(lowest.shape, 0)) ** 2 / lowest.n
 

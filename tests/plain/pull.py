@@ -15,7 +15,8 @@ def pulls(records, ladders, points, radius):
         log_scales[site] = np.log(scale) + 0.1 * np.log(main.rate / record.storm_factor / 8)
         noise[site] = 1.2 / main.count
 
-    donors = geometry.donors(points, radius)
+    has_fit = [any(rung.n for rung in ladder) for ladder in ladders]
+    donors = geometry.donors(points, radius) & has_fit
     found = []
     for site, point in enumerate(points):
         distance = np.where(donors, geometry.distances(points, point), np.inf)

@@ -54,7 +54,7 @@ def choose(network, options):
     """The radius in km, and the spread."""
     if options.pool != "auto":
         return options.pool, 0.0
-    tried = radii(network.points, options.method)
+    tried = radii(network.points[network.lends], options.method)
     spreads = np.array([0, 0.01, 0.02, 0.03, 0.05, 0.08, 0.15, 0.3])
     table = np.array([losses(network, radius, spreads) for radius in tried])
     row, column = np.unravel_index(table.argmin(), table.shape)

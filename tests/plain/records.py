@@ -12,11 +12,18 @@ class Record:
     n_years: float
     decluster: int | None = None
     storm_factor: float = 1.0  # The f of a duration's ladder.
-    holds_storms: bool = False
+    storm_cap: float | None = None  # The greatest share of the days that a ladder of storms takes.
+    drawn: np.ndarray | None = None  # In a replicate, how many times each year was drawn.
 
     @property
     def valid(self):
-        return self.values[~np.isnan(self.values)]
+        return self.values[self.repeated(np.flatnonzero(~np.isnan(self.values)))]
+
+    def repeated(self, days):
+        """Each of these days, as many times as its year was drawn."""
+        if self.drawn is None:
+            return days
+        return np.repeat(days, self.drawn[self.years[days]])
 
     def threshold_for(self, count):
         """The percentile that has this many exceedances."""
@@ -28,6 +35,7 @@ class Record:
         if self.decluster:
             clusters = self.clusters(threshold, self.decluster)
             days = [max(cluster, key=lambda day: self.values[day]) for cluster in clusters]
+        days = self.repeated(np.array(days, int))
         return self.values[days] - threshold, self.years[days]
 
     def clusters(self, threshold, run):
@@ -42,11 +50,10 @@ class Record:
         return clusters
 
     def redrawn(self, years):
-        """The record made of these years, one after another."""
-        days = np.concatenate([np.flatnonzero(self.years == year) for year in years])
-        values = self.values[days]
-        n_years = self.n_years * np.isfinite(values).sum() / self.valid.size
-        return replace(self, values=values, years=self.years[days], n_years=n_years)
+        """The replicate that is made of these years."""
+        replicate = replace(self, drawn=np.bincount(years, minlength=self.years.max() + 1))
+        replicate.n_years *= replicate.valid.size / self.valid.size
+        return replicate
 
 
 def of_days(values, years):

@@ -27,10 +27,10 @@ def count_above_drizzle(record, share):
 
 def for_storms(record, counts):
     """A ladder's exceedances, for the storms of a duration."""
-    if not record.holds_storms:
+    if record.storm_cap is None:
         return counts
     counts = np.maximum(counts * record.storm_factor, 0.75 * record.n_years)
-    return np.minimum(counts, min(0.3 * np.sum(record.valid > 0), record.valid.size / 4))
+    return np.minimum(counts, record.storm_cap * record.valid.size)
 
 
 def design_thresholds(record):
