@@ -13,6 +13,7 @@ from tests.reference import ladder_at_zero
 RELATIVE_TOLERANCE = 2e-5
 NEAR_ZERO = ("shape", "trend", "trend_lower", "trend_upper", "trend_p_value", "covariate_centre")
 ONLY_IN_PLAIN = ("pool_spread", "trend_spread", "tenths_uncrossed")
+BOOTSTRAP = {"interval": "bootstrap", "replicates": 20, "confidence": 0.8}
 
 
 def make_rain(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpdgrid
-from tests.against_plain import compare, make_rain, squeeze
+from tests.against_plain import BOOTSTRAP, compare, make_rain, squeeze
 
 
 def with_spikes(rain, factors):
@@ -77,8 +77,7 @@ def test_rungs_that_disagree():
 @pytest.mark.parametrize("prior", [(0.095, 0.04), (0.1, 0.3)])
 def test_the_bootstrap(prior):
     rain = make_rain(2, 20, seed=9, shape=np.array([0.05, 0.4]))
-    options = {"interval": "bootstrap", "replicates": 20, "seed": 3, "confidence": 0.8}
-    compare(rain, method="design", shape_prior=prior, **options)
+    compare(rain, method="design", shape_prior=prior, seed=3, **BOOTSTRAP)
 
 
 def test_the_ladder_has_the_five_rungs():
@@ -86,3 +85,14 @@ def test_the_ladder_has_the_five_rungs():
     ladder = gpdgrid.ladder(rain, method="design", resolution=0)
     expected = np.quantile(rain, 1 - np.array([32, 16, 8, 4, 2]) / 365.25)
     np.testing.assert_allclose(ladder.threshold.squeeze(), expected, rtol=1e-9)
+
+
+def test_replicates_hold_the_clusters_of_the_record_itself():
+    rain = make_rain(4, 20, seed=100, persistence=0.8)
+    compare(rain, method="design", decluster=2, **BOOTSTRAP)
+
+
+def test_replicates_of_rungs_that_disagree():
+    rain = make_rain(1, 50, seed=8)
+    squeeze(rain.values[:, 0], (0.955, 0.98), 0.95)
+    compare(rain, method="design", shape_prior=(0.1, 0.3), **BOOTSTRAP)

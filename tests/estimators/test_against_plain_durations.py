@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpdgrid
-from tests.against_plain import compare, make_rain, scatter
+from tests.against_plain import BOOTSTRAP, compare, make_rain, scatter
 from tests.plain.durations import held_in_order
 from tests.plain.gpd import unit_excess
 
@@ -64,3 +64,11 @@ def test_pooled_durations(method):
     places, east = scatter(10, seed=6, degrees=1)
     rain = make_rain(10, 18, seed=6, shape=0.02 + 0.25 * east, persistence=0.3, shared=0.4)
     compare(rain.assign_coords(places), method=method, pool="auto", hours=[24, 48, 168])
+
+
+@pytest.mark.parametrize("options", [{"method": "design"}, {"pool": 100}])
+def test_the_bootstrap(options):
+    """The ladder meets its cap, and some replicates have rungs without a valid fit."""
+    places, east = scatter(3, seed=100)
+    rain = make_rain(3, 20, seed=100, shape=0.02 + 0.25 * east, persistence=0.5, shared=0.3)
+    compare(rain.assign_coords(places), hours=[72], **options, **BOOTSTRAP)

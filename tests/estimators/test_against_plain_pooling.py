@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.against_plain import compare, make_rain, scatter
+from tests.against_plain import BOOTSTRAP, compare, make_rain, scatter
 
 
 def test_a_mixed_network_with_a_given_radius():
@@ -66,5 +66,12 @@ def test_close_donors_are_thinned():
 def test_the_bootstrap():
     places, _ = scatter(4, seed=8, degrees=1)
     rain = make_rain(4, 20, seed=8, shape=np.array([0.02, 0.1, 0.2, 0.3])).assign_coords(places)
-    options = {"interval": "bootstrap", "replicates": 20, "confidence": 0.8}
-    compare(rain, method="design", pool="auto", **options)
+    compare(rain, method="design", pool="auto", **BOOTSTRAP)
+
+
+def test_rungs_without_a_valid_fit():
+    """Some sites have none at the lowest rung, and one has none at all."""
+    places, _ = scatter(10, seed=100)
+    shape = -np.array([1.02, 0.99, 0.97, 1.0, 0.9, 0.9, 0.8, 0.95, 1.05, 0.85])
+    rain = make_rain(10, 20, seed=100, shape=shape, persistence=0.5, shared=0.3)
+    compare(rain.assign_coords(places), method="design", pool="auto", shape_prior=(-0.5, 0.5))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.against_plain import compare, make_rain, scatter, squeeze
+from tests.against_plain import BOOTSTRAP, compare, make_rain, scatter, squeeze
 
 
 def drifting(rain, powers):
@@ -71,4 +71,4 @@ def test_other_ladders(options):
 def test_the_bootstrap():
     places, _ = scatter(2, seed=5, degrees=0.5)
     rain = make_rain(2, 15, seed=5).assign_coords(places)
-    compare(rain, pool=100, interval="bootstrap", replicates=20, confidence=0.8)
+    compare(rain, pool=100, **BOOTSTRAP)

@@ -5,6 +5,7 @@ import pytest
 
 import gpdgrid
 from tests.against_plain import (
+    BOOTSTRAP,
     assert_agree,
     compare,
     fit_plainly,
@@ -93,3 +94,14 @@ def test_a_continent_under_the_paper_s_method():
     rain = with_trend(make_rain(8, 20, seed=8), covariate, np.full(8, 0.1)).assign_coords(places)
     result, _ = compare(rain, covariate=covariate, pool=10, percentiles=[85, 92, 96, 98.5, 99.3])
     assert (result.trend_radius == 4000).all()
+
+
+def test_the_trend_counts_every_exceedance_of_a_cluster():
+    rain = make_rain(2, 20, seed=10, persistence=0.6)
+    compare(rain, method="design", covariate=warming(20), decluster=2)
+
+
+def test_the_bootstrap_in_a_region():
+    places, _ = scatter(3, seed=11, degrees=0.5)
+    rain = make_rain(3, 20, seed=11).assign_coords(places)
+    compare(rain, method="design", covariate=warming(20), pool=100, **BOOTSTRAP)

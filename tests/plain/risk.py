@@ -24,7 +24,7 @@ def biases(region, ladder):
         if fuller is not None:
             candidates.append(gaps[fuller] / (ratios[fuller] - 1))
         thinner = nearest_rung(region, rung, 0.4)
-        if thinner is not None and ladder[thinner].n >= 30:
+        if thinner is not None and ladder[thinner].count >= 30:
             second = gaps[thinner] / (1 - ratios[thinner])
             variance = max(region.variance[thinner] - region.variance[rung], 0)
             error = np.sqrt(variance) / (1 - ratios[thinner])
