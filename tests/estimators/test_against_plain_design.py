@@ -87,7 +87,7 @@ def test_the_ladder_has_the_five_rungs():
     np.testing.assert_allclose(ladder.threshold.squeeze(), expected, rtol=1e-9)
 
 
-def test_replicates_hold_the_clusters_of_the_record_itself():
+def test_a_cluster_ends_with_its_year_in_a_replicate():
     rain = make_rain(4, 20, seed=100, persistence=0.8)
     compare(rain, method="design", decluster=2, **BOOTSTRAP)
 

@@ -39,15 +39,21 @@ class Record:
         return self.values[days] - threshold, self.years[days]
 
     def clusters(self, threshold, run):
-        """The days of each cluster, which ends after `run` low values or at a missing one."""
+        """The days of each cluster, which ends after `run` low values or at a break."""
         clusters = []
         previous = -np.inf
         for day in np.flatnonzero(self.values > threshold):
-            if day - previous > run or np.isnan(self.values[previous:day]).any():
+            if day - previous > run or self.breaks_between(previous, day):
                 clusters.append([])
             clusters[-1].append(day)
             previous = day
         return clusters
+
+    def breaks_between(self, earlier, later):
+        """Whether a value is missing between two days or, in a replicate, a year ends."""
+        if self.drawn is not None and self.years[earlier] != self.years[later]:
+            return True
+        return np.isnan(self.values[earlier:later]).any()
 
     def redrawn(self, years):
         """The replicate that is made of these years."""
