@@ -56,6 +56,23 @@ OTHER_FAMILIES = {
     "Weibull, shape 0.6": lambda chance, east: (-np.log(chance)) ** (1 / 0.6) / 2,
     "GPD, shape 0.2": lambda chance, east: gpd(chance, 0.2),
 }
+EXACT_TAILS = {
+    f"GPD, shape {shape:g}": lambda chance, east, shape=shape: gpd(chance, shape)
+    for shape in (-0.05, 0, 0.05, 0.1, 0.15, 0.2, 0.25)
+}
+
+
+def smooth_noise(random, n_days, size, storm_cells):
+    """Noise on (day, row, column), smoothed by a Gaussian whose standard deviation is in cells."""
+    margin = int(3 * storm_cells) + 1
+    smoothing = ndimage.gaussian_filter1d(np.eye(size + 2 * margin), storm_cells, truncate=3)
+    smoothing = smoothing[margin:-margin]
+    if margin > size:
+        # Wide margins would need most of the draws. This square matrix has the same covariance.
+        vectors, lengths, _ = np.linalg.svd(smoothing)
+        smoothing = vectors * lengths
+    noise = random.standard_normal((n_days, *[smoothing.shape[1]] * 2), np.float32)
+    return (smoothing @ noise @ smoothing.T).astype(np.float32)
 
 
 def field(family, seed, size=20, years=50, storm_cells=1.5, growth=None):
@@ -65,14 +82,11 @@ def field(family, seed, size=20, years=50, storm_cells=1.5, growth=None):
     """
     time = xr.date_range("1970-11-01", f"{1970 + years}-03-31", calendar="noleap")
     time = time[np.isin(time.month, [11, 12, 1, 2, 3])]
-    margin, random = int(3 * storm_cells) + 1, np.random.default_rng(seed)
-    noise = random.standard_normal((time.size, *[size + 2 * margin] * 2), np.float32)
-    weather = ndimage.gaussian_filter(noise, storm_cells, axes=(1, 2), truncate=3)
-    weather = weather[:, margin:-margin, margin:-margin]
+    weather = smooth_noise(np.random.default_rng(seed), time.size, size, storm_cells)
     chance = special.ndtr(-weather / weather.std()).astype(float) / WET
     north, east = np.mgrid[0 : 1 : size * 1j, 0 : 1 : size * 1j]
     scale = 8 + 3 * np.sin(3 * north + 2 * east)
-    amounts = (FAMILIES | OTHER_FAMILIES)[family]
+    amounts = (FAMILIES | OTHER_FAMILIES | EXACT_TAILS)[family]
     amount = scale * amounts(np.minimum(chance, 1 - 1e-9), east)
     if growth is not None:
         amount *= growth.sel(year=time.year).transpose("year", ...).values.reshape(time.size, 1, -1)

@@ -19,6 +19,11 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="with --durations, scale totals of whole steps up to sliding totals (default: yes)",
     )
+    group.add_argument(
+        "--tame-spikes",
+        action=argparse.BooleanOptionalAction,
+        help="with --method design, bound the weight of an isolated highest value (default: yes)",
+    )
     add = parser.add_argument_group("changing climate").add_argument
     add("--covariate", metavar="FILE", help="a table or NetCDF file along years or dates; or year")
     add("--covariate-column", "--covariate-variable", metavar="NAME", help="if it has several")
@@ -27,7 +32,7 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
 
 def fit_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `fit` that the flags gave."""
-    names = (*_FLAGS, "window_correction")
+    names = (*_FLAGS, "window_correction", "tame_spikes")
     return {name: getattr(args, name) for name in names if hasattr(args, name)} | _covariate(args)
 
 

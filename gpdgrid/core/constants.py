@@ -55,7 +55,8 @@ FEWEST_ABOVE_DRIZZLE = 25
 
 # ---- Pooling -------------------------------------------------------------------------------------
 
-# Each rung has at most 1/1.35 of the exceedances of the one before. benchmarks/accuracy.py.
+# Under the paper's method, each rung has at most 1/1.35 of the exceedances of the one before.
+# benchmarks/accuracy.py.
 RUNG_RATIO = 1.35
 # The most rungs that are kept of the user's own thresholds, to bound the memory. Judgement.
 MOST_GIVEN_RUNGS = 12
@@ -72,20 +73,30 @@ LEAST_POOLED_VARIANCE = 0.5
 UNLIKE_STANDARD_ERRORS = 4.0
 # Donors are thinned to this many along a radius, since closer ones see the same storms. Judgement.
 DONORS_PER_RADIUS = 10
-# `pool="auto"` tries radii from this many site spacings, by this factor, up to this. Judgement.
+# `pool="auto"` tries this many radii, from so many site spacings to so many widths of the map, but
+# none beyond the largest. Sites farther apart than that are on separate maps. Judgement.
+N_RADII = 7
 FIRST_RADIUS_IN_SPACINGS = 3.0
-RADIUS_GROWTH = 1.5
+LAST_RADIUS_IN_WIDTHS = 1.5
 LARGEST_RADIUS_KM = 2000.0
+# A map's width holds this share of its sites, so that a few stray ones do not set it. Judgement.
+SHARE_OF_SITES_IN_WIDTH = 0.9
+# Separate maps are found among cubes of this side, to bound the time. Judgement.
+MAP_CUBE_KM = 400.0
 # It tries these standard deviations of true shapes about the region's. Judgement.
 SHAPE_SPREADS = (0.0, 0.01, 0.02, 0.03, 0.05, 0.08, 0.15, 0.3)
 # It scores them at the rung with this share of the lowest's exceedances. benchmarks/accuracy.py.
 TUNING_RUNG_SHARE = 0.3
 # It scores them at one site in ten, within these limits, to bound the time. Judgement.
 SITES_PER_TUNING_SITE = 10
-FEWEST_TUNING_SITES = 100
+FEWEST_TUNING_SITES = 200
 MOST_TUNING_SITES = 1000
+# Losses this close are a tie. It is far less than the data can tell apart, which is about 1.
+# Judgement.
+TIED_LOSS = 0.001
 
 # ---- Drift and risk ------------------------------------------------------------------------------
+# Only the paper's method uses these, under pooling.
 
 # Drift is measured between rungs whose exceedances are in this ratio. benchmarks/accuracy.py.
 DRIFT_RUNG_SHARE = 0.4
@@ -131,6 +142,9 @@ TOLERATED_CHI_SQUARE = 2
 RAIN_SHAPE_PRIOR = (0.095, 0.04)
 # The prior is Student's t, whose heavy tails let clear evidence overrule it. Judgement.
 PRIOR_DEGREES_OF_FREEDOM = 5
+# The interval's prior is wider: this standard deviation adds to the level's, by their squares. It
+# is about the least that covers true shapes from 0 to 0.2. benchmarks/coverage.py.
+ADDED_SPREAD_FOR_INTERVAL = 0.085
 # The likelihood of the scale has no maximum at a shape of −1, so shapes stop here. Judgement.
 LOWEST_DESIGN_SHAPE = -0.9
 # A bounded tail ends at least this factor beyond the highest excess. Judgement.
@@ -166,16 +180,13 @@ NEIGHBOURS_CREDIT = 0.5
 
 # ---- Spikes --------------------------------------------------------------------------------------
 
-# A real gap between the two highest values has this cumulative hazard once in e⁵ ≈ 150 records,
-# which is taken to be as often as a false value occurs. Judgement.
-ISOLATED_HAZARD = 5.0
-# How sharply the chance of a false value rises around that hazard. Judgement.
-SPIKE_STEEPNESS = 2
-# A tamed spike moves towards the excess that one in this many exceeds. Judgement.
-MIDDLING_RARITY = 3
-# Gaps with a lower hazard than half of ISOLATED_HAZARD are not looked at closely, to save time.
-# Taming would move them by under 1%. Derived.
-SUSPECT_HAZARD = 2.5
+# The gap between the two highest values counts in full up to this cumulative hazard. That lowers
+# the levels of sound records by 0.2% on average. benchmarks/accuracy.py.
+FREE_HAZARD = 1.5
+# The same for a storm that a neighbour saw too. One real gap in e⁷ ≈ 1,100 is wider. Judgement.
+WITNESSED_HAZARD = 7.0
+# Beyond either, a hazard counts for at most this much more. benchmarks/accuracy.py.
+TAMED_HAZARD_ROOM = 0.3
 # Gaps are judged under the prior's mean shape plus this share of its spread, of which no more
 # than this much counts. Judgement.
 SPIKE_SPREAD_SHARE = 0.5
@@ -211,6 +222,9 @@ N_ORDERED_PERIODS = 13
 EXPONENT_MARGIN = 0.01
 # Two curves that cross are drawn in this many steps to a pair that cannot. Judgement.
 UNCROSSING_STEPS = 10
+# A curve that was moved still has a 2-year level, and passes its threshold at most daily. Derived.
+LOWEST_JOINED_RATE = 0.5
+HIGHEST_JOINED_RATE = 366.0
 
 # ---- A changing climate --------------------------------------------------------------------------
 
@@ -247,8 +261,20 @@ MOST_OVER_HIGHEST_IF_SHORT = 2.5
 LONG_RECORD_YEARS = 20
 # A shape this far from the prior's mean is implausible.
 FARTHEST_SHAPE = 0.35
-# A highest value is called isolated from this hazard on, somewhat before it is half tamed.
+# A highest value is called isolated from the second hazard on. To save time, only those that pass
+# the first by a rough test are looked at closely.
+SUSPECT_HAZARD = 2.5
 CAUTION_HAZARD = 4.0
+# A site is compared with this many nearest ones, as surround a grid cell, up to this far away.
+NEIGHBOURS_COMPARED = 8
+FARTHEST_NEIGHBOUR_KM = 500.0
+# Its 100-year level is unlike theirs if it has this many, and differs from their median by this
+# factor and by this many of their median absolute deviations, or about three standard deviations.
+FEWEST_NEIGHBOURS = 3
+UNLIKE_RATIO = 1.6
+UNLIKE_DEVIATIONS = 4.5
+# A highest value is not isolated if a neighbour's fell with it, and is at least this share of it.
+LEAST_WITNESSED_SHARE = 1 / 3
 # Values are clustered where the extremal index is under the first number at the threshold, and
 # there are fewer runs to an exceedance than the second at the highest candidate.
 CLUSTERED_EXTREMAL_INDEX = 0.8

@@ -29,6 +29,7 @@ class Keywords(TypedDict, total=False):
 
     method: Method
     shape_prior: tuple[float, float] | None
+    tame_spikes: bool
     return_periods: ArrayLike
     months: ArrayLike | None
     percentiles: ArrayLike | None
@@ -57,6 +58,7 @@ class Options:
 
     method: Method = "paper"
     shape_prior: tuple[float, float] | None = None
+    tame_spikes: bool = True
     return_periods: tuple[float, ...] = RETURN_PERIODS
     months: tuple[int, ...] | None = None
     percentiles: tuple[float, ...] | None = None
@@ -126,7 +128,7 @@ class Options:
         if self.method == "design":
             names = ["percentiles", "thresholds", "rule", "alpha"]
         else:
-            names = ["shape_prior"]
+            names = ["shape_prior", "tame_spikes"]
             if self.pool:
                 names.append("alpha")
             # The region takes the place of the rule, unless None asks for the lowest candidate.
@@ -157,6 +159,9 @@ class Options:
         values["covariate"] = self.covariate_name
         for name in self.unused():
             del values[name]
+        # Earlier releases always tamed spikes, and their settings must still match.
+        if values.get("tame_spikes"):
+            del values["tame_spikes"]
         return {
             name: list(value) if isinstance(value, tuple) else value
             for name, value in values.items()
@@ -229,7 +234,7 @@ def _checked(name: str, value: Any) -> Any:
             return checks.check_durations(value)
         case "covariate":
             return checks.check_covariate(value)
-        case "window_correction":
+        case "window_correction" | "tame_spikes":
             return checks.check_switch(name, value)
         case "alpha" | "confidence":
             wanted = f"between 0 and 1, such as {DEFAULTS[name]}"

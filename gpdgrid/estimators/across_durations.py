@@ -14,8 +14,8 @@ from gpdgrid.kernels.arrays import Flags, Floats
 from gpdgrid.results.curve import Curve, unit_excess
 
 _NO_PRECISION = 1e-6  # of a duration without an estimate; it keeps the equations regular
-_LEAST_VARIANCE = 1e-12
-_LOWEST_SHAPE = -0.5  # below it, the likelihood no longer says how the scale follows the shape
+_LEAST_VARIANCE = 1e-14
+_OVERRULING_WEIGHT = 1e15  # against counts of exceedances
 _LEAST_BASE = 1e-6  # of the scale, so that a level of zero has a logarithm
 # These hazards count from the shortest period at which all of a site's curves have a level.
 _CHECKED_HAZARDS = np.linspace(
@@ -45,19 +45,54 @@ def smooth_over_durations(
     return np.where(is_known, smoothed, values)
 
 
-def share_shapes(curve: Curve, shape_variance: Floats, hours: Floats) -> Curve:
-    """The smoothed shapes, with the scales that then fit each duration's storms best."""
-    shared = smooth_over_durations(curve.shape, shape_variance, hours, constants.SHAPE_WANDER)
-    # To first order, the likelihood keeps σ (1 + ξ) as it is.
-    own_factor = 1 + np.maximum(curve.shape, _LOWEST_SHAPE)
-    shared_factor = 1 + np.maximum(shared, _LOWEST_SHAPE)
-    return replace(curve, scale=curve.scale * own_factor / shared_factor, shape=shared)
+def joined_curves(
+    own: Curve, shape_variance: Floats, n_exceedances: Floats, hours: Floats, *, keep_day: bool
+) -> Curve:
+    """Curves that share their shapes and do not cross, each above its own threshold.
+
+    With `keep_day`, the duration nearest a day keeps its own curve, and the others yield to it.
+    """
+    weights = n_exceedances.astype(float)
+    if keep_day:
+        is_kept = np.arange(hours.size) == np.abs(np.log(hours / 24)).argmin()
+        shape_variance = np.where(is_kept, 0, shape_variance)
+        weights = np.where(is_kept & np.isfinite(own.shape), _OVERRULING_WEIGHT, weights)
+    shape = smooth_over_durations(own.shape, shape_variance, hours, constants.SHAPE_WANDER)
+    consistent = make_durations_consistent(own.with_shape(shape), weights, hours)
+    return _above_own_threshold(consistent, own)
+
+
+def _above_own_threshold(curve: Curve, own: Curve) -> Curve:
+    """The same levels as `curve`, written above the threshold that was selected.
+
+    Above any level u′, a GPD goes on with the same shape and the scale σ + ξ (u′ − u). Its rate is
+    how often it passes u′. Where no sensible rate will do, the 100-year level alone is kept.
+    """
+    scale_ratio = 1 + curve.shape * (own.threshold - curve.threshold) / curve.scale
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        hazard = np.where(
+            curve.shape == 0,
+            (own.threshold - curve.threshold) / curve.scale,
+            np.log(np.maximum(scale_ratio, 0)) / curve.shape,
+        )
+        rate = np.clip(
+            curve.rate * np.exp(-hazard),
+            np.minimum(own.rate, constants.LOWEST_JOINED_RATE),
+            np.maximum(own.rate, constants.HIGHEST_JOINED_RATE),
+        )
+        rise = curve.level(constants.TARGET_PERIOD) - own.threshold
+        scale = rise / unit_excess(curve.shape, np.log(rate * constants.TARGET_PERIOD))
+    has_moved = curve.threshold != own.threshold
+    # A curve that was moved wholly below its threshold keeps its own scale.
+    scale = np.where(has_moved & (scale > 0), scale, curve.scale)
+    return Curve(own.threshold, scale, curve.shape, np.where(has_moved, rate, own.rate))
 
 
 def make_durations_consistent(curve: Curve, weights: Floats, hours: Floats) -> Curve:
     """Curves whose depth grows, and whose intensity falls, with the duration.
 
     Only sites whose curves would cross are changed. A curve with more `weights` moves less.
+    The thresholds move too, as parameters of the curves.
     """
     threshold = curve.threshold.copy()
     scale = curve.scale.copy()

@@ -27,7 +27,10 @@ def bootstrap_bounds(
         )
         refit = estimator.estimate(resample, new_choice)
         levels.append(refit.curve.levels(sample.options.return_periods))
-    return percentile_interval(levels, sample.options.confidence)
+    lower, upper = percentile_interval(levels, sample.options.confidence)
+    # Replicates can all lie to one side, but an interval must hold the level that it is for.
+    own_levels = fit.curve.levels(sample.options.return_periods)
+    return Bounds(np.minimum(lower, own_levels), np.maximum(upper, own_levels))
 
 
 def percentile_interval(replicates: list[Floats], confidence: float) -> Bounds:

@@ -23,33 +23,51 @@ def symmetric_bounds(sample: Sample, fit: Fit) -> Bounds:
 
 
 def log_scale_bounds(
-    sample: Sample, fit: Fit, shape_variance: Floats, variance_factor: Floats | None = None
+    sample: Sample,
+    fit: Fit,
+    shape: Floats,
+    shape_variance: Floats,
+    variance_factor: Floats | None = None,
 ) -> Bounds:
     """An interval that reaches farther up than down, as the error of a rare level does.
 
+    It is an interval for the logarithm of the level's *height* above (threshold − scale). That
+    height is positive whatever the data's zero, even for a level at the threshold.
+
     Parameters
     ----------
-    shape_variance : (site,)
-        All that is not known of the shape.
+    shape, shape_variance : (site,)
+        The centre of the shape's own interval, and all that is not known of the shape.
     variance_factor : (site,)
         Multiplies the variance that the level would have if its shape were known.
     """
     periods = sample.options.return_periods
+    quantile = _normal_quantile(sample)
     curve = fit.curve.by_period()
-    n_exceedances, log_rate_variance = _count_and_rate_variance(sample, fit)
-    regular = replace(curve, shape=np.maximum(curve.shape, constants.LOWEST_REGULAR_SHAPE))
-    sensitivity = regular.sensitivity(periods, n_exceedances, log_rate_variance)
-    if variance_factor is not None:
-        inflated = sensitivity.variance_if_shape_known * variance_factor[:, None]
-        sensitivity = sensitivity._replace(variance_if_shape_known=inflated)
-    standard_error = np.sqrt(sensitivity.variance(shape_variance[:, None]))
+    base = curve.threshold - curve.scale
 
-    # The interval is normal in the logarithm of the level's height above (threshold − scale).
-    # That height is positive whatever the data's zero, even for a level at the threshold.
-    levels = curve.level(periods)
-    height = levels - curve.threshold + curve.scale
-    factor = np.exp(_normal_quantile(sample) * standard_error / height)
-    return Bounds(levels + height * (1 / factor - 1), levels + height * (factor - 1))
+    def height_with(other_shape: Floats) -> Floats:
+        return curve.with_shape(other_shape[:, None]).level(periods) - base
+
+    # The shape's part follows the curves at the two ends of its interval. A straight line in the
+    # shape would let the lower bound fall at long periods.
+    height = height_with(shape)
+    shape_reach = quantile * np.sqrt(shape_variance)
+    ends = np.log([height_with(shape - shape_reach), height_with(shape + shape_reach)])
+    fall_from_shape = np.maximum(np.log(height) - ends.min(axis=0), 0)
+    rise_from_shape = np.maximum(ends.max(axis=0) - np.log(height), 0)
+
+    regular = replace(curve, shape=np.maximum(curve.shape, constants.LOWEST_REGULAR_SHAPE))
+    sensitivity = regular.sensitivity(periods, *_count_and_rate_variance(sample, fit))
+    variance = sensitivity.variance_if_shape_known
+    if variance_factor is not None:
+        variance = variance * variance_factor[:, None]
+    from_scale_and_rate = quantile * np.sqrt(variance) / (regular.level(periods) - base)
+
+    # The two parts are independent, and so add by their squares.
+    fall = np.hypot(from_scale_and_rate, fall_from_shape)
+    rise = np.hypot(from_scale_and_rate, rise_from_shape)
+    return Bounds(base + height * np.exp(-fall), base + height * np.exp(rise))
 
 
 def _count_and_rate_variance(sample: Sample, fit: Fit) -> tuple[Integers, Floats]:

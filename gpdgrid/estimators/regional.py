@@ -92,7 +92,7 @@ class RegionalEstimator(Estimator[RegionalChoice]):
             [status, Status.OK, Status.ALL_REJECTED, Status.FIT_FAILED],
             Status.TOO_FEW_DATA,
         )
-        rung = sample.unmerged[sample.sites, risk.argmin(axis=1)]
+        rung = sample.standing_candidate[sample.sites, risk.argmin(axis=1)]
         return RegionalChoice(
             status=status,
             candidate=rung,
@@ -111,7 +111,7 @@ class RegionalEstimator(Estimator[RegionalChoice]):
         return Fit.of(sample, choice, counts, scale, choice.shape)
 
     def bounds(self, sample: Sample, choice: RegionalChoice, fit: Fit) -> Bounds:
-        return log_scale_bounds(sample, fit, self.shape_variance(choice, fit))
+        return log_scale_bounds(sample, fit, fit.curve.shape, self.shape_variance(choice, fit))
 
     def shape_variance(self, choice: RegionalChoice, fit: Fit) -> Floats:
         """The mean squared error: noise, the true spread between sites, and the bias."""
@@ -135,14 +135,14 @@ def _apply_vetoes(sample: Sample, wanted: Flags, risk: Floats) -> tuple[Flags, F
     is_testing = wanted & np.isfinite(risk).any(axis=1)
     while is_testing.any():
         best = np.where(is_allowed, risk, np.inf).argmin(axis=1)
-        rung = sample.unmerged[sample.sites, best]
+        rung = sample.standing_candidate[sample.sites, best]
         fitted, _ = sample.fit_above(rung, is_testing)
         _, new_p_value = TESTS[sample.options.test](fitted)
         p_value[is_testing] = new_p_value[is_testing]
         if sample.options.rule is None:
             break
         is_vetoed = is_testing & (p_value < constants.VETO_P_VALUE)
-        is_higher = sample.unmerged > rung[:, None]
+        is_higher = sample.standing_candidate > rung[:, None]
         is_allowed[is_vetoed] &= is_higher[is_vetoed]
         is_testing = is_vetoed & (is_allowed & np.isfinite(risk)).any(axis=1)
     return is_allowed, p_value

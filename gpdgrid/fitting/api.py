@@ -35,6 +35,7 @@ _OF_A_FIT = (
     "caution",
     "mean_precipitation",
     "highest",
+    "day_of_highest",
 )
 _OF_A_CANDIDATE = ("threshold", "n_exceedances", "scale", "shape", "statistic", "p_value")
 _SHORTEST_DAY_HOURS = 23
@@ -55,6 +56,9 @@ def fit(data: xr.DataArray, **keywords: Unpack[Keywords]) -> xr.Dataset:
     shape_prior
         The design method's mean and standard deviation of the shape. The default suits rain, and
         adapts to each duration; your own holds for all.
+    tame_spikes
+        The design method bounds the weight of a highest value that stands far above the rest,
+        unless `pool` shows that a neighbour saw the same storm. False counts every value in full.
     durations
         Lengths of sliding totals, such as ``["1h", "6h", "24h", "4D"]``, each a whole number of
         time steps. The result gains the dimension `duration`, in hours. Levels are then depths: in
@@ -82,15 +86,19 @@ def fit(data: xr.DataArray, **keywords: Unpack[Keywords]) -> xr.Dataset:
         The step that values were rounded to: ``"auto"`` finds each site's, and 0 takes values as
         exact. A threshold inside a rounding interval moves to the interval's edge.
     interval, confidence
-        ``"profile"``, ``"delta"``, ``"bootstrap"`` or None, and its coverage.
+        ``"profile"``, ``"delta"``, ``"bootstrap"`` or None, and its coverage. The design
+        method and pooled fits have one interval on a log scale, for both of the first two.
     min_years
         The years of valid values that a site needs.
     decluster
         Fit only the peak of each cluster, which ends after this many steps below the threshold;
         ``"auto"`` takes that from the extremal index.
     pool
-        Share the shape, and the evidence for the threshold, between sites within this many km;
-        ``"auto"`` chooses the radius on left-out years. Needs latitude and longitude, or a CRS.
+        Share the shape between sites within this many km. The paper's method also shares the
+        evidence for the threshold; the design method draws the scale towards the closest sites'.
+        A number takes the shape to be the same within that radius. ``"auto"`` chooses on left-out
+        years both the radius and how far sites differ within it. Needs latitude and longitude, or
+        a CRS.
     replicates, seed
         The number of bootstrap replicates, and the seed for them and for ``rule="eqd"``.
     dim, observations_per_year

@@ -26,7 +26,7 @@ def cautions_of_record(
 
 
 def cautions_of_curve(curve: Curve, highest: Floats, n_years: Floats, options: Options) -> Integers:
-    """The flags that the final curve gives away. `outliers.py` sets the one for neighbours."""
+    """The flags that the final curve gives away. `outliers.py` sets those of neighbours."""
     most_over_highest = np.where(
         n_years >= constants.LONG_RECORD_YEARS,
         constants.MOST_OVER_HIGHEST,
@@ -59,8 +59,10 @@ def _has_isolated_value(sample: Sample, choice: Choice, fit: Fit) -> Flags:
     is_isolated = np.zeros(is_suspect.size, bool)
     if is_suspect.any():
         excesses, counts = sample.excesses(choice.candidate, is_suspect)
-        gaps = wide_gaps(excesses, counts, usual_shape)
-        is_isolated[gaps.sites] = gaps.hazard > constants.CAUTION_HAZARD
+        gaps = wide_gaps(excesses, counts, usual_shape, constants.SUSPECT_HAZARD)
+        is_witnessed = sample.is_witnessed[gaps.sites]
+        limit = np.where(is_witnessed, constants.WITNESSED_HAZARD, constants.CAUTION_HAZARD)
+        is_isolated[gaps.sites] = gaps.hazard > limit
     return is_isolated
 
 

@@ -12,11 +12,7 @@ from gpdgrid.core import constants
 from gpdgrid.core.lengths import HOUR
 from gpdgrid.core.options import Options
 from gpdgrid.estimators import estimator_for
-from gpdgrid.estimators.across_durations import (
-    make_durations_consistent,
-    share_shapes,
-    smooth_over_durations,
-)
+from gpdgrid.estimators.across_durations import joined_curves, smooth_over_durations
 from gpdgrid.estimators.bootstrap import bootstrap_bounds
 from gpdgrid.estimators.interface import Bounds
 from gpdgrid.estimators.pooling.neighbourhood import Neighbours
@@ -103,6 +99,7 @@ def _fit_series(series: Series, neighbours: Neighbours | None) -> Columns:
         "n_years": sample.n_years,
         "mean_precipitation": series.mean,
         "highest": series.highest,
+        "day_of_highest": series.day_of_highest,
         "resolution": np.where(sample.season.n_valid > 0, series.rounding_step, np.nan),
     }
     if neighbours is not None:
@@ -158,8 +155,15 @@ def _in_the_last_year(at_centre: Columns, last_covariate: Floats, options: Optio
 def _across_durations(alone: Columns, options: Options) -> Columns:
     """The curves, levels and intervals once the durations have informed each other."""
     hours = _hours(options)
-    curve = share_shapes(_curve_of(alone), alone["shape_variance"], hours)
-    curve = make_durations_consistent(curve, alone["n_exceedances"], hours)
+    curve = joined_curves(
+        _curve_of(alone),
+        alone["shape_variance"],
+        alone["n_exceedances"],
+        hours,
+        # The paper's thresholds are low, and the lighter tails that they give to long totals would
+        # bias the day's level.
+        keep_day=options.method != "design",
+    )
     levels = replace(curve, hours=hours).levels(options.return_periods)
 
     # An interval moves with its level. Then it widens until its bounds rise with the duration too.

@@ -27,9 +27,10 @@ class Series(NamedTuple):
     sample: Sample
     status: Integers  # before any fit
     trend: RemovedTrend | None
-    # These three are of the values as they were given.
+    # These four are of the values as they were given.
     mean: Floats
     highest: Floats
+    day_of_highest: Floats
     rounding_step: Floats
 
 
@@ -71,6 +72,7 @@ def _series(batch: Batch, trend_evidence: Floats | None, screening: Screening | 
         trend=None,
         mean=raw.season.mean,
         highest=raw.highest,
+        day_of_highest=raw.day_of_highest(),
         rounding_step=raw.rounding_step,
     )
     if detrending is None:

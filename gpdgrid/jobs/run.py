@@ -15,7 +15,7 @@ from gpdgrid import __version__
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.options import Keywords, Options
 from gpdgrid.fitting.api import fit_with, hint_at_durations, pooling_summaries
-from gpdgrid.fitting.outliers import with_outliers
+from gpdgrid.fitting.outliers import COMPARED_VARIABLES, with_outliers
 from gpdgrid.jobs.claim import Claim, own_record, remove_arrays, remove_damaged
 from gpdgrid.jobs.cluster import Workers, find_workers
 from gpdgrid.jobs.exclusion import exclusive
@@ -30,7 +30,6 @@ from gpdgrid.jobs.writer import (
     uncomputed_chunks,
     write_missing,
 )
-from gpdgrid.results.variables import CURVE_PARAMETERS
 from gpdgrid.sampling.calendar import in_season
 from gpdgrid.sampling.covariate import by_year, fingerprint
 from gpdgrid.storage.inventory import METADATA, SUCCESSOR
@@ -245,9 +244,9 @@ def _write_tiles(
 
 
 def _flag_outliers(result: xr.Dataset, claim: Claim) -> None:
-    """The one caution that needs every tile. Setting it twice changes nothing."""
+    """The cautions that need every tile. Setting them twice changes nothing."""
     stored = xr.open_zarr(claim.store.zarr_store(), chunks=None)
-    names = [*CURVE_PARAMETERS, "caution"]
+    names = [name for name in COMPARED_VARIABLES if name in stored]
     sites = result[names].copy(data={name: stored[name].values for name in names})
     claim.check()
     rewrite(claim.store, "caution", with_outliers(sites)["caution"].values)

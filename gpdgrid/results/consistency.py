@@ -24,6 +24,7 @@ from gpdgrid.results.labelled_curve import apply_curve
 from gpdgrid.results.variables import BOUNDS
 
 _TOLERANCE = 1e-3  # of a level; single precision and packing stay well within it
+_HELD_TOLERANCE = 0.05  # a duration that has been dropped may have held a level this far off
 _NOTE = "levels at odds with the fitted curve"
 _FAULT = (
     "The stored levels disagree with the stored curve (threshold, scale, shape and rate) or lie "
@@ -47,9 +48,11 @@ def levels_at_odds(result: xr.Dataset) -> xr.DataArray | None:
         return None  # a duration that is gone may have held these levels in order
     stored = result["return_level"]
     periods = result["return_period"].reset_coords(drop=True)
-    at_odds = _differs(stored, apply_curve(Curve.level, result, periods))
+    is_part = info.has_durations and _lacks_some_durations(result, info)
+    tolerance = _HELD_TOLERANCE if is_part else _TOLERANCE
+    at_odds = _differs(stored, apply_curve(Curve.level, result, periods), tolerance)
     if info.has_durations:
-        at_odds = at_odds & _differs(stored, apply_curve(_own_level, result, periods))
+        at_odds = at_odds & _differs(stored, apply_curve(_own_level, result, periods), tolerance)
 
     # A bootstrap's percentiles need not hold the estimate itself.
     if set(BOUNDS) <= set(result) and info.options.get("interval") != "bootstrap":
@@ -117,9 +120,9 @@ def _own_level(curve: Curve, period: Floats) -> Floats:
     return replace(curve, hours=None).level(period)
 
 
-def _differs(stored: xr.DataArray, expected: xr.DataArray) -> xr.DataArray:
+def _differs(stored: xr.DataArray, expected: xr.DataArray, tolerance: float) -> xr.DataArray:
     """False where either is NaN, as in masked or filled cells."""
-    return abs(stored - expected) > _TOLERANCE * abs(expected)
+    return abs(stored - expected) > tolerance * abs(expected)
 
 
 def _lacks_some_durations(result: xr.Dataset, info: ResultInfo) -> bool:

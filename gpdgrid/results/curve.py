@@ -22,6 +22,7 @@ from gpdgrid.results.duration_order import hold_in_order
 
 _LONGEST_LOG_PERIOD = 40.0  # a longer period is called infinite
 _BISECTIONS = 50
+_LOWEST_SHAPE = -0.5  # below it, the likelihood no longer says how the scale follows the shape
 
 
 class Sensitivity(NamedTuple):
@@ -90,6 +91,15 @@ class Curve:
     def scaled(self, factor: Floats) -> "Curve":
         """The curve whose levels are all this factor higher."""
         return replace(self, threshold=self.threshold * factor, scale=self.scale * factor)
+
+    def with_shape(self, shape: Floats) -> "Curve":
+        """The curve with another shape, and with the scale that then suits the same data best.
+
+        To first order, the likelihood keeps σ (1 + ξ) as it is.
+        """
+        own_factor = 1 + np.maximum(self.shape, _LOWEST_SHAPE)
+        new_factor = 1 + np.maximum(shape, _LOWEST_SHAPE)
+        return replace(self, scale=self.scale * own_factor / new_factor, shape=shape)
 
     def sensitivity(
         self,

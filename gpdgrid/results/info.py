@@ -39,6 +39,7 @@ class ResultInfo:
     """
 
     # What kind of result it is.
+    is_ours: bool  # gpdgrid made it, so it holds no rain to be fitted
     is_comparison: bool
     is_filled: bool  # some cells' levels were kriged from their neighbours
     is_moved: bool  # its levels are for chosen values of the covariate
@@ -67,6 +68,7 @@ class ResultInfo:
         covariate = _covariate(data)
         interpolation = attrs.get("gpdgrid_interpolation")
         return cls(
+            is_ours="gpdgrid_options" in attrs or interpolation is not None,
             is_comparison=holds_ratios or COMPARISON_MARK in attrs,
             is_filled="filled" in variables,
             is_moved=covariate is not None and "covariate" in data.coords,

@@ -29,6 +29,7 @@ class Caution(IntFlag):
     ISOLATED_VALUE = 1 << 2
     CLUSTERED = 1 << 3
     UNLIKE_NEIGHBOURS = 1 << 4
+    DISCOUNTED_STORM = 1 << 20
 
 
 class Doubt(NamedTuple):
@@ -55,7 +56,7 @@ DOUBTS = {
     Caution.ISOLATED_VALUE: Doubt(
         check="isolated values",
         advice="The highest value stands far above the rest. Check it: if it is false, "
-        "remove it; if it is real, the design method has discounted it and may be too low.",
+        "remove it. The design method discounts it, so if it is real, add --no-tame-spikes.",
         evidence=("highest",),
     ),
     Caution.CLUSTERED: Doubt(
@@ -67,6 +68,12 @@ DOUBTS = {
         check="agreement with neighbours",
         advice="The 100-year level is far from those of the nearest sites. Check the "
         "site's units, place and record, unless the terrain explains it.",
+    ),
+    Caution.DISCOUNTED_STORM: Doubt(
+        check="storms that neighbours saw",
+        advice="A storm that a neighbour saw too was discounted, as it stands far above the "
+        "site's others. The levels may be too low. Add --pool auto, or --no-tame-spikes.",
+        evidence=("highest",),
     ),
 }
 # By the names that files give the cautions.

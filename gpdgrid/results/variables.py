@@ -39,6 +39,8 @@ VARIABLES = {
     # The mean is in single precision, since the last bits of a sum depend on where its gaps lie.
     "mean_precipitation": Variable("mean of the values in season", UnitsOf.DATA, "float32"),
     "highest": Variable("highest value in season", UnitsOf.FITTED_SERIES),
+    # Its units name no date, or xarray would decode it in a store but not in a fresh result.
+    "day_of_highest": Variable("day of the highest value, from 1970-01-01 in the data's calendar"),
     "statistic": Variable("goodness-of-fit statistic"),
     "p_value": Variable("p-value of the goodness-of-fit test"),
     "resolution": Variable("step that values were rounded to", UnitsOf.FITTED_SERIES),
@@ -46,7 +48,7 @@ VARIABLES = {
     "status": Variable("status of the fit", None, "int8"),
     "caution": Variable("reasons to doubt the levels", None, "int32"),
     "pool_radius": Variable("radius of pooling", "km"),
-    "pool_shrinkage": Variable("weight of the neighbours in the shape"),
+    "pool_shrinkage": Variable("weight of the region, against the site alone, in the shape"),
     "trend": Variable(
         "change in the log of the level for each unit of the covariate", UnitsOf.TREND
     ),

@@ -28,6 +28,7 @@ class Storms(NamedTuple):
 
     share: Floats  # (site,): of the valid days, those that have a storm
     exposure: Floats  # (site,): the time that was observed, over that which the valid days span
+    hours: float  # the duration
 
 
 class BatchCovariate(NamedTuple):

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gpdgrid.core import constants
+from gpdgrid.core.units import DAY
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.kernels.excesses import FittedExcesses, fit_excesses
 from gpdgrid.kernels.thresholds import take_excesses
@@ -17,7 +18,7 @@ from gpdgrid.sampling import declustering
 from gpdgrid.sampling.batch import Batch
 from gpdgrid.sampling.rounding import Rounding, Rows, scratch_for_ties, sorted_rows
 from gpdgrid.sampling.series import SeasonSeries
-from gpdgrid.sampling.spikes import tame_spikes
+from gpdgrid.sampling.spikes import tame_spikes, wide_gaps
 from gpdgrid.sampling.thresholds import candidate_percentiles, place_thresholds, without_repeats
 from gpdgrid.sampling.top import Dated, SortedTop
 from gpdgrid.sampling.workspace import Workspace
@@ -35,6 +36,8 @@ class Sample:
     series : (site, step)
         The values in season, in the data's units.
     n_years, highest, second_highest, rounding_step : (site,)
+    is_witnessed : (site,)
+        A neighbour saw the storm that gave the highest value. Pooling sets this.
     thresholds : (site, candidate)
         In the data's units; NaN where a candidate merged with the one before.
     testable : (site, candidate)
@@ -47,6 +50,7 @@ class Sample:
         self.options = batch.options
         self.timeline = batch.timeline
         self.ladder = batch.ladder
+        self.duration_hours = batch.storms.hours if batch.storms else 24.0
         self.sites = np.arange(len(batch.values))
         self._turn = batch.workspace.take_over()
 
@@ -58,6 +62,7 @@ class Sample:
         top = self._sorted_top(min((constants.LOWEST_PERCENTILE, *self.ladder.percentiles)))
         self.highest = top.highest()
         self.second_highest = top.highest(rank=2)
+        self.is_witnessed: Flags = whole.is_witnessed if whole else np.zeros(self.sites.size, bool)
 
         # 2. Count the years.
         self.steps_per_year: Floats = whole.steps_per_year if whole else self._steps_per_year(top)
@@ -109,6 +114,14 @@ class Sample:
             Status.OK,
         )
 
+    def day_of_highest(self) -> Floats:
+        """(site,): in days since 1970, or in steps where there are no dates."""
+        self._turn.check()
+        step = self._top.step_of_highest()
+        seconds = self.timeline.seconds
+        days = self.timeline.steps[step] if seconds is None else seconds[step] // DAY
+        return np.where(np.isnan(self.highest), np.nan, days)
+
     def threshold_at(self, candidate: int | Integers) -> Floats:
         return self.thresholds[self.sites, candidate]
 
@@ -119,7 +132,7 @@ class Sample:
         return 100 - 100 * self._n_above / np.maximum(self.season.n_valid, 1)[:, None]
 
     @cached_property
-    def unmerged(self) -> Integers:
+    def standing_candidate(self) -> Integers:
         """(site, candidate): the candidate itself, or the lower one with which it merged."""
         positions = np.where(np.isnan(self.thresholds), 0, np.arange(self.ladder.size))
         return np.maximum.accumulate(positions, axis=1)
@@ -145,8 +158,22 @@ class Sample:
         counts = np.empty_like(rows.sizes)
         take_excesses(rows.values, rows.sizes, threshold, excesses, counts)
         if tamed and self.ladder.usual_shape is not None:
-            tame_spikes(excesses, counts, self.ladder.usual_shape)
+            free_hazard = np.where(
+                self.is_witnessed, constants.WITNESSED_HAZARD, constants.FREE_HAZARD
+            )
+            tame_spikes(excesses, counts, self.ladder.usual_shape, free_hazard)
         return excesses, counts
+
+    def has_wide_gap(self, wanted: Flags) -> Flags:
+        """(site,): whether taming may lower the highest value, at any candidate."""
+        is_wide = np.zeros(self.sites.size, bool)
+        if self.ladder.usual_shape is None:
+            return is_wide
+        for candidate in range(self.ladder.size):
+            excesses, counts = self.excesses(candidate, wanted & ~is_wide)
+            gaps = wide_gaps(excesses, counts, self.ladder.usual_shape, constants.FREE_HAZARD)
+            is_wide[gaps.sites] = True
+        return is_wide
 
     def fit_above(
         self, candidate: int | Integers, wanted: Flags, *, tamed: bool = False

@@ -7,7 +7,6 @@ each site has `counts`.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from gpdgrid.core import constants
 from gpdgrid.kernels.arrays import Floats, Integers
@@ -31,8 +30,8 @@ def gap_hazard(gap: Floats, scale: Floats, shape: float | Floats) -> Floats:
     return np.log1p(shape * gap / scale) / shape
 
 
-def wide_gaps(excesses: Floats, counts: Integers, usual_shape: float) -> Gaps:
-    """The gaps that may be too wide, by the heavier of the usual tail and the site's own."""
+def wide_gaps(excesses: Floats, counts: Integers, usual_shape: float, least_hazard: float) -> Gaps:
+    """The gaps that may pass `least_hazard`, by the heavier of the usual tail and the site's own."""
     usual_shape = max(usual_shape, _LEAST_SHAPE)
     sites = np.flatnonzero(counts > 2)
     median = excesses[sites, counts[sites] // 2]
@@ -43,7 +42,7 @@ def wide_gaps(excesses: Floats, counts: Integers, usual_shape: float) -> Gaps:
     # a GPD goes on with the scale σ + ξy.
     scale_at_threshold = median * usual_shape / np.expm1(usual_shape * np.log(2))
     usual_scale = scale_at_threshold + usual_shape * second
-    is_suspect = gap_hazard(gap, usual_scale, usual_shape) > constants.SUSPECT_HAZARD
+    is_suspect = gap_hazard(gap, usual_scale, usual_shape) > least_hazard
     sites = sites[is_suspect]
 
     # The site's own tail is fitted without its highest value.
@@ -54,21 +53,21 @@ def wide_gaps(excesses: Floats, counts: Integers, usual_shape: float) -> Gaps:
     return Gaps(sites, gap_hazard(gap[is_suspect], scale, shape), scale, shape)
 
 
-def tame_spikes(excesses: Floats, counts: Integers, usual_shape: float) -> None:
-    """Lower each highest value in place towards an ordinary one, by the chance that it is false."""
-    gaps = wide_gaps(excesses, counts, usual_shape)
-    n = counts[gaps.sites]
-    chance_false = expit(constants.SPIKE_STEEPNESS * (gaps.hazard - constants.ISOLATED_HAZARD))
-    # Hazards count from the second-highest value, so that of a middling excess is negative.
-    middling_hazard = np.log(constants.MIDDLING_RARITY / n)
-    hazard = gaps.hazard + (middling_hazard - gaps.hazard) * chance_false
+def tame_spikes(
+    excesses: Floats, counts: Integers, usual_shape: float, free_hazard: Floats
+) -> None:
+    """Bound each site's highest value in place.
 
-    # A positive hazard places the value above the second-highest. A negative one gives it the
-    # value of the excess that so many others pass.
-    ranks_down = np.exp(np.maximum(-hazard, 0)).astype(int)
-    columns = n - 1 - ranks_down
-    rise = gaps.scale * unit_excess(gaps.shape, np.maximum(hazard, 0))
-    tamed = excesses[gaps.sites, columns] + rise
-    for site, start, stop, value in zip(gaps.sites, columns, n, tamed, strict=True):
-        excesses[site, stop - 1] = value
-        excesses[site, start:stop].sort()
+    A gap counts in full up to `free_hazard`, (site,), and then levels off. So a higher value is
+    never tamed to less than a lower one.
+    """
+    gaps = wide_gaps(excesses, counts, usual_shape, constants.FREE_HAZARD)
+    free = free_hazard[gaps.sites]
+    is_too_wide = gaps.hazard > free
+    room = constants.TAMED_HAZARD_ROOM
+    hazard = free - room * np.expm1(-np.maximum(gaps.hazard - free, 0) / room)
+    rise = gaps.scale * unit_excess(gaps.shape, hazard)
+
+    sites = gaps.sites[is_too_wide]
+    last = counts[sites] - 1
+    excesses[sites, last] = excesses[sites, last - 1] + rise[is_too_wide]

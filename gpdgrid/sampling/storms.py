@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpdgrid.core import constants
+from gpdgrid.core.lengths import HOUR
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.kernels.storms import Scratch, find_storms
 from gpdgrid.sampling.batch import Batch, Storms, batches
@@ -63,7 +64,11 @@ def storm_batches(
             options=options_for_storms(batch.options, durations, index),
             ladder=batch.ladder.for_storms(windows.separations[index]),
             durations=None,
-            storms=Storms(n_storms[index] / at_least_one_day[index], exposure[index]),
+            storms=Storms(
+                share=n_storms[index] / at_least_one_day[index],
+                exposure=exposure[index],
+                hours=durations.seconds[index] / HOUR,
+            ),
             covariate=covariate,
         )
         for index in range(n_durations)

@@ -68,6 +68,13 @@ class SortedTop(NamedTuple):
         values = self.ordered[sites, np.maximum(self.stops - rank, 0)]
         return np.where(self.stops >= rank, values, np.nan)
 
+    def step_of_highest(self) -> Integers:
+        """The first step that holds each site's highest value; 0 if it has none above its floor."""
+        highs, steps, n_highs = self.in_time_order
+        is_highest = highs[:, : n_highs.max() + 1] == self.highest()[:, None].astype(highs.dtype)
+        found = steps[np.arange(n_highs.size), is_highest.argmax(axis=1)]
+        return np.where((n_highs > 0) & (self.stops > 0), found, 0)
+
     def percentiles(self, percentiles: ArrayLike) -> Ranked:
         """Of the whole series. `percentiles` is (level,) for all sites, or (site, level)."""
         wanted = np.zeros((self.stops.size, 1)) + np.asarray(percentiles, float)

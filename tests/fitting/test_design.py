@@ -144,12 +144,18 @@ def test_a_models_drizzle_changes_nothing():
 
 
 @pytest.mark.parametrize("times", [3, 10, 100])
-def test_one_false_spike_hardly_counts(times):
+def test_a_false_spike_counts_little_more_than_a_repeat_of_the_record(times):
+    """It cannot count less, or a larger storm would lower the level."""
     data = reference.rain(60, years=30)
     spiked = data.copy()
     spiked[5000] = times * data.max("time")
-    sound, found = design(data), design(spiked)
-    assert (found.return_level / sound.return_level).median() < 1.04
+    repeated = data.copy()
+    repeated[5000] = data.max("time")
+    found = design(spiked)
+    assert (found.return_level >= design(repeated).return_level).all()
+    assert (found.return_level / design(repeated).return_level).median() < 1.02
+    untamed = design(spiked, tame_spikes=False)
+    assert (untamed.return_level / found.return_level).median() > 1.04
     assert (found.caution & 4 > 0).mean() > 0.9
     assert (at_100_years(spiked).return_level / at_100_years(data).return_level).median() > 1.1
 

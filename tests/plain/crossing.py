@@ -50,6 +50,15 @@ def uncrossed(curves, counts, hours):
     return curves, tenths
 
 
+def above_threshold_of(moved, own):
+    """The moved curve, written above the threshold that was selected."""
+    growth = 1 + moved.shape * (own.threshold - moved.threshold) / moved.scale
+    rate = moved.rate * max(growth, 1e-9) ** (-1 / moved.shape)
+    rate = np.clip(rate, min(own.rate, 0.5), max(own.rate, 366))
+    scale = (moved.level(100) - own.threshold) / unit_excess(moved.shape, 100 * rate)
+    return Curve(own.threshold, scale, moved.shape, rate)
+
+
 def widened(lower, upper):
     """Bounds by duration, in order."""
     return np.fmin.accumulate(lower[::-1])[::-1], np.fmax.accumulate(upper)

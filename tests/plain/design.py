@@ -82,16 +82,25 @@ def inflation(record, main, blended):
     return nesting * main.count / len(record.clusters(main.threshold, run=1))
 
 
-def estimate(record, ladder, first_ladder, prior, region=None, spread=0.0, pull=(0, 0), draw=0.0):
-    """One site. `first_ladder` is that of the first reading, and `draw` shifts the shape."""
+def wide_prior(prior):
+    mean, deviation = prior
+    return mean, np.sqrt(deviation**2 + (0.085 * min(deviation / 0.04, 1)) ** 2)
+
+
+def estimate(record, ladder, first_ladder, prior, region=None, spread=0.0, pull=(0, 0), draw=None):
+    """One site. `first_ladder` is that of the first reading. A replicate gives its `draw`."""
     index = main_rung(record, ladder)
     main = ladder[index]
-    shape, variance, shown = weigh(evidence(record, first_ladder, prior, region), prior)
+    rows = evidence(record, first_ladder, prior, region)
+    shape, variance, _ = weigh(rows, prior)
+    wide_shape, wide_variance, shown = weigh(rows, wide_prior(prior))
     share = np.nan
     if region:
         share = region.shrinkage[index]
         variance += (share * spread / 2) ** 2
-    shape = max(shape + draw, -0.9)
+        wide_variance += (share * spread / 2) ** 2
+    wide_shape = max(wide_shape, -0.9)
+    shape = max(shape if draw is None else wide_shape + draw, -0.9)
 
     beside = [ladder[max(index - 1, 0)], main, ladder[min(index + 1, 4)]]
     blended = [rung for rung in beside if rung.count >= 10]
@@ -101,5 +110,8 @@ def estimate(record, ladder, first_ladder, prior, region=None, spread=0.0, pull=
 
     curve = gpd.Curve(main.threshold, scale, shape, main.rate)
     factor = inflation(record, main, blended) * (1 - pull_weight / 2)
-    unseen = max(variance - shown, 0)
-    return intervals.Estimate(curve, main.count, record.valid.size, variance, factor, share, unseen)
+    unseen = max(wide_variance - shown, 0)
+    wide = (wide_shape, wide_variance)
+    return intervals.Estimate(
+        curve, main.count, record.valid.size, variance, factor, share, unseen, wide
+    )

@@ -20,6 +20,7 @@ class Options:
     decluster: int | None = None
     pool: float | str | None = None
     shape_prior: tuple | None = None
+    tame_spikes: bool = True
     interval: str = "profile"
     confidence: float = 0.95
     replicates: int = 200
@@ -50,7 +51,7 @@ class SiteFit:
         self.bounds = factor * self.bounds
 
 
-def fit_duration(sites, points, prior, options):
+def fit_duration(sites, points, prior, hours, options):
     """A `SiteFit` for each of the records."""
     covariate = options.covariate
     steady = sites
@@ -60,7 +61,7 @@ def fit_duration(sites, points, prior, options):
         trends = [trend.from_evidence(*pair) for pair in evidence]
         steady = climate.without_trends(sites, trends, covariate)
 
-    method = methods.Method(steady, points, prior, options)
+    method = methods.Method(steady, points, prior, hours, options)
     outputs = {}
     if options.pool:
         outputs.update(pool_radius=method.radius, pool_spread=method.spread)
@@ -105,10 +106,16 @@ def join_durations(fits, options):
             fit.multiply(durations.window_factor(length * options.steps_per_day // 24))
     ratios = np.array([fit.bounds / fit.curve.level(PERIODS) for fit in fits])
 
-    variances = [fit.estimate.shape_variance for fit in fits]
-    curves = durations.with_shared_shapes([fit.curve for fit in fits], variances, hours)
-    counts = [fit.estimate.n_exceedances for fit in fits]
-    curves, tenths = crossing.uncrossed(curves, counts, hours)
+    variances = np.array([fit.estimate.shape_variance for fit in fits])
+    weights = [fit.estimate.n_exceedances for fit in fits]
+    if options.method == "paper":
+        day = np.argmin(np.abs(np.log(np.array(hours) / 24)))
+        variances[day] = 1e-14
+        weights = np.arange(len(hours)) == day
+    own = [fit.curve for fit in fits]
+    curves = durations.with_shared_shapes(own, variances, hours)
+    curves, tenths = crossing.uncrossed(curves, weights, hours)
+    curves = list(map(crossing.above_threshold_of, curves, own))
 
     levels = durations.held_in_order([curve.level(PERIODS) for curve in curves], hours)
     lower, upper = crossing.widened(levels * ratios[:, 0], levels * ratios[:, 1])
@@ -136,7 +143,7 @@ def fit(values, years, points, options):
         sites = [durations.storms(series, years, hours, options.steps_per_day) for series in values]
         sites = [replace(record, decluster=options.decluster) for record in sites]
         prior = options.shape_prior or durations.prior(hours)
-        by_duration.append(fit_duration(sites, points, prior, options))
+        by_duration.append(fit_duration(sites, points, prior, hours, options))
 
     for fits in zip(*by_duration, strict=True):
         if options.covariate is not None:

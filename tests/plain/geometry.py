@@ -33,8 +33,13 @@ def median_distance(points, rank):
     return np.median(ordered[:, min(rank, len(points) - 1)])
 
 
-def diagonal(points):
-    return np.linalg.norm(np.ptp(points, axis=0))
+def width(points):
+    return 2 * np.quantile(distances(points, np.median(points, axis=0)), 0.9)
+
+
+def in_order(sites, points):
+    """These sites, sorted by z, then y, then x."""
+    return sorted(sites, key=lambda site: tuple(points[site][::-1]))
 
 
 def cubes(points, side):
@@ -49,11 +54,13 @@ def donors(points, radius):
     """Whether each site lends to others."""
     if len(points) <= 314 or radius <= 10 * median_distance(points, 1):
         return np.full(len(points), True)
-    firsts = [sites[0] for sites in cubes(points, radius / 10)]
+    firsts = [in_order(sites, points)[0] for sites in cubes(points, radius / 10)]
     return np.isin(np.arange(len(points)), firsts)
 
 
 def picks(sites, count):
     """Sites that cover a grid evenly. One that is picked twice counts once."""
+    if count >= len(sites):
+        return sites
     ranks = {int(len(sites) * (0.618034 * j % 1)) for j in range(count)}
     return [sites[rank] for rank in sorted(ranks)]

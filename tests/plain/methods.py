@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from tests.plain import design, intervals, pooling, pull, radius, risk, rungs
+from tests.plain import design, intervals, pooling, pull, radius, risk, rungs, spikes
 
 
-def fit_ladders(records, options):
+def fit_ladders(records, options, witnessed=None):
     """Each site's rungs."""
     ladders = []
-    for record in records:
+    for site, record in enumerate(records):
         if options.method == "design":
-            prior = options.shape_prior or (0.095, 0.04)
-            ladders.append([rungs.fit(record, u, prior) for u in rungs.design_thresholds(record)])
+            prior = (options.shape_prior or (0.095, 0.04)) if options.tame_spikes else None
+            free = 7 if witnessed and witnessed[site] else 1.5
+            thresholds = rungs.design_thresholds(record)
+            ladders.append([rungs.fit(record, u, prior, free) for u in thresholds])
         else:
             ladders.append([rungs.fit(record, u) for u in rungs.paper_thresholds(record, options)])
     return ladders
@@ -22,7 +24,7 @@ def fit_ladders(records, options):
 class Method:
     """The first reading of the data, and all that a replicate keeps of it."""
 
-    def __init__(self, records, points, prior, options):
+    def __init__(self, records, points, prior, hours, options):
         self.records = records
         self.points = points
         self.prior = prior
@@ -33,18 +35,36 @@ class Method:
         self.vetoes = [-np.inf] * len(records)
         self.radius = np.nan
         self.spread = 0.0
+        self.witnessed = None
         self.donor_variances = None  # Those of the first replicate.
         if options.pool:
             network = pooling.Network(self.ladders, points)
             self.radius, self.spread = radius.choose(network, options)
             self.regions = self.regions_of(network, network.lowest_variance)
-            if options.method == "design":
-                self.pulls = pull.pulls(records, self.ladders, points, self.radius)
+            if options.method == "design" and options.tame_spikes:
+                self.witnessed = spikes.witnessed(records, points, hours)
+
+    def count_witnessed_storms(self, ladders):
+        """Each site's own rungs, regions and pulls, given those of the second reading."""
+        own_ladders = list(self.ladders)
+        lent_variances = pooling.Network(self.ladders, self.points).lowest_variance
+        for site, own in enumerate(ladders):
+            if not (self.witnessed and self.witnessed[site] and any(r.is_wide for r in own)):
+                continue
+            own_ladders[site] = [
+                replace(new, fold_influences=old.fold_influences, fold_counts=old.fold_counts)
+                for old, new in zip(self.ladders[site], own, strict=True)
+            ]
+            mixed = [*self.ladders[:site], own_ladders[site], *self.ladders[site + 1 :]]
+            network = pooling.Network(mixed, self.points)
+            self.regions[site] = self.regions_of(network, lent_variances)[site]
+        self.pulls = pull.pulls(self.records, self.ladders, own_ladders, self.points, self.radius)
+        return own_ladders
 
     def regions_of(self, network, donor_variances):
         return pooling.regions(network, self.radius, self.spread, donor_variances)
 
-    def estimate(self, site, record, ladder, first_ladder, region, draw=0.0):
+    def estimate(self, site, record, ladder, first_ladder, region, draw=None):
         if self.options.method == "design":
             pulled = self.pulls[site]
             return design.estimate(
@@ -62,13 +82,17 @@ class Method:
 
     def estimates(self, records):
         """The second reading."""
-        ladders = fit_ladders(records, self.options) if self.readings_differ else self.ladders
+        ladders = first_ladders = self.ladders
+        if self.readings_differ or self.witnessed:
+            ladders = fit_ladders(records, self.options, self.witnessed)
+        if self.options.pool and self.options.method == "design":
+            first_ladders = self.count_witnessed_storms(ladders)
         found = []
         for site, (record, ladder) in enumerate(zip(records, ladders, strict=True)):
             region = self.regions[site]
             if self.options.method == "paper":
                 self.vetoes[site] = risk.highest_veto(ladder, region, self.options)
-            found.append(self.estimate(site, record, ladder, self.ladders[site], region))
+            found.append(self.estimate(site, record, ladder, first_ladders[site], region))
         return found
 
     def redrawn_regions(self, ladders, years):
@@ -109,4 +133,5 @@ class Method:
             for number, years in enumerate(draws, start=1)
         ]
         by_site = zip(*replicates, strict=True)
-        return [intervals.from_replicates(found, confidence) for found in by_site]
+        pairs = zip(by_site, estimates, strict=True)
+        return [intervals.from_replicates(*pair, confidence) for pair in pairs]

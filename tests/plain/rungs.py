@@ -18,6 +18,7 @@ class Rung:
     n: int = 0
     shape: float = 0.0
     fold_influences: np.ndarray | float = 0.0
+    is_wide: bool = False  # The gap to the highest value.
 
 
 def count_above_drizzle(record, share):
@@ -75,7 +76,7 @@ def influences(excesses, tail, highest):
     return influence - influence.mean()
 
 
-def fit(record, threshold, prior=None):
+def fit(record, threshold, prior=None, free=1.5):
     """One rung. With the design method's prior, spikes are tamed."""
     excesses, years = record.exceedances(threshold)
     count = excesses.size
@@ -84,7 +85,7 @@ def fit(record, threshold, prior=None):
     if count < 10:
         return rung
     if prior:
-        rung.excesses = spikes.tamed(excesses, prior)
+        rung.excesses, rung.is_wide = spikes.tamed(excesses, prior, free)
     tail = gpd.fit(rung.excesses)
     if tail:
         rung.n = count

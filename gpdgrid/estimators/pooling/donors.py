@@ -17,8 +17,11 @@ def as_sites(ids: Integers, positions: Floats, rows: Floats, n_rungs: int) -> Si
 
     The shape at the lowest rung is the *pilot*: it is precise enough to tell unlike sites apart.
     """
-    n_lowest = np.where(rows[..., 0] > 0, rows[..., 0], np.nan)
-    pilots = rows[..., n_rungs] / n_lowest
+    # A row starts with each rung's `n_fitted`, and then each rung's `weighted_shape`.
+    n_fitted = rows[..., 0]
+    weighted_shape = rows[..., n_rungs]
+    n_lowest = np.where(n_fitted > 0, n_fitted, np.nan)
+    pilots = weighted_shape / n_lowest
     pilot_variances = (1 + np.maximum(pilots[:, 0], 0)) ** 2 / n_lowest[:, 0]
     return Sites(
         ids, np.ascontiguousarray(positions), pilots, pilot_variances, np.ascontiguousarray(rows)
@@ -54,7 +57,8 @@ class Donors:
     def closest_scales(self, ids: Integers, positions: Floats) -> tuple[Floats, Floats]:
         """The closest other donors' scales, (site, neighbour, 2), and their nearness.
 
-        Nearness falls from 1 to 0 at the ninth closest, or at the radius if that is less.
+        Nearness falls from 1 to 0 at the ninth closest, or at the radius if that is less. On a
+        dense grid the donors are thinned, as the very next cells would repeat a site's own storms.
         """
         n_closest = constants.CLOSEST_SITES
         # One more sets the reach, and one may be the site itself.

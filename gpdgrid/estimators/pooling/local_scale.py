@@ -37,6 +37,11 @@ def comparable_scale(sample: Sample, candidate: Integers, wanted: Flags) -> Floa
 def pull_towards_neighbours(own: Floats, others: Floats, nearness: Floats) -> ScalePull:
     """Weigh each site's log scale against the mean of its closest neighbours'.
 
+    Both estimate the site's true log scale, so each is weighted by one over its variance:
+
+        the site's own:    s, from its count of exceedances
+        the neighbours':   s / (their total weight) + (scatter of true scales) + gap² / 6
+
     Parameters
     ----------
     own : (site, 2)
@@ -58,12 +63,14 @@ def pull_towards_neighbours(own: Floats, others: Floats, nearness: Floats) -> Sc
     their_noise = constants.TYPICAL_VARIANCE / np.maximum(their_counts, 1)
     squares = (their_log_scales - their_mean[:, None]) ** 2
     excess_squares = (weights * (squares - constants.UNSHARED_NOISE * their_noise)).sum(axis=1)
-    terrain = (np.maximum(excess_squares, 0) + constants.UNSEEN_SCALE_SPREAD**2) / total_weight
+    true_scatter = (np.maximum(excess_squares, 0) + constants.UNSEEN_SCALE_SPREAD**2) / total_weight
 
     own_noise = constants.TYPICAL_VARIANCE / np.maximum(own_count, 1)
     own_variance = constants.SCALE_VARIANCE_INFLATION * own_noise
-    # The neighbours' mean misses the site's true scale by their noise, by the terrain, and by
+    # The neighbours' mean misses the site's true scale by their noise, by that scatter, and by
     # more if the site plainly differs from them.
-    their_variance = own_variance / total_weight + terrain + gap**2 / constants.ODD_SITE_DIVISOR
+    their_variance = (
+        own_variance / total_weight + true_scatter + gap**2 / constants.ODD_SITE_DIVISOR
+    )
     weight = np.where(weights.any(axis=1), own_variance / (own_variance + their_variance), 0)
     return ScalePull(weight * gap, weight)

@@ -6,21 +6,23 @@ import numpy as np
 
 from gpdgrid.estimators.pooling.donors import Donors
 from gpdgrid.estimators.pooling.spacing import spacing
-from gpdgrid.estimators.pooling.summary import Summary, row_length
+from gpdgrid.estimators.pooling.summary import DAY_COLUMN, Summary, row_length
 from gpdgrid.estimators.pooling.trend_regions import TrendRegion, choose_trend_region
 from gpdgrid.estimators.pooling.tuning import choose_radius_and_spread
+from gpdgrid.estimators.pooling.witnesses import Witnesses
 from gpdgrid.kernels.neighbours import Sites
 from gpdgrid.sampling.ladder import Ladder
 
 
 class Region(NamedTuple):
-    """The donors of one duration and one ensemble member, and how far their help reaches."""
+    """The donors of one duration, member and map, and how far their help reaches."""
 
     radius: float  # km
     spread: float  # the standard deviation of true shapes about the pooled one
     donors: Donors
     replicate_donors: Donors | None  # with a version for each replicate of the bootstrap
     trends: TrendRegion | None
+    witnesses: Witnesses | None  # for the design method
 
     @classmethod
     def of(
@@ -47,10 +49,14 @@ class Region(NamedTuple):
             has_replicates = replicates.values.any(axis=(1, 2))
             replicates = replicates.take(np.flatnonzero(has_replicates))
             replicate_donors = Donors(replicates, radius, site_spacing)
+        witnesses = None
+        if ladder.usual_shape is not None and has_fit.any():
+            witnesses = Witnesses(fitted.ids, fitted.positions, fitted.values[:, 0, DAY_COLUMN])
         return cls(
             radius=radius,
             spread=spread,
             donors=Donors(fitted, radius, site_spacing),
             replicate_donors=replicate_donors,
             trends=choose_trend_region(sites.positions, trend_evidence[:, 0], radius),
+            witnesses=witnesses,
         )

@@ -18,14 +18,16 @@ from gpdgrid.sampling.ladder import Ladder
 from gpdgrid.sampling.sample import Sample
 
 N_FOLDS = constants.SHAPE_FOLDS
-SCALE_COLUMNS = slice(-2, None)  # where a row of the design method holds `Summary.scale`
+# A row of the design method ends with the day of the highest value, and then `Summary.scale`.
+DAY_COLUMN = -3
+SCALE_COLUMNS = slice(-2, None)
 
 
 class Summary(NamedTuple):
-    """Views of the parts of packed rows."""
+    """Views of the parts of packed rows: those of sites, or their sums over regions."""
 
     n_fitted: Floats  # (site, rung): the exceedances, or 0 where there is no fit
-    weighted_shape: Floats  # (site, rung): that number times the shape
+    weighted_shape: Floats  # (site, rung): that number times the shape, freed of its bias
     influence: Floats  # (site, rung, fold): how far the fold's years move `weighted_shape`
     counts: Floats  # (site, rung): the exceedances, with or without a fit
     fold_shares: Floats  # (site, fold): of the exceedances of the lowest rung that has a fit
@@ -36,7 +38,8 @@ class Summary(NamedTuple):
         """From rows, (site, column). In short rows, all but the first two fields are empty."""
         widths = [n_rungs, n_rungs, n_rungs * N_FOLDS, n_rungs, N_FOLDS]
         parts = np.split(rows, np.cumsum(widths), axis=1)
-        n_fitted, weighted_shape, influence, counts, fold_shares, scale = parts
+        n_fitted, weighted_shape, influence, counts, fold_shares, of_design = parts
+        scale = of_design[:, SCALE_COLUMNS]
         influence = influence.reshape(len(rows), influence.shape[1] // N_FOLDS, N_FOLDS)
         return cls(n_fitted, weighted_shape, influence, counts, fold_shares, scale)
 
@@ -49,8 +52,8 @@ class Summary(NamedTuple):
 def row_length(ladder: Ladder) -> int:
     """The length of a whole row."""
     per_rung = 3 + N_FOLDS
-    for_scale = 2 if ladder.rates else 0
-    return per_rung * ladder.size + N_FOLDS + for_scale
+    of_design = -DAY_COLUMN if ladder.rates else 0
+    return per_rung * ladder.size + N_FOLDS + of_design
 
 
 def short_row_length(ladder: Ladder) -> int:
@@ -64,7 +67,7 @@ def summarise(sample: Sample, wanted: Flags) -> Floats:
     summary = Summary.of(rows, sample.ladder.size)
     fold_of_step = sample.timeline.years % N_FOLDS  # years are dealt into folds in turn
     for rung in range(sample.ladder.size):
-        candidate = sample.unmerged[:, rung]
+        candidate = sample.standing_candidate[:, rung]
         fitted, counts = _fit_rung(sample, candidate, wanted)
         summary.counts[:, rung] = counts
         summary.n_fitted[:, rung] = fitted.counts
@@ -75,9 +78,18 @@ def summarise(sample: Sample, wanted: Flags) -> Floats:
         has_no_shares_yet = ~summary.fold_shares.any(axis=1)
         summary.fold_shares[has_no_shares_yet] = shares[has_no_shares_yet]
     if sample.ladder.rates:
-        main = main_rung(sample, summary.counts)
-        has_enough = summary.counts[sample.sites, main] >= constants.FEWEST_EXCEEDANCES
-        summary.scale[:] = comparable_scale(sample, sample.unmerged[sample.sites, main], has_enough)
+        summary.scale[:] = _scale_at_main_rung(sample, summary.counts)
+        rows[:, DAY_COLUMN] = np.where(wanted, sample.day_of_highest(), 0)
+    return rows
+
+
+def with_storms_in_full(rows: Floats, sample: Sample) -> Floats:
+    """The design method's rows, with new shapes and scales where the highest value is witnessed."""
+    witnessed = sample.is_witnessed
+    short_rows, counts = short_summary(sample, witnessed)
+    rows = rows.copy()
+    rows[witnessed, : short_rows.shape[1]] = short_rows[witnessed]
+    rows[witnessed, SCALE_COLUMNS] = _scale_at_main_rung(sample, counts)[witnessed]
     return rows
 
 
@@ -90,10 +102,16 @@ def short_summary(sample: Sample, wanted: Flags) -> tuple[Floats, Floats]:
     summary = Summary.of(rows, sample.ladder.size)
     counts = np.empty(sample.thresholds.shape)
     for rung in range(sample.ladder.size):
-        fitted, counts[:, rung] = _fit_rung(sample, sample.unmerged[:, rung], wanted)
+        fitted, counts[:, rung] = _fit_rung(sample, sample.standing_candidate[:, rung], wanted)
         summary.n_fitted[:, rung] = fitted.counts
         summary.weighted_shape[:, rung] = _weighted_shape(fitted)
     return rows, counts
+
+
+def _scale_at_main_rung(sample: Sample, counts: Floats) -> Floats:
+    main = main_rung(sample, counts)
+    has_enough = counts[sample.sites, main] >= constants.FEWEST_EXCEEDANCES
+    return comparable_scale(sample, sample.standing_candidate[sample.sites, main], has_enough)
 
 
 def _fit_rung(

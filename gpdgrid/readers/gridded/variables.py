@@ -10,6 +10,7 @@ from gpdgrid.core.errors import InputError
 from gpdgrid.readers import names
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.record import Encoding
+from gpdgrid.results.info import ResultInfo
 
 _STANDARD_NAMES = (
     *("precipitation_flux", "precipitation_amount", "lwe_thickness_of_precipitation_amount"),
@@ -98,7 +99,7 @@ def _is_liquid(words: str) -> bool:
 
 
 def find_variable(dataset: xr.Dataset, options: ReadOptions, where: str) -> Hashable:
-    if "gpdgrid_options" in dataset.attrs or "gpdgrid_interpolation" in dataset.attrs:
+    if ResultInfo.of(dataset).is_ours:
         raise OwnResult(where)
     found, fields = candidates(dataset, options), _fields(dataset)
     fault = InputError if found else NoPrecipitation
