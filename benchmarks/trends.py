@@ -1,6 +1,6 @@
 """Trends and levels under a covariate: on known truth, and on the later years of networks.
 
-python -m benchmarks.trends [fields] [patchy] [networks] --data ../shared/data
+python -m benchmarks.trends [fields] [patchy] [swings] [networks] --data ../shared/data
 """
 
 import argparse
@@ -18,6 +18,11 @@ from gpdgrid.readers.covariates import open_covariate
 from gpdgrid.results.significance import stands_out
 
 DESIGN = METHODS["Design, pooled"]
+SWING_CASES = [
+    *("30,0,0", "30,0.07,0", "100,0,0", "100,0.07,0"),
+    *("60,0,0", "60,0.035,0", "60,0.07,0", "60,0.14,0"),
+    *("60,0,0.07", "60,0.07,0.07", "60,0.07,0.3"),
+]
 
 
 def warming_field(family, seed, trend, years=60, **size):
@@ -29,6 +34,23 @@ def warming_field(family, seed, trend, years=60, **size):
     growth = np.exp(trend * (warming - warming[-1].item()))
     rain, truth = field(family, seed, years=years, growth=growth, **size)
     return rain, warming.rename("warming"), truth
+
+
+def slow_swing(random, size, n_years, correlation=0.8):
+    """A first-order autoregression with the standard deviation `size`."""
+    swing = random.standard_normal(n_years)
+    for year in range(1, n_years):
+        swing[year] = correlation * swing[year - 1] + np.sqrt(1 - correlation**2) * swing[year]
+    return size * swing
+
+
+def swinging_field(seed, swing, years, trend=0.0, size=6):
+    """Rain whose years swing slowly over the whole map, and a warming that has no part in that."""
+    family = list(FAMILIES)[seed % 6]
+    rain, warming, _ = warming_field(family, seed, trend, years, size=size, storm_cells=0.7)
+    log_factors = slow_swing(np.random.default_rng([seed, 1]), swing, years + 1)
+    factors = np.exp(log_factors)[rain.time.dt.year.values - 1970]
+    return rain.copy(data=rain.values * factors[:, None, None].astype(np.float32)), warming
 
 
 def score(family, seed, trend, options, **size):
@@ -74,6 +96,34 @@ def study_patchy(args):
     print_table(["Trend", *HEADER], rows)
 
 
+def score_swings(seed, swing, years, trend):
+    """By pooling and covariate: sites with p < 0.05, a marked map, and sites that are covered."""
+    rain, warming = swinging_field(seed, swing, years, trend)
+    scores = {}
+    for method in ("Design, pooled", "Design"):
+        # A real trend follows the warming, so it has no true value for each year.
+        for name, covariate in ({"warming": warming} | ({} if trend else {"year": "year"})).items():
+            fit = gpdgrid.fit(rain, covariate=covariate, return_periods=[100], **METHODS[method])
+            covers = (fit.trend_lower < trend) & (trend < fit.trend_upper)
+            figures = [(fit.trend_p_value < 0.05).mean(), stands_out(fit).any(), covers.mean()]
+            scores[method, name] = [float(figure) for figure in figures]
+    return scores
+
+
+def study_swings(args):
+    """False trends, and the power to find real ones, where years swing slowly."""
+    rows = []
+    for number, case in enumerate(args.cases):
+        years, swing, trend = map(float, case.split(","))
+        seeds = args.seed + number * args.swing_fields + np.arange(args.swing_fields)
+        scores = [score_swings(int(seed), swing, int(years), trend) for seed in seeds]
+        for key in scores[0]:
+            shares = np.mean([score[key] for score in scores], axis=0)
+            rows.append([int(years), f"{swing:.1%}", trend, *key, *(f"{x:.1%}" for x in shares)])
+    header = ["Years", "Swing", "Trend", "Method", "Covariate", "p < 0.05", "Marked", "Coverage"]
+    print_table(header, rows)
+
+
 def study_networks(args):
     """Fitted to 2000. Annual maxima of later years, against each year's own levels."""
     path, periods, rows = args.data / "climate/global_temperature.csv", [10, 100], []
@@ -110,9 +160,11 @@ def study_networks(args):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=["fields", "patchy", "networks"])
+    parser.add_argument("studies", nargs="*", default=["fields", "patchy", "swings", "networks"])
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--fields", type=int, default=90, help="for each trend")
+    parser.add_argument("--swing-fields", type=int, default=100, help="for each case")
+    parser.add_argument("--cases", nargs="+", default=SWING_CASES, metavar="YEARS,SWING,TREND")
     parser.add_argument("--seed", type=int, default=2000)
     parser.add_argument("--methods", nargs="+", default=["Design, pooled", "Design"])
     args = parser.parse_args()

@@ -219,10 +219,14 @@ UNCROSSING_STEPS = 10
 TREND_RATE = 8.0
 # It needs this many exceedances, one more than it has parameters. Derived.
 FEWEST_FOR_TREND = 5
-# Years are dealt into this many folds, which give the trend's error. Judgement.
-TREND_FOLDS = 32
-# No fold's leverage counts as more than this, which keeps its residual finite. Judgement.
+# No year's leverage counts as more than this, which keeps its residual finite. Judgement.
 MOST_LEVERAGE = 0.9
+# The models of a slow swing: its correlation from one year to the next, and its variance over that
+# of a year's noise. Together they have this prior chance, and independent years have the rest. Set
+# on Gaussian yearly series of 30 to 100 years, to keep false trends under 13%.
+SWING_CORRELATIONS = (0.4, 0.6, 0.8, 0.9)
+SWING_VARIANCES = (0.06, 0.2, 0.6, 2.0, 6.0, 20.0)
+CHANCE_OF_SWINGS = 0.25
 # A standardised covariate whose variance over a site's years is less shows no trend. Judgement.
 LEAST_COVARIATE_VARIANCE = 1e-6
 # The trend's region grows by this factor up to this radius. It starts at the pooling radius, or at
@@ -232,8 +236,9 @@ LARGEST_TREND_RADIUS_KM = 4000.0
 WIDEST_TO_NARROWEST_RADIUS = 256
 # Sites' evidence is added up in cells, this many along a radius. Judgement.
 TREND_CELLS_PER_RADIUS = 5
-# A wider region is kept until it predicts this many standard errors worse. Judgement.
-CLEARLY_WORSE_ERRORS = 0.5
+# A region keeps its whole share until a narrower one predicts the first of these many standard
+# errors better, and has none from the second on. benchmarks/trends.py.
+WORSE_RADIUS_ERRORS = (0.25, 1.25)
 # Trends are marked as different from zero at this false discovery rate. Judgement.
 FALSE_DISCOVERY_RATE = 0.05
 

@@ -1,10 +1,10 @@
-"""A batch's trends: their evidence by folds of years, their errors, and the data without them.
+"""A batch's trends: their evidence year by year, their errors, and the data without them.
 
 docs/method.md derives this, under "A changing climate". The covariate is standardised, so a slope
 is the change of the log level for each of its standard deviations.
 
-The *evidence* of a site is one row of 2 × 32 numbers: each fold's information on the slope, then
-that information times the slope that the fold points to. The rows of several sites add up.
+The *evidence* of a site is one row: the fields of `Evidence`, one after another. The rows of
+several sites add up.
 """
 
 from dataclasses import replace
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpdgrid.core import constants
+from gpdgrid.estimators.swings import LINE_PARAMETERS, YearlyLevels, inflation_by_swings
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.kernels.point_process import TREND, Exceedances, TrendFit, fit_trends
 from gpdgrid.kernels.scanning import count_by_run, scale_runs, values_above
@@ -20,9 +21,55 @@ from gpdgrid.sampling.batch import Batch, BatchCovariate
 from gpdgrid.sampling.ladder import Ladder
 from gpdgrid.sampling.sample import Sample
 
-EVIDENCE_LENGTH = 2 * constants.TREND_FOLDS
-# A mean and a slope use up two degrees of freedom, so three folds leave one.
-FEWEST_FOLDS = 3
+FEWEST_YEARS = LINE_PARAMETERS + 1  # One more is needed for an error.
+
+
+class Evidence(NamedTuple):
+    """What each year says of the trend. Each field is (site, year), with the years in order."""
+
+    information: Floats  # on the slope
+    weighted_slope: Floats  # that information, times the slope that the year points to
+    # The next three show whether wet years come in runs.
+    weight: Floats  # the information on the year's log level
+    weighted_covariate: Floats  # measured from the site's own mean
+    weighted_log_level: Floats  # likewise
+
+    @classmethod
+    def of(cls, rows: Floats) -> "Evidence":
+        """From rows, (site, column). One layout makes a site's sums the same in any batch."""
+        parts = np.hsplit(rows, len(cls._fields))
+        return cls(*[part.astype(float, order="C") for part in parts])
+
+    @classmethod
+    def row_length(cls, n_years: int) -> int:
+        return len(cls._fields) * n_years
+
+    @classmethod
+    def rows_for(cls, slope: float) -> Floats:
+        """The row of one site that has this slope, and says nothing of its error."""
+        return np.array([[1, slope, 0, 0, 0]])
+
+    @property
+    def total_information(self) -> Floats:
+        """(site, 1); NaN without any."""
+        total = self.information.sum(axis=1, keepdims=True)
+        return np.where(total > 0, total, np.nan)
+
+    @property
+    def slope(self) -> Floats:
+        """(site,)."""
+        return self.weighted_slope.sum(axis=1) / self.total_information[:, 0]
+
+    @property
+    def residuals(self) -> Floats:
+        """How far each year moves the slope, (site, year)."""
+        misses = self.weighted_slope - self.information * self.slope[:, None]
+        return misses / self.total_information
+
+    def yearly_levels(self) -> YearlyLevels:
+        divisor = np.where(self.weight > 0, self.weight, np.inf)
+        covariate = self.weighted_covariate / divisor
+        return YearlyLevels(self.weight, covariate, self.weighted_log_level / divisor)
 
 
 class Trend(NamedTuple):
@@ -33,29 +80,27 @@ class Trend(NamedTuple):
     degrees_of_freedom: Floats  # of that variance
 
     @classmethod
-    def of(cls, evidence: Floats) -> "Trend":
-        """From rows of evidence. The scatter between folds gives the error."""
-        information, weighted_slopes = split_evidence(evidence.astype(float, order="C"))
-        total = information.sum(axis=1, keepdims=True)
-        total[total <= 0] = np.nan
-        slope = weighted_slopes.sum(axis=1, keepdims=True) / total
-        shares = information / total  # (site, fold)
-        residuals = weighted_slopes / total - slope * shares
+    def of(cls, rows: Floats) -> "Trend":
+        """From rows of evidence. The scatter between years, and their runs, give the error."""
+        evidence = Evidence.of(rows)
+        shares = evidence.information / evidence.total_information  # (site, year)
 
-        # A fold draws the fit towards itself, so its residual is too small by its leverage. That
+        # A year draws the fit towards itself, so its residual is too small by its leverage. That
         # has a part from the slope and a part from the mean.
-        n_folds = np.maximum((information > 0).sum(axis=1), FEWEST_FOLDS)
-        leverage = np.minimum(shares + 1 / n_folds[:, None], constants.MOST_LEVERAGE)
-        variance = (residuals**2 / (1 - leverage)).sum(axis=1)
+        n_years = np.maximum((evidence.weight > 0).sum(axis=1), FEWEST_YEARS)
+        leverage = np.minimum(shares + 1 / n_years[:, None], constants.MOST_LEVERAGE)
+        variance_if_independent = (evidence.residuals**2 / (1 - leverage)).sum(axis=1)
 
-        # Folds with unequal shares are worth fewer equal ones.
-        effective_folds = 1 / (shares**2).sum(axis=1)
-        return cls(slope[:, 0], variance, np.clip(effective_folds, 1, n_folds - 2))
+        # Years with unequal shares are worth fewer equal ones.
+        effective_years = 1 / (shares**2).sum(axis=1)
+        freedom_if_independent = np.clip(effective_years, 1, n_years - LINE_PARAMETERS)
 
-
-def split_evidence(evidence: Floats) -> tuple[Floats, Floats]:
-    """The information, and the information times the slope; each (site, fold)."""
-    return evidence[:, : constants.TREND_FOLDS], evidence[:, constants.TREND_FOLDS :]
+        # The logarithm of a variance with ν degrees of freedom has a variance of about 2 / ν. So
+        # doubt about the swings costs degrees of freedom.
+        inflation = inflation_by_swings(evidence.yearly_levels(), evidence.total_information[:, 0])
+        freedom = 2 / (2 / freedom_if_independent + inflation.log_variance)
+        variance = variance_if_independent * inflation.factor
+        return cls(evidence.slope, variance, np.maximum(freedom, 1))
 
 
 class Detrending:
@@ -92,6 +137,7 @@ class Detrending:
         self._centred = np.where(is_observed, own_covariate - self.centre[:, None], 0)
         covariate_variance = (year_shares * self._centred**2).sum(axis=1)
         varies = covariate_variance > constants.LEAST_COVARIATE_VARIANCE
+        varies &= is_observed.sum(axis=1) >= FEWEST_YEARS
 
         has_tail = self.raw.testable.any(axis=1) & ~self.raw.season.has_infinite
         self.lacks_covariate = has_tail & ~varies
@@ -101,18 +147,26 @@ class Detrending:
         self._values = self._with_ties_scattered(candidate, has_tail)
 
     def evidence(self) -> Floats:
-        """Each site's own, (site, 64), in the single precision in which pooling stores it."""
+        """Each site's own row, in the single precision in which pooling stores it."""
         fit = self._fit_point_process()
         # A year's share of the information grows with its exceedances and its leverage.
-        weights = fit.expected / fit.expected.sum(axis=1, keepdims=True)  # (site, year)
-        mean_covariate = (weights * self._centred).sum(axis=1, keepdims=True)
-        shares = weights * (self._centred - mean_covariate) ** 2
-        shares /= shares.sum(axis=1, keepdims=True)
+        year_shares = fit.expected / fit.expected.sum(axis=1, keepdims=True)  # (site, year)
+        mean_covariate = (year_shares * self._centred).sum(axis=1, keepdims=True)
+        covariate = self._centred - mean_covariate
+        covariate_variance = (year_shares * covariate**2).sum(axis=1, keepdims=True)
+        slope_variance = fit.variance[:, None]
+        weight = year_shares / (covariate_variance * slope_variance)
 
         slope = fit.parameters[:, TREND, None]
-        information = _by_fold(shares) / fit.variance[:, None]
-        weighted_slopes = _by_fold(fit.influence + shares * slope) / fit.variance[:, None]
-        return np.nan_to_num(np.hstack([information, weighted_slopes])).astype(np.float32)
+        information = weight * covariate**2
+        evidence = Evidence(
+            information=information,
+            weighted_slope=information * slope + fit.influence / slope_variance,
+            weight=weight,
+            weighted_covariate=weight * covariate,
+            weighted_log_level=weight * (slope * covariate + fit.anomaly),
+        )
+        return np.nan_to_num(np.hstack(evidence)).astype(np.float32)
 
     def without(self, slope: Floats) -> Sample:
         """The sample in the climate of each site's centre. This can be asked only once."""
@@ -167,10 +221,3 @@ def _trend_candidate(sample: Sample) -> Integers:
     rates = (1 - sample.percentiles() / 100) * sample.steps_per_year[:, None]
     miss = np.abs(np.log(rates / constants.TREND_RATE + 1e-9))
     return np.where(sample.testable, miss, np.inf).argmin(axis=1)
-
-
-def _by_fold(by_year: Floats) -> Floats:
-    """Add up (site, year) to (site, fold). Years are dealt into folds in turn."""
-    n_missing_years = -by_year.shape[1] % constants.TREND_FOLDS
-    whole_rounds = np.pad(by_year, [(0, 0), (0, n_missing_years)])
-    return whole_rounds.reshape(len(by_year), -1, constants.TREND_FOLDS).sum(axis=1)

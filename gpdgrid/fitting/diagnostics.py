@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpdgrid.core import constants
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import HOUR, spell_length
 from gpdgrid.core.options import Options
 from gpdgrid.estimators import estimator_for
+from gpdgrid.estimators.trends import Evidence
 from gpdgrid.fitting.plan import prepare
 from gpdgrid.fitting.series import each_series
 from gpdgrid.kernels.arrays import Flags, Floats
@@ -66,9 +66,8 @@ def site_sample(series: xr.DataArray, result: xr.Dataset) -> tuple[Sample, float
         trend = result["trend"].item()
         change = (result["covariate_reference"] - result["covariate_centre"]).item()
         growth = ClimateShift(trend, change).growth
-        # Evidence in which every fold points to the result's own trend, which may be a region's.
-        slope = trend * plan.covariate.unit
-        evidence = [np.repeat([[1, slope]], constants.TREND_FOLDS, axis=1)]
+        # The result's own trend is taken out, which may be a region's.
+        evidence = [Evidence.rows_for(trend * plan.covariate.unit)]
     batch = plan.batch(series.values.reshape(1, -1), Workspace(), Origin())
     return next(each_series(batch, evidence)).sample, growth
 

@@ -25,7 +25,7 @@ from gpdgrid.estimators.pooling.summary import (
     short_summary,
     summarise,
 )
-from gpdgrid.estimators.trends import EVIDENCE_LENGTH
+from gpdgrid.estimators.trends import Evidence
 from gpdgrid.fitting.plan import Plan
 from gpdgrid.fitting.series import each_series
 from gpdgrid.fitting.site_map import SiteMap
@@ -99,7 +99,8 @@ def second_pass(
 
 def _series_length(plan: Plan) -> int:
     """The length of all that the first pass says of one series."""
-    return row_length(plan.ladder) + (0 if plan.covariate is None else EVIDENCE_LENGTH)
+    n_years = 0 if plan.covariate is None else plan.covariate.n_years
+    return row_length(plan.ladder) + Evidence.row_length(n_years)
 
 
 def _regions(summaries: xr.Dataset, site_map: SiteMap, plan: Plan) -> Any:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpdgrid.core.notices import warn_once
-from gpdgrid.estimators.trends import Detrending, Trend
+from gpdgrid.estimators.trends import Detrending, Evidence
 from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.quality.screening import Screening
 from gpdgrid.results.status import Status
@@ -78,7 +78,7 @@ def _series(batch: Batch, trend_evidence: Floats | None, screening: Screening | 
 
     if trend_evidence is None:
         trend_evidence = detrending.evidence()
-    slope = Trend.of(trend_evidence).slope
+    slope = Evidence.of(trend_evidence).slope
     sample = detrending.without(slope)
     # The raw values are judged first, since scattered ties make a constant series look varied.
     status = np.where(series.status == Status.OK, sample.status_before_fit(), series.status)

@@ -23,7 +23,7 @@ from gpdgrid.kernels.point_process_likelihood import (
 _STARTING_SHAPE = 0.1  # usual for rain
 _LOWEST_SHAPE = -0.5  # From here down the likelihood is not regular, and β has no variance.
 _MOST_STEPS = 60
-_LONGEST_STEP = 1  # in each parameter; far from the maximum, Newton's parabola is a poor guide
+_LONGEST_STEP = 1  # in any parameter; far from the maximum, Newton's parabola is a poor guide
 _LAST_GAIN = 1e-9  # in log L; a change this small counts as none
 _RIDGE = 1e-9  # This is added to the Hessian's diagonal, so that a singular one has an inverse.
 
@@ -35,6 +35,7 @@ class TrendFit(NamedTuple):
     variance: Floats  # (site,): that of β, were exceedances independent
     influence: Floats  # (site, year): how far each year moves β
     expected: Floats  # (site, year): the number of exceedances that the fit expects
+    anomaly: Floats  # (site, year): the year's log level less the fit's, to first order
 
 
 def fit_trends(data: Exceedances, wanted: Flags) -> TrendFit:
@@ -48,6 +49,7 @@ def fit_trends(data: Exceedances, wanted: Flags) -> TrendFit:
         variance=np.full(n_sites, np.nan),
         influence=np.full((n_sites, n_years), np.nan),
         expected=np.full((n_sites, n_years), np.nan),
+        anomaly=np.full((n_sites, n_years), np.nan),
     )
     _climb(data, np.flatnonzero(wanted), fit, free_shape=True)
     failed = wanted & np.isnan(fit.variance)
@@ -81,16 +83,42 @@ def _hold_shape(gradients: Floats, hessian: Floats) -> None:
     hessian[:, SHAPE, SHAPE] = 1
 
 
-def _newton_step(gradient: Floats, hessian: Floats, inverse: Floats) -> tuple[Floats, Floats]:
+def _is_positive_definite(hessian: Floats) -> Flags:
+    """By Sylvester's criterion, (row,)."""
+    minors = [np.linalg.det(hessian[:, :size, :size]) for size in range(1, N_PARAMETERS + 1)]
+    return np.all(np.array(minors) > 0, axis=0)
+
+
+def _with_positive_curvature(hessian: Floats) -> Floats:
+    """The same matrices with every eigenvalue made positive, so that Newton's step gains."""
+    values, vectors = np.linalg.eigh(hessian)
+    scaled = vectors * np.abs(values)[:, None]
+    return (scaled[:, :, None] * vectors[:, None]).sum(axis=3)
+
+
+def _newton_step(gradient: Floats, inverse: Floats) -> tuple[Floats, Floats]:
     """A step (row, parameter), and twice the gain in log L that Newton's would make, (row,)."""
     newton = -(inverse * gradient[:, None]).sum(axis=2)
     promise = -(newton * gradient).sum(axis=1)
+    # A long step is shortened as a whole. Clipping its parts would turn it, perhaps downhill.
+    excess_length = np.abs(newton).max(axis=1, keepdims=True) / _LONGEST_STEP
+    return newton / np.maximum(excess_length, 1), promise
 
-    # Where the Hessian is not positive, Newton's step can point uphill; the gradient's cannot.
-    curvature = np.abs(hessian.diagonal(axis1=1, axis2=2))
-    downhill = -gradient / (curvature + 1) / 2
-    step = np.where(promise[:, None] > 0, newton, downhill)
-    return np.clip(step, -_LONGEST_STEP, _LONGEST_STEP), promise
+
+def _anomalies(
+    threshold: Floats, parameters: Floats, gradients: Floats, hessian: Floats, expected: Floats
+) -> Floats:
+    """(row, year): one Newton step in a factor on each year's whole tail, in its logarithm."""
+    # Such a factor is the same as this change of the rate and the scale above a fixed threshold.
+    threshold_in_scales = threshold / np.exp(parameters[:, SCALE])
+    direction = np.zeros(parameters.shape)
+    direction[:, RATE] = threshold_in_scales
+    direction[:, SCALE] = 1 - parameters[:, SHAPE] * threshold_in_scales
+
+    scores = -(gradients * direction[:, None]).sum(axis=2)
+    information = ((hessian * direction[:, None]).sum(axis=2) * direction).sum(axis=1)
+    by_year = information[:, None] * expected / expected.sum(axis=1, keepdims=True)
+    return np.divide(scores, by_year, out=np.zeros(scores.shape), where=by_year > 0)
 
 
 def _climb(data: Exceedances, sites: Integers, fit: TrendFit, free_shape: bool) -> None:
@@ -118,7 +146,8 @@ def _climb(data: Exceedances, sites: Integers, fit: TrendFit, free_shape: bool) 
         evaluate(data, sites, trial, work, cost, gradients, hessian, expected)
 
         is_regular = trial[:, SHAPE] > _LOWEST_SHAPE
-        accepted = is_regular & (cost < least_cost + _LAST_GAIN)
+        has_derivatives = np.isfinite(hessian).all(axis=(1, 2))
+        accepted = is_regular & has_derivatives & (cost < least_cost + _LAST_GAIN)
         parameters[accepted] = trial[accepted]
         least_cost[accepted] = cost[accepted]
 
@@ -128,18 +157,22 @@ def _climb(data: Exceedances, sites: Integers, fit: TrendFit, free_shape: bool) 
         hessian += np.triu(hessian, 1).swapaxes(1, 2)
         if not free_shape:
             _hold_shape(gradients, hessian)
+        is_concave = _is_positive_definite(hessian)  # of log L, as it is around a maximum
+        hessian[~is_concave] = _with_positive_curvature(hessian[~is_concave])
         inverse = np.linalg.inv(hessian + _RIDGE * identity)
-        next_step, promise = _newton_step(gradients.sum(axis=1), hessian, inverse)
+        next_step, promise = _newton_step(gradients.sum(axis=1), inverse)
         step = np.where(accepted[:, None], next_step, step / 2)
 
-        has_variance = inverse[:, TREND, TREND] > 0
-        done = accepted & has_variance & (np.abs(promise) < _LAST_GAIN)
+        done = accepted & is_concave & (promise < _LAST_GAIN)
         done_sites = sites[done]
         trend_covariances = inverse[done, TREND]  # (row, parameter)
         fit.parameters[done_sites] = (parameters + step)[done]
         fit.variance[done_sites] = trend_covariances[:, TREND]
         fit.influence[done_sites] = -(gradients[done] * trend_covariances[:, None]).sum(axis=2)
         fit.expected[done_sites] = expected[done]
+        fit.anomaly[done_sites] = _anomalies(
+            data.threshold[done_sites], trial[done], gradients[done], hessian[done], expected[done]
+        )
         if done.all():
             return
 

@@ -33,6 +33,10 @@ class Covariate(NamedTuple):
     unit: float  # the standard deviation between years
     shared: Floats | None  # (year,); None where sites have series of their own
 
+    @property
+    def n_years(self) -> int:
+        return int(self.years[-1]) + 1
+
     def standardised(self, own: Floats | None, n_sites: int) -> Floats:
         """(site, year), from the shared series or else from the sites' `own`, of that shape."""
         if self.shared is None:

@@ -10,26 +10,29 @@ import numpy as np
 
 from gpdgrid.core import constants
 from gpdgrid.estimators.pooling.spacing import extent, spread_evenly
-from gpdgrid.estimators.trends import FEWEST_FOLDS, split_evidence
+from gpdgrid.estimators.swings import LINE_PARAMETERS
+from gpdgrid.estimators.trends import FEWEST_YEARS, Evidence
 from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.neighbours import Sites, cell_keys, pooled_sums, sorted_by_cell
 
 # Cells and the places that ask for their sums have different ids, so that no cell is skipped.
 _CELL_ID = 0
 _PLACE_ID = -1
+# Losses that differ by less than this share of the sites' information differ by rounding alone.
+_LOSS_PRECISION = 1e-8
 
 
-class TrendRegion(NamedTuple):
-    """The evidence of one map's sites, added up in cells."""
+class _Reach(NamedTuple):
+    """The evidence of one map's sites, added up in cells, for one radius."""
 
     radius: float  # km
     cells: Sites
     keys: Integers  # the cells' `cell_keys` for that radius
-    spread: float = 0.0  # the standard deviation of local trends about the region's
 
     @classmethod
-    def of(cls, positions: Floats, evidence: Floats, radius: float) -> "TrendRegion":
-        cell_km = radius / constants.TREND_CELLS_PER_RADIUS
+    def of(cls, positions: Floats, evidence: Floats, radius: float) -> "_Reach":
+        # Cells have one of a few fixed sizes, so that a slightly different radius keeps them.
+        cell_km = _standard_radius(_steps_down_to(radius)) / constants.TREND_CELLS_PER_RADIUS
         _, cell_of_site = np.unique(cell_keys(positions, cell_km), return_inverse=True)
         by_cell = np.argsort(cell_of_site, kind="stable")
         starts = np.flatnonzero(np.diff(cell_of_site[by_cell], prepend=-1))
@@ -39,14 +42,35 @@ class TrendRegion(NamedTuple):
         return cls(radius, cells, cell_keys(cells.positions, radius))
 
     def evidence_at(self, positions: Floats) -> Floats:
-        """The sum of the cells within the radius of each place, weighted by their nearness."""
+        """The sum of the cells near each place, weighted by nearness, for an information of 1."""
         nothing_of_their_own = np.zeros((len(positions), self.cells.values.shape[2]))
         places = _as_sites(_PLACE_ID, positions, nothing_of_their_own)
-        return pooled_sums(places, self.cells, self.keys, self.radius)[:, 0]
+        sums = pooled_sums(places, self.cells, self.keys, self.radius)[:, 0]
+        total = Evidence.of(sums).total_information
+        return np.nan_to_num(sums / total)
+
+
+class TrendRegion(NamedTuple):
+    """A blend of radii, so that a near-tie between two of them cannot make a trend jump."""
+
+    reaches: list[_Reach]
+    shares: Floats  # (reach,): they add up to 1
+    spread: float = 0.0  # the standard deviation of local trends about the region's
+
+    @property
+    def radius(self) -> float:
+        """The geometric mean of the radii, by their shares, in km."""
+        radii = np.array([reach.radius for reach in self.reaches])
+        return float(np.prod(radii**self.shares))
+
+    def evidence_at(self, positions: Floats) -> Floats:
+        """Evidence whose trend is the mean of the radii's trends, by their shares."""
+        by_radius = np.array([reach.evidence_at(positions) for reach in self.reaches])
+        return (self.shares[:, None, None] * by_radius).sum(axis=0)
 
 
 def choose_trend_region(positions: Floats, evidence: Floats, least_km: float) -> TrendRegion | None:
-    """The widest region that predicts each left-out fold about as well as any.
+    """The widest region that predicts each left-out year about as well as any.
 
     It is None if no site has evidence.
     """
@@ -55,58 +79,78 @@ def choose_trend_region(positions: Floats, evidence: Floats, least_km: float) ->
         return None
     positions = positions[has_evidence]
     evidence = evidence[has_evidence]
-    regions = [TrendRegion.of(positions, evidence, km) for km in _radii(positions, least_km)]
+    reaches = [_Reach.of(positions, evidence, km) for km in _radii(positions, least_km)]
     probes = spread_evenly(len(positions), constants.MOST_TUNING_SITES)
-    pooled = [region.evidence_at(positions[probes]).astype(float) for region in regions]
+    pooled = [Evidence.of(reach.evidence_at(positions[probes])) for reach in reaches]
 
-    own = evidence[probes].astype(float)
-    losses = np.array([_loss_by_fold(own, theirs) for theirs in pooled])  # (region, fold)
-    excess_losses = losses - losses[losses.sum(axis=1).argmin()]
-    standard_errors = excess_losses.std(axis=1) * np.sqrt(excess_losses.shape[1])
-    is_as_good = excess_losses.sum(axis=1) <= constants.CLEARLY_WORSE_ERRORS * standard_errors
-    widest = np.flatnonzero(is_as_good)[-1]
-    return regions[widest]._replace(spread=_spread_between(pooled[0], pooled[widest]))
+    own = Evidence.of(evidence[probes])
+    losses = np.array([_loss_by_year(own, theirs) for theirs in pooled])  # (radius, year)
+    has_data = own.weight.any(axis=0)
+    shares = _shares_of_radii(losses[:, has_data] / own.information.sum())
+
+    used = np.flatnonzero(shares)
+    region = TrendRegion([reaches[index] for index in used], shares[used])
+    blended = Evidence.of(region.evidence_at(positions[probes]))
+    return region._replace(spread=_spread_between(pooled[0], blended))
+
+
+def _standard_radius(steps_down: int) -> float:
+    """The largest radius, or a half of it, a quarter and so on."""
+    return constants.LARGEST_TREND_RADIUS_KM / constants.TREND_RADIUS_GROWTH**steps_down
+
+
+def _steps_down_to(radius: float) -> int:
+    """Those that give the widest standard radius which is no more than this one."""
+    steps_down = 0
+    while _standard_radius(steps_down) > radius:
+        steps_down += 1
+    return steps_down
 
 
 def _radii(positions: Floats, least_km: float) -> list[float]:
     """Up to twice the map's extent, at which all its sites weigh about the same."""
-    largest = constants.LARGEST_TREND_RADIUS_KM
-    span = min(2 * extent(positions), largest)
+    span = min(2 * extent(positions), constants.LARGEST_TREND_RADIUS_KM)
     radii = [max(least_km, span / constants.WIDEST_TO_NARROWEST_RADIUS)]
     while radii[-1] < span:
-        radii.append(min(radii[-1] * constants.TREND_RADIUS_GROWTH, largest))
+        radii.append(_standard_radius(_steps_down_to(radii[-1]) - 1))
     return radii
 
 
-def _loss_by_fold(own: Floats, pooled: Floats) -> Floats:
-    """How badly the region's other folds predict each fold of the sites' own evidence."""
-    information, weighted_slopes = split_evidence(pooled)
-    other_information = information.sum(axis=1, keepdims=True) - information
-    other_weighted_slopes = weighted_slopes.sum(axis=1, keepdims=True) - weighted_slopes
-    predicted = other_weighted_slopes / np.maximum(other_information, 1e-9)  # (site, fold)
+def _loss_by_year(own: Evidence, pooled: Evidence) -> Floats:
+    """How badly the region's other years predict each year of the sites' own evidence."""
+    other_information = pooled.total_information - pooled.information
+    other_slopes = pooled.weighted_slope.sum(axis=1, keepdims=True) - pooled.weighted_slope
+    predicted = other_slopes / np.maximum(other_information, 1e-9)  # (site, year)
     # This is the information times the squared miss, less a term that no prediction changes.
-    own_information, own_weighted_slopes = split_evidence(own)
-    return (predicted * (own_information * predicted - 2 * own_weighted_slopes)).sum(axis=0)
+    return (predicted * (own.information * predicted - 2 * own.weighted_slope)).sum(axis=0)
 
 
-def _spread_between(narrow: Floats, wide: Floats) -> float:
-    """How far the trends of two sizes of region differ, beyond the scatter between folds."""
-    narrow_slopes, narrow_residuals = _slopes_and_residuals(narrow)
-    wide_slopes, wide_residuals = _slopes_and_residuals(wide)
-    information, _ = split_evidence(wide)
-    n_folds = max(int(information.any(axis=0).sum()), FEWEST_FOLDS)
-    residual_squares = ((narrow_residuals - wide_residuals) ** 2).sum(axis=1).mean()
-    noise = residual_squares * n_folds / (n_folds - 2)
-    mean_square = ((narrow_slopes - wide_slopes) ** 2).mean()
+def _shares_of_radii(losses: Floats) -> Floats:
+    """From the losses (radius, year) of rising radii. The shares change smoothly with them.
+
+    The widest radius takes what it deserves, the next takes what it deserves of the rest, and so
+    on. A radius deserves all if no narrower one beats it, and nothing if one clearly does.
+    """
+    shares = np.zeros(len(losses))
+    left = 1.0
+    for index in range(len(losses) - 1, 0, -1):
+        excess = losses[index] - losses[:index]  # (narrower radius, year)
+        standard_errors = excess.std(axis=1) * np.sqrt(excess.shape[1])
+        errors_worse = (excess.sum(axis=1) / (standard_errors + _LOSS_PRECISION)).max()
+        deserved = np.interp(errors_worse, constants.WORSE_RADIUS_ERRORS, [1, 0])
+        shares[index] = left * deserved
+        left -= shares[index]
+    shares[0] = left
+    return shares
+
+
+def _spread_between(narrow: Evidence, wide: Evidence) -> float:
+    """How far the trends of two sizes of region differ, beyond the scatter between years."""
+    n_years = max(int(wide.information.any(axis=0).sum()), FEWEST_YEARS)
+    residual_squares = ((narrow.residuals - wide.residuals) ** 2).sum(axis=1).mean()
+    noise = residual_squares * n_years / (n_years - LINE_PARAMETERS)
+    mean_square = ((narrow.slope - wide.slope) ** 2).mean()
     return float(np.sqrt(max(mean_square - noise, 0)))
-
-
-def _slopes_and_residuals(evidence: Floats) -> tuple[Floats, Floats]:
-    """The slopes, (site, 1), and how far each fold moves them, (site, fold)."""
-    information, weighted_slopes = split_evidence(evidence)
-    total = information.sum(axis=1, keepdims=True)
-    slopes = weighted_slopes.sum(axis=1, keepdims=True) / total
-    return slopes, (weighted_slopes - information * slopes) / total
 
 
 def _as_sites(site_id: int, positions: Floats, evidence: Floats) -> Sites:
