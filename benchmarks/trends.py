@@ -21,7 +21,7 @@ DESIGN = METHODS["Design, pooled"]
 SWING_CASES = [
     *("30,0,0", "30,0.07,0", "100,0,0", "100,0.07,0"),
     *("60,0,0", "60,0.035,0", "60,0.07,0", "60,0.14,0"),
-    *("60,0,0.07", "60,0.07,0.07", "60,0.07,0.3"),
+    *("60,0,0.07", "60,0.07,0.07", "60,0.07,0.2"),
 ]
 
 
@@ -36,21 +36,36 @@ def warming_field(family, seed, trend, years=60, **size):
     return rain, warming.rename("warming"), truth
 
 
-def slow_swing(random, size, n_years, correlation=0.8):
-    """A first-order autoregression with the standard deviation `size`."""
-    swing = random.standard_normal(n_years)
-    for year in range(1, n_years):
-        swing[year] = correlation * swing[year - 1] + np.sqrt(1 - correlation**2) * swing[year]
-    return size * swing
+def slow_swings(random, size, shape, correlation=0.8):
+    """First-order autoregressions along the first axis, with the standard deviation `size`."""
+    swings = random.standard_normal(shape)
+    for year in range(1, len(swings)):
+        swings[year] = correlation * swings[year - 1] + np.sqrt(1 - correlation**2) * swings[year]
+    return size * swings
 
 
-def swinging_field(seed, swing, years, trend=0.0, size=6):
-    """Rain whose years swing slowly over the whole map, and a warming that has no part in that."""
+def swinging_maps(seed, swing, years, trend=0.0, across=5, side=6):
+    """Small maps along `member`, each with a slow swing of its own, and the warming.
+
+    They are the across × across tiles of one field, since one fit of many maps is far quicker.
+    """
     family = list(FAMILIES)[seed % 6]
-    rain, warming, _ = warming_field(family, seed, trend, years, size=size, storm_cells=0.7)
-    log_factors = slow_swing(np.random.default_rng([seed, 1]), swing, years + 1)
-    factors = np.exp(log_factors)[rain.time.dt.year.values - 1970]
-    return rain.copy(data=rain.values * factors[:, None, None].astype(np.float32)), warming
+    rain, warming, _ = warming_field(family, seed, trend, years, size=across * side, storm_cells=1)
+    tiles = rain.values.reshape(-1, across, side, across, side).swapaxes(2, 3)
+    tiles = tiles.reshape(-1, across**2, side, side)
+    log_factors = slow_swings(np.random.default_rng([seed, 1]), swing, (years + 1, across**2))
+    factors = np.exp(log_factors).astype(np.float32)[rain.time.dt.year.values - 1970]
+    maps = xr.DataArray(
+        tiles * factors[:, :, None, None],
+        dims=("time", "member", "lat", "lon"),
+        coords={
+            "time": rain.time.values.astype("M8[s]"),
+            "lat": rain.lat[:side],
+            "lon": rain.lon[:side],
+        },
+        attrs=rain.attrs,
+    )
+    return maps, warming
 
 
 def score(family, seed, trend, options, **size):
@@ -97,15 +112,16 @@ def study_patchy(args):
 
 
 def score_swings(seed, swing, years, trend):
-    """By pooling and covariate: sites with p < 0.05, a marked map, and sites that are covered."""
-    rain, warming = swinging_field(seed, swing, years, trend)
+    """By pooling and covariate: the shares of sites with p < 0.05, maps marked, sites covered."""
+    rain, warming = swinging_maps(seed, swing, years, trend)
     scores = {}
     for method in ("Design, pooled", "Design"):
         # A real trend follows the warming, so it has no true value for each year.
         for name, covariate in ({"warming": warming} | ({} if trend else {"year": "year"})).items():
             fit = gpdgrid.fit(rain, covariate=covariate, return_periods=[100], **METHODS[method])
             covers = (fit.trend_lower < trend) & (trend < fit.trend_upper)
-            figures = [(fit.trend_p_value < 0.05).mean(), stands_out(fit).any(), covers.mean()]
+            marked = np.mean([stands_out(fit.isel(member=i)).any() for i in fit.member.values])
+            figures = [(fit.trend_p_value < 0.05).mean(), marked, covers.mean()]
             scores[method, name] = [float(figure) for figure in figures]
     return scores
 
@@ -163,7 +179,7 @@ if __name__ == "__main__":
     parser.add_argument("studies", nargs="*", default=["fields", "patchy", "swings", "networks"])
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--fields", type=int, default=90, help="for each trend")
-    parser.add_argument("--swing-fields", type=int, default=100, help="for each case")
+    parser.add_argument("--swing-fields", type=int, default=6, help="of 25 maps, for each case")
     parser.add_argument("--cases", nargs="+", default=SWING_CASES, metavar="YEARS,SWING,TREND")
     parser.add_argument("--seed", type=int, default=2000)
     parser.add_argument("--methods", nargs="+", default=["Design, pooled", "Design"])

@@ -223,10 +223,10 @@ FEWEST_FOR_TREND = 5
 MOST_LEVERAGE = 0.9
 # The models of a slow swing: its correlation from one year to the next, and its variance over that
 # of a year's noise. Together they have this prior chance, and independent years have the rest. Set
-# on Gaussian yearly series of 30 to 100 years, to keep false trends under 13%.
+# on Gaussian yearly series of 30 to 100 years, to keep false trends near 13% at worst.
 SWING_CORRELATIONS = (0.4, 0.6, 0.8, 0.9)
 SWING_VARIANCES = (0.06, 0.2, 0.6, 2.0, 6.0, 20.0)
-CHANCE_OF_SWINGS = 0.25
+CHANCE_OF_SWINGS = 0.2
 # A standardised covariate whose variance over a site's years is less shows no trend. Judgement.
 LEAST_COVARIATE_VARIANCE = 1e-6
 # The trend's region grows by this factor up to this radius. It starts at the pooling radius, or at
