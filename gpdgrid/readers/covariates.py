@@ -10,6 +10,7 @@ import xarray as xr
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.units import DAY
+from gpdgrid.quality.covariate_gaps import without_codes, without_wild_years
 from gpdgrid.readers import names
 from gpdgrid.readers.formats.zarr_store import open_store
 from gpdgrid.readers.read_options import ReadOptions
@@ -20,7 +21,6 @@ from gpdgrid.readers.tabular.header import SUMMARY
 from gpdgrid.readers.tabular.numbers import is_numeric, parse_numbers
 from gpdgrid.readers.tabular.timing import find_timing, find_years, holds, named_parts
 
-_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, 99.9, 99.99, 999, 999.9, 9999)
 _WHOLE_YEAR = 0.98  # of the fullest year's values; with fewer, the seasons bias a mean
 
 
@@ -46,29 +46,42 @@ def smoothed(series: xr.DataArray, years: int) -> xr.DataArray:
     """Yearly means on a running line: a running mean that does not lag at the ends."""
     if years < 3 or years % 2 == 0:
         raise InputError(f"--covariate-smooth takes an odd number of years from 3; got {years}.")
-    name, attributes = series.name, series.attrs
-    if "year" not in series.dims:
-        if "time" not in series.dims or series["time"].dtype.kind not in "MO":
-            raise InputError(f"`{name}` has neither years nor dates, so it cannot be smoothed.")
-        counts = series.notnull().groupby("time.year").sum()
-        series = (
-            series.groupby("time.year").mean().where(counts >= _WHOLE_YEAR * counts.max("year"))
-        )
-    series = series.astype(float).compute()
-    time = series["year"].values.astype(float)
-    offsets = xr.DataArray(time - time[:, None], dims=("at", "year"))
-    near, known = 1.0 * (abs(offsets) <= years // 2), 1.0 * series.notnull()
-    n, t, tt, y, ty = (
-        xr.dot(values, near * offsets**power, dim="year")
-        for values, powers in ((known, 3), (series.fillna(0), 2))
-        for power in range(powers)
-    )
-    line = ((y * tt - t * ty) / (n * tt - t**2).where(n > 1)).rename(at="year")
-    return (
-        series.copy(data=line.transpose(*series.dims).values)
-        .where(known > 0)
-        .assign_attrs(attributes)
-    )
+    # Codes must go first, since smoothing would spread them over their neighbours and hide them.
+    if "year" in series.dims:
+        yearly = without_codes(series, "year")
+    elif "time" in series.dims and series["time"].dtype.kind in "MO":
+        yearly = _means_of_whole_years(without_codes(series, "time"))
+    else:
+        raise InputError(f"`{series.name}` has neither years nor dates, so it cannot be smoothed.")
+    yearly = without_wild_years(yearly.astype(float).compute(), "year")
+    line = _running_line(yearly, years).where(yearly.notnull())
+    return yearly.copy(data=line.transpose(*yearly.dims).values)
+
+
+def _means_of_whole_years(series: xr.DataArray) -> xr.DataArray:
+    counts = series.notnull().groupby("time.year").sum()
+    is_whole = counts >= _WHOLE_YEAR * counts.max("year")
+    return series.groupby("time.year").mean().where(is_whole).assign_attrs(series.attrs)
+
+
+def _running_line(yearly: xr.DataArray, years: int) -> xr.DataArray:
+    """At each year, the least-squares line through the known years in a window around it."""
+    labels = yearly["year"].values.astype(float)
+    offsets = xr.DataArray(labels - labels[:, None], dims=("centre", "year"))
+    is_in_window = abs(offsets) <= years // 2
+
+    def window_sum(values: xr.DataArray, power_of_offset: int) -> xr.DataArray:
+        return xr.dot(values, is_in_window * offsets**power_of_offset, dim="year")
+
+    # With t for the offset and y for the value, this is the line's intercept.
+    known = yearly.notnull().astype(float)
+    count = window_sum(known, 0)
+    sum_t = window_sum(known, 1)
+    sum_tt = window_sum(known, 2)
+    sum_y = window_sum(yearly.fillna(0), 0)
+    sum_ty = window_sum(yearly.fillna(0), 1)
+    determinant = (count * sum_tt - sum_t**2).where(count > 1)
+    return ((sum_y * sum_tt - sum_t * sum_ty) / determinant).rename(centre="year")
 
 
 def _choose(candidates: list[str], column: str | None, where: object) -> str:
@@ -99,7 +112,6 @@ def _from_table(table: Table, column: str | None) -> xr.DataArray:
             titles.append(heading)
     title = _choose(titles, column, table.name)
     values = _numbers(table, table.named(title, "--covariate-column"))
-    values[_is_gap_code(values)] = np.nan
 
     name, units = _split_units(title)
     attrs = {"units": units} if units else {}
@@ -112,15 +124,7 @@ def _from_table(table: Table, column: str | None) -> xr.DataArray:
     if is_repeated.any():
         stamp = series[dim].values[is_repeated][0]
         raise InputError(f"{table.name} has {stamp} twice. Keep one row.")
-    return series
-
-
-def _is_gap_code(values: np.ndarray) -> np.ndarray:
-    """Indices mark their gaps with nines, which are no value where all else is small."""
-    is_code = np.isin(values, _CODES)
-    others = values[~is_code & np.isfinite(values)]
-    largest = np.abs(others).max(initial=0)
-    return is_code & (np.abs(values) > 3 * largest)
+    return without_codes(series, dim)
 
 
 def _is_summary(text: str) -> bool:

@@ -11,6 +11,7 @@ import xarray as xr
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.options import Options
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
+from gpdgrid.quality.covariate_gaps import taken_for_gaps, without_codes, without_wild_years
 from gpdgrid.sampling.calendar import Timeline, read_timeline
 from gpdgrid.sampling.yearly_weights import require_dates, uncovered_error, yearly_weights
 
@@ -58,19 +59,22 @@ def by_year(data: xr.DataArray, options: Options) -> xr.DataArray:
     else:
         given = _calendar_years(dates)
     time_dim = _time_dim(given, options.dim)
-    at_sites = _at_sites(given.drop_attrs(deep=False), data, time_dim, options.dim)
+    at_sites = _at_sites(given, data, time_dim, options.dim)
 
     if time_dim == YEAR:
         # This is the covariate of an earlier result, which is by year already.
         kind_of_years = given.attrs["years"]
         yearly = at_sites
     else:
+        at_sites = without_codes(at_sites, time_dim)
         n_steps = data.sizes[options.dim]
         kind_of_years, labels, weights = yearly_weights(
             at_sites[time_dim], dates, timeline, n_steps
         )
         yearly = _weighted_sums(at_sites, time_dim, weights)
-        yearly = yearly.assign_coords({YEAR: labels})
+        yearly = yearly.assign_coords({YEAR: labels}).assign_attrs(at_sites.attrs)
+        yearly = without_wild_years(yearly.compute(), YEAR)
+    codes = taken_for_gaps(yearly)
 
     site_dims = set(yearly.dims) - {YEAR}
     yearly = yearly.reset_coords(drop=True)
@@ -80,7 +84,7 @@ def by_year(data: xr.DataArray, options: Options) -> xr.DataArray:
     yearly.attrs = {"long_name": yearly.name, "years": kind_of_years}
     if given.attrs.get("units"):
         yearly.attrs["units"] = given.attrs["units"]
-    _check_usable(yearly)
+    _check_usable(yearly, codes)
     return yearly
 
 
@@ -214,16 +218,23 @@ def _varies(series: Floats) -> Flags:
     return (spread > rounding_error) & is_spread_over_years
 
 
-def _check_usable(yearly: xr.DataArray) -> None:
-    """Refuse a covariate that lacks a year at every site, or that varies at none."""
-    series = yearly.values.reshape(-1, yearly.sizes[YEAR])  # (site, year)
+def _check_usable(yearly: xr.DataArray, codes: list[str]) -> None:
+    """Refuse a covariate that lacks a year at every site, or that varies at none.
+
+    `codes` are numbers in it that were taken for gaps.
+    """
+    years = yearly[YEAR].values
+    series = yearly.values.reshape(-1, years.size)  # (site, year)
     is_lacking = np.isnan(series).all(axis=0)
     if is_lacking.any():
-        lacking_years = yearly[YEAR].values[is_lacking]
-        raise uncovered_error([str(year) for year in lacking_years])
-    if not _varies(series).any():
-        raise InputError(
-            f"The covariate hardly varies from year to year (it is {np.nanmin(series):.6g} to "
-            f"{np.nanmax(series):.6g}, or differs in one year only), so it can show no trend. "
-            "Give another, or a longer record."
-        )
+        raise uncovered_error([str(year) for year in years[is_lacking]], codes)
+    if _varies(series).any():
+        return
+
+    deviations = np.abs(series - np.nanmedian(series))
+    site, year = np.unravel_index(np.nanargmax(deviations), series.shape)
+    raise InputError(
+        f"The covariate hardly varies from year to year (it is {np.nanmin(series):.6g} to "
+        f"{np.nanmax(series):.6g}), or in one year only, so it can show no trend. Check its "
+        f"{series[site, year]:.6g} in {years[year]}, or give another covariate or a longer record."
+    )

@@ -1,6 +1,6 @@
 """The weights that turn a covariate's own stamps into one value for each year of a record."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,14 +67,21 @@ def require_dates(dates: Any, needed_by: str) -> Any:
     return dates
 
 
-def uncovered_error(lacking: list[str]) -> InputError:
-    """The error for a covariate that lacks these years or months, which are in order."""
+def uncovered_error(lacking: list[str], codes: Sequence[str] = ()) -> InputError:
+    """The error for a covariate that lacks these years or months, which are in order.
+
+    `codes` are numbers in it that were taken for gaps.
+    """
     span = lacking[0]
     if len(lacking) > 1:
         span = f"{len(lacking)} times, {lacking[0]} to {lacking[-1]}"
+    problem = f"The covariate does not cover the record: it has no value for {span}."
+    if not codes:
+        return InputError(f"{problem} Extend it, or fit only the years that it covers.")
     return InputError(
-        f"The covariate does not cover the record: it has no value for {span}. Extend it, or fit "
-        "only the years that it covers."
+        f"{problem} It holds {' and '.join(codes)}, far from its other values, which is taken for "
+        "a code of missing data. Put in the true values (not zeros), or fit only the years that "
+        "it covers."
     )
 
 
