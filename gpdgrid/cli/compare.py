@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gpdgrid.cli.export import add_export_arguments, chosen_periods, write
 from gpdgrid.cli.outputs import say
@@ -13,42 +13,69 @@ if TYPE_CHECKING:
 
 EXAMPLES = """\
 gpdgrid compare 1951-1980.zarr 1991-2020.zarr -o change.nc
-gpdgrid compare historical.zarr ssp585.zarr --periods 100 -o change.png"""
+gpdgrid compare historical.zarr ssp585.zarr --periods 100 -o change.png
+gpdgrid compare trend.zarr trend.zarr --baseline-covariate 0 --covariate 2 -o warmer.csv"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("baseline", metavar="BASELINE", help="the result to divide by")
     parser.add_argument("other", metavar="OTHER", help="the later period, or the scenario")
+    parser.add_argument(
+        "--baseline-covariate",
+        type=float,
+        metavar="VALUE",
+        help="take BASELINE in this climate, and OTHER alone in that of --covariate",
+    )
     add_export_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from gpdgrid.results.comparison import compare
+    from gpdgrid.results.comparison import climate_of_baseline, compare
     from gpdgrid.results.info import ResultInfo
     from gpdgrid.storage.whole_file import refuse_own_input
 
     refuse_own_input(args.output, args.baseline, args.other)
-    baseline = _open_levels(args.baseline, args)
-    other = _open_levels(args.other, args)
+    baseline_climate = climate_of_baseline(args.covariate, args.baseline_covariate)
+    baseline = _open_levels(args.baseline, baseline_climate, args)
+    other = _open_levels(args.other, args.covariate, args)
     change = compare(baseline, other).compute()
-    args.covariate = None  # it has been applied to both
+    args.covariate = None  # It has been applied.
     change = write(change, args)
 
-    n_known = int(change["ratio"].count())
-    n_higher = int((change["ratio_lower"] > 1).sum())
-    n_lower = int((change["ratio_upper"] < 1).sum())
     say(args, f"{ResultInfo.of(change).description}.")
-    say(args, f"The median ratio is {float(change['ratio'].median()):.3f}.")
-    say(args, f"Of {n_known:,} intervals, {n_higher:,} lie above 1 and {n_lower:,} below.")
+    for line in _describe(change):
+        say(args, line)
 
 
-def _open_levels(path: str, args: argparse.Namespace) -> xr.Dataset:
+def _describe(change: xr.Dataset) -> list[str]:
+    """The typical ratio, and how many differ from 1 beyond their interval."""
+    n_ratios = int(change["ratio"].count())
+    if not n_ratios:
+        return ["There are no ratios, since no site has a level in both results."]
+    lines = [f"The median ratio is {float(change['ratio'].median()):.3f}."]
+
+    n_intervals = int((change["ratio_lower"].notnull() & change["ratio_upper"].notnull()).sum())
+    if n_intervals:
+        n_higher = int((change["ratio_lower"] > 1).sum())
+        n_lower = int((change["ratio_upper"] < 1).sum())
+        lines.append(
+            f"Of {n_intervals:,} intervals, {n_higher:,} lie above 1 and {n_lower:,} below."
+        )
+    if n_intervals < n_ratios:
+        lines.append(
+            f"{n_ratios - n_intervals:,} of {n_ratios:,} ratios have no interval, so they cannot "
+            "be told from chance. Both fits need intervals (--interval) for these return periods."
+        )
+    return lines
+
+
+def _open_levels(path: str, covariate: Any, args: argparse.Namespace) -> xr.Dataset:
     """The chosen levels, still lazy. A ratio has no curve, so they are checked beforehand."""
     from gpdgrid.results.consistency import noting_inconsistency
     from gpdgrid.storage.stored_result import open_result
     from gpdgrid.writers.lazy_checks import select_with_check, split_check
 
     result = open_result(path, storage_options=args.storage_options)
-    chosen = select_with_check(result, chosen_periods(args), args.durations, args.covariate)
+    chosen = select_with_check(result, chosen_periods(args), args.durations, covariate)
     levels, at_odds = split_check(chosen)
     return levels if at_odds is None else noting_inconsistency(levels, at_odds.compute())

@@ -23,11 +23,15 @@ _OF_ONE_FITS_CLIMATE = (
 )
 
 
-def check_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
-    """Refuse two results whose levels are not of one kind."""
-    for result in (first, second):
+def check_results(*results: object) -> None:
+    """Refuse anything that holds no levels."""
+    for result in results:
         if not (isinstance(result, xr.Dataset) and "return_level" in result):
             raise InputError("compare takes two results of fit or of interpolate, as Datasets.")
+
+
+def check_comparable(first: xr.Dataset, second: xr.Dataset) -> None:
+    """Refuse two results whose levels are not of one kind."""
     second_facts = _facts(second)
     for name, ours in _facts(first).items():
         theirs = second_facts[name]
