@@ -95,8 +95,8 @@ def log_variance(result: xr.Dataset, info: ResultInfo) -> xr.DataArray:
 
 
 def periods_without_error(result: xr.Dataset, info: ResultInfo) -> xr.DataArray:
-    """By period: a design fit without intervals, whose doubt the delta method would understate."""
-    if info.method != "design":
+    """By period: a comparison or a design fit without intervals, whose doubt is not known."""
+    if info.method != "design" and not info.is_comparison:
         return xr.zeros_like(result["return_period"], bool)
     if "return_level_upper" not in result:
         return xr.ones_like(result["return_period"], bool)
