@@ -123,7 +123,7 @@ def test_missing_intervals_are_not_counted(run, tmp_path, monkeypatch, capsys, m
 
 def test_only_the_periods_with_intervals_are_counted(result, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    doubled = result.assign(result[[*LEVELS, "threshold", "scale"]] * 2)
+    doubled = result.assign(result[[*LEVELS, "threshold", "scale"]] * 2).drop_vars(TRENDS)
     doubled["return_level_upper"][0] = np.nan
     result.to_netcdf("a.nc")
     doubled.to_netcdf("b.nc")
