@@ -219,6 +219,9 @@ UNCROSSING_STEPS = 10
 TREND_RATE = 8.0
 # It needs this many exceedances, one more than it has parameters. Derived.
 FEWEST_FOR_TREND = 5
+# In that fit no excess counts as more than this many times the median one. With a shape of 0.2, one
+# true excess in 40,000 is larger. Judgement.
+TREND_MOST_MEDIAN_EXCESSES = 50
 # No year's leverage counts as more than this, which keeps its residual finite. Judgement.
 MOST_LEVERAGE = 0.9
 # The models of a slow swing: its correlation from one year to the next, and its variance over that

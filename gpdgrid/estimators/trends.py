@@ -14,7 +14,7 @@ import numpy as np
 
 from gpdgrid.core import constants
 from gpdgrid.estimators.swings import LINE_PARAMETERS, YearlyLevels, inflation_by_swings
-from gpdgrid.kernels.arrays import Flags, Floats, Integers
+from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.point_process import TREND, Exceedances, TrendFit, fit_trends
 from gpdgrid.kernels.scanning import count_by_run, scale_runs, values_above
 from gpdgrid.sampling.batch import Batch, BatchCovariate
@@ -144,7 +144,9 @@ class Detrending:
         self._is_usable = has_tail & varies
         candidate = _trend_candidate(self.raw)
         self._threshold = np.where(has_tail, self.raw.threshold_at(candidate), np.inf)
-        self._values = self._with_ties_scattered(candidate, has_tail)
+        excesses, counts = self.raw.excesses(candidate, has_tail)
+        self._median_excess = np.where(counts > 0, excesses[self.raw.sites, counts // 2], np.inf)
+        self._values = self._with_ties_scattered()
 
     def evidence(self) -> Floats:
         """Each site's own row, in the single precision in which pooling stores it."""
@@ -179,12 +181,10 @@ class Detrending:
         )
         return Sample(batch)
 
-    def _with_ties_scattered(self, candidate: Integers, wanted: Flags) -> Floats:
+    def _with_ties_scattered(self) -> Floats:
         """Ties cannot be spread in sorted order here, as a trend would mix them in a pattern."""
         raw = self.raw
-        excesses, counts = raw.excesses(candidate, wanted)
-        median_excess = np.where(counts > 0, excesses[raw.sites, counts // 2], np.inf)
-        decay = np.log(2) / median_excess  # of an exponential tail with that median
+        decay = np.log(2) / self._median_excess  # of an exponential tail with that median
         scattered = self._batch.workspace.array("detrended", raw.series.shape, raw.series.dtype)
         raw.rounding.scatter_ties(raw.series, decay, raw.timeline, raw.options.seed, scattered)
         return scattered
@@ -197,7 +197,12 @@ class Detrending:
         threshold = self._threshold.astype(exceedances.dtype)
         values_above(self._values, threshold, exceedances, steps, counts)
         # Beyond each site's count the steps are left over from other work, so they are clipped.
-        years = self._year_of_step.take(steps[:, : counts.max() + 1], mode="clip")
+        in_use = slice(counts.max() + 1)
+        years = self._year_of_step.take(steps[:, in_use], mode="clip")
+        # Without a ceiling, the best fit to one wild value can be a wild trend.
+        ceiling = self._threshold + constants.TREND_MOST_MEDIAN_EXCESSES * self._median_excess
+        ceiling = ceiling.astype(exceedances.dtype)[:, None]
+        np.fmin(exceedances[:, in_use], ceiling, out=exceedances[:, in_use])
         data = Exceedances(
             exceedances, years, counts, threshold.astype(float), self._centred, self._valid_steps
         )

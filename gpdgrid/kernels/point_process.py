@@ -25,7 +25,7 @@ _LOWEST_SHAPE = -0.5  # From here down the likelihood is not regular, and β has
 _MOST_STEPS = 60
 _LONGEST_STEP = 1  # in any parameter; far from the maximum, Newton's parabola is a poor guide
 _LAST_GAIN = 1e-9  # in log L; a change this small counts as none
-_RIDGE = 1e-9  # This is added to the Hessian's diagonal, so that a singular one has an inverse.
+_LEAST_CURVATURE = 1e-9  # This gives a singular Hessian an inverse.
 
 
 class TrendFit(NamedTuple):
@@ -83,17 +83,15 @@ def _hold_shape(gradients: Floats, hessian: Floats) -> None:
     hessian[:, SHAPE, SHAPE] = 1
 
 
-def _is_positive_definite(hessian: Floats) -> Flags:
-    """By Sylvester's criterion, (row,)."""
-    minors = [np.linalg.det(hessian[:, :size, :size]) for size in range(1, N_PARAMETERS + 1)]
-    return np.all(np.array(minors) > 0, axis=0)
+def _positive_inverse(hessian: Floats) -> tuple[Floats, Flags]:
+    """The inverse with every curvature taken as positive, and whether they all were, (row,).
 
-
-def _with_positive_curvature(hessian: Floats) -> Floats:
-    """The same matrices with every eigenvalue made positive, so that Newton's step gains."""
-    values, vectors = np.linalg.eigh(hessian)
-    scaled = vectors * np.abs(values)[:, None]
-    return (scaled[:, :, None] * vectors[:, None]).sum(axis=3)
+    Away from a maximum some may be negative, and Newton's own step would then lead to a saddle.
+    """
+    curvatures, directions = np.linalg.eigh(hessian)
+    scaled = directions / np.maximum(np.abs(curvatures), _LEAST_CURVATURE)[:, None]
+    inverse = (scaled[:, :, None] * directions[:, None]).sum(axis=3)
+    return inverse, (curvatures > 0).all(axis=1)
 
 
 def _newton_step(gradient: Floats, inverse: Floats) -> tuple[Floats, Floats]:
@@ -157,9 +155,7 @@ def _climb(data: Exceedances, sites: Integers, fit: TrendFit, free_shape: bool) 
         hessian += np.triu(hessian, 1).swapaxes(1, 2)
         if not free_shape:
             _hold_shape(gradients, hessian)
-        is_concave = _is_positive_definite(hessian)  # of log L, as it is around a maximum
-        hessian[~is_concave] = _with_positive_curvature(hessian[~is_concave])
-        inverse = np.linalg.inv(hessian + _RIDGE * identity)
+        inverse, is_concave = _positive_inverse(hessian)
         next_step, promise = _newton_step(gradients.sum(axis=1), inverse)
         step = np.where(accepted[:, None], next_step, step / 2)
 
