@@ -72,18 +72,27 @@ LEAST_POOLED_VARIANCE = 0.5
 UNLIKE_STANDARD_ERRORS = 4.0
 # Donors are thinned to this many along a radius, since closer ones see the same storms. Judgement.
 DONORS_PER_RADIUS = 10
-# `pool="auto"` tries radii from this many site spacings, by this factor, up to this. Judgement.
+# `pool="auto"` tries this many radii, from so many site spacings to so many widths of the map, but
+# none beyond the largest. Sites farther apart than that are on separate maps. Judgement.
+N_RADII = 7
 FIRST_RADIUS_IN_SPACINGS = 3.0
-RADIUS_GROWTH = 1.5
+LAST_RADIUS_IN_WIDTHS = 1.5
 LARGEST_RADIUS_KM = 2000.0
+# A map's width holds this share of its sites, so that a few stray ones do not set it. Judgement.
+SHARE_OF_SITES_IN_WIDTH = 0.9
+# Separate maps are found among cubes of this side, to bound the time. Judgement.
+MAP_CUBE_KM = 400.0
 # It tries these standard deviations of true shapes about the region's. Judgement.
 SHAPE_SPREADS = (0.0, 0.01, 0.02, 0.03, 0.05, 0.08, 0.15, 0.3)
 # It scores them at the rung with this share of the lowest's exceedances. benchmarks/accuracy.py.
 TUNING_RUNG_SHARE = 0.3
 # It scores them at one site in ten, within these limits, to bound the time. Judgement.
 SITES_PER_TUNING_SITE = 10
-FEWEST_TUNING_SITES = 100
+FEWEST_TUNING_SITES = 200
 MOST_TUNING_SITES = 1000
+# Losses this close are a tie. It is far less than the data can tell apart, which is about 1.
+# Judgement.
+TIED_LOSS = 0.001
 
 # ---- Drift and risk ------------------------------------------------------------------------------
 

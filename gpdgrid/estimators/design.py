@@ -179,7 +179,7 @@ def _pooled_rungs(
 ) -> tuple[_Rungs, FromRegion]:
     """At each rung, a blend of the site's own shape and its region's."""
     own, pooled, counts = neighbours.shapes_by_rung(sample, wanted)
-    spread = np.minimum(neighbours.shape_spread(), constants.MOST_SHAPE_SPREAD)
+    spread = neighbours.shape_spread()
     weight = region_weight(own.n_fitted, spread[:, None])
     region = replicate.original.region if replicate else None
     if region is None:

@@ -18,7 +18,7 @@ from dask.highlevelgraph import HighLevelGraph
 from gpdgrid.core.errors import InputError
 from gpdgrid.estimators.pooling.donors import as_sites
 from gpdgrid.estimators.pooling.region import Region
-from gpdgrid.estimators.pooling.spacing import spacing, thin
+from gpdgrid.estimators.pooling.spacing import in_order_of_position, spacing, thin
 from gpdgrid.estimators.pooling.summary import (
     row_length,
     short_row_length,
@@ -44,7 +44,7 @@ _THINNING_GROWTH = 1.2  # of the cubes that keep one donor each, until few enoug
 def first_pass(data: xr.DataArray, plan: Plan) -> xr.Dataset:
     """Every site's `summary`, and for the bootstrap its `replicates`. It is lazy if `data` is."""
     options = plan.options
-    SiteMap.of(data, options.dim)  # refuses data without places before any work is done
+    SiteMap.of(data, options)  # refuses data without places before any work is done
 
     def summaries(name: str, function: Callable[[Batch], Columns], width: int) -> xr.DataArray:
         output = Output({f"{name}_column": width * options.n_series}, "float32")
@@ -86,7 +86,7 @@ def second_pass(
     stored_summaries: xr.Dataset | None = None,
 ) -> dict[str, xr.DataArray]:
     """As `apply`, but `function` also gets the sites' labels, their summaries and the regions."""
-    site_map = SiteMap.of(data, plan.options.dim)
+    site_map = SiteMap.of(data, plan.options)
     summaries = first_pass(data, plan) if stored_summaries is None else stored_summaries
     regions = _regions(summaries, site_map, plan)
     if data.chunks and stored_summaries is None:
@@ -104,7 +104,7 @@ def _series_length(plan: Plan) -> int:
 
 
 def _regions(summaries: xr.Dataset, site_map: SiteMap, plan: Plan) -> Any:
-    """Each `Region`, by series and member. For lazy summaries it is the task that makes them."""
+    """Each `Region`, by series and region number. For lazy summaries it is the task that makes them."""
     assert plan.options.pool is not None
     donor_ids = []
     tables = []
@@ -147,6 +147,7 @@ def _donor_ids(positions: Floats, most: int, pool: float | Literal["auto"]) -> I
         raise InputError("pool needs latitudes and longitudes, but all are missing.")
     if placed.size <= most:
         return placed
+    placed = placed[in_order_of_position(positions[placed])]
     ids = placed
     cube_km = max(spacing(positions[placed]), SMALLEST_CELL_KM)
     while ids.size > most:
@@ -159,7 +160,7 @@ def _donor_ids(positions: Floats, most: int, pool: float | Literal["auto"]) -> I
             f'every {cube_km:.3g} km. Use pool="auto" or {least_radius + 0.5:.0f} km or more, or '
             "fit the map in parts."
         )
-    return ids
+    return np.sort(ids)
 
 
 def _build_regions(
@@ -170,20 +171,25 @@ def _build_regions(
     assert options.pool is not None
     widths = [_series_length(plan), short_row_length(plan.ladder)]
 
-    def donors(kind: int, series: int, member: int) -> Sites:
+    def donors(kind: int, series: int, member: int, map_number: int) -> Sites:
         ids = donor_ids[kind]
         shape = (site_map.n_members, ids.size, options.n_series, -1, widths[kind])
         rows = tables[kind].reshape(shape)[member, :, series]  # (donor, version, column)
-        return as_sites(ids, site_map.positions[ids], rows, plan.ladder.size)
+        picks = np.flatnonzero(site_map.maps[ids] == map_number)
+        # The order of the donors decides which are thinned out, so it must not be the user's.
+        # Gauges at one place are ordered by their own data.
+        picks = picks[np.argsort(rows[picks, 0, plan.ladder.size], kind="stable")]
+        picks = picks[in_order_of_position(site_map.positions[ids[picks]])]
+        return as_sites(ids[picks], site_map.positions[ids[picks]], rows[picks], plan.ladder.size)
 
     regions = []
     for series in range(options.n_series):
-        by_member = []
-        for member in range(site_map.n_members):
-            sites = donors(0, series, member)
-            replicates = donors(1, series, member) if len(tables) > 1 else None
-            by_member.append(Region.of(sites, replicates, plan.ladder, options.pool))
-        regions.append(by_member)
+        of_series = []
+        for member, map_number in np.ndindex(site_map.n_members, site_map.n_maps):
+            sites = donors(0, series, member, map_number)
+            replicates = donors(1, series, member, map_number) if len(tables) > 1 else None
+            of_series.append(Region.of(sites, replicates, plan.ladder, options.pool))
+        regions.append(of_series)
     return regions
 
 

@@ -24,11 +24,11 @@ class Neighbours(NamedTuple):
     """A batch's sites within their maps, for one duration."""
 
     place_ids: Integers  # (site,): tell a site from the donors
-    members: Integers  # (site,): which of `regions` is its own
+    region_numbers: Integers  # (site,): which of `regions` is its own
     positions: Floats  # (site, 3), in km; NaN for a site without a place
     rows: Floats  # (site, column): each site's own packed `Summary`
     trend_rows: Floats  # (site, column): the evidence of its own trend, if any
-    regions: list[Region]  # by ensemble member
+    regions: list[Region]  # one for each map of each ensemble member
     replicate: int | None = None  # of the bootstrap, counted from 0; None for the data themselves
 
     @classmethod
@@ -40,23 +40,23 @@ class Neighbours(NamedTuple):
         Parameters
         ----------
         labels : (site, 5)
-            Each site's place, its member and its position.
+            Each site's place, its region's number and its position.
         first_pass : (site, column)
             For each duration in turn, the site's summary and the evidence of its trend.
         regions
-            By duration and member.
+            By duration and the region's number.
         """
         width = row_length(ladder)
         return [
             cls(
                 place_ids=labels[:, 0].astype(np.int64),
-                members=labels[:, 1].astype(np.int64),
+                region_numbers=labels[:, 1].astype(np.int64),
                 positions=labels[:, 2:],
                 rows=columns[:, :width],
                 trend_rows=columns[:, width:],
-                regions=by_member,
+                regions=of_series,
             )
-            for columns, by_member in zip(np.hsplit(first_pass, len(regions)), regions, strict=True)
+            for columns, of_series in zip(np.hsplit(first_pass, len(regions)), regions, strict=True)
         ]
 
     def in_replicate(self, index: int) -> "Neighbours":
@@ -124,11 +124,11 @@ class Neighbours(NamedTuple):
         trends = [region.trends for region in self.regions]
         return self._by_site([0.0 if one is None else one.spread for one in trends])
 
-    def _by_site(self, by_member: list[float]) -> Floats:
-        return np.array(by_member)[self.members]
+    def _by_site(self, by_region: list[float]) -> Floats:
+        return np.array(by_region)[self.region_numbers]
 
     def _by_region(self, wanted: Flags) -> Iterator[tuple[Region, Integers]]:
-        """Each member's region, with those of its wanted sites that have a place."""
+        """Each region, with those of its wanted sites that have a place."""
         wanted = wanted & np.isfinite(self.positions).all(axis=1)
-        for member in np.unique(self.members[wanted]):
-            yield self.regions[member], np.flatnonzero(wanted & (self.members == member))
+        for number in np.unique(self.region_numbers[wanted]):
+            yield self.regions[number], np.flatnonzero(wanted & (self.region_numbers == number))

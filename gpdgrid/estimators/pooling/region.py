@@ -14,7 +14,7 @@ from gpdgrid.sampling.ladder import Ladder
 
 
 class Region(NamedTuple):
-    """The donors of one duration and one ensemble member, and how far their help reaches."""
+    """The donors of one duration, member and map, and how far their help reaches."""
 
     radius: float  # km
     spread: float  # the standard deviation of true shapes about the pooled one

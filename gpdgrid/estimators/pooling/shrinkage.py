@@ -10,13 +10,18 @@ from gpdgrid.estimators.pooling.summary import Summary
 from gpdgrid.kernels.arrays import Floats
 
 
-def region_weight(n_own: Floats, spread: float | Floats) -> Floats:
+def region_weight(n_own: float | Floats, spread: Floats) -> Floats:
     """The weight of the region that minimises the error of the blend.
 
     The site's own shape has the variance 1.2 / `n_own`, and true shapes scatter about the region's
     with the standard deviation `spread`.
     """
     return constants.TYPICAL_VARIANCE / (constants.TYPICAL_VARIANCE + n_own * spread**2)
+
+
+def spread_with_weight(n_own: float, weight: float) -> float:
+    """The inverse of `region_weight`."""
+    return float(np.sqrt(max(1 / weight - 1, 0) * constants.TYPICAL_VARIANCE / n_own))
 
 
 def blended_shape(own: Summary, region: Summary, weight: Floats) -> Floats:

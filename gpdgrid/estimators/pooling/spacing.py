@@ -1,6 +1,7 @@
 """How sites lie on the map. Positions are (site, 3), in km from the Earth's centre."""
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from gpdgrid.core import constants
@@ -22,6 +23,39 @@ def extent(positions: Floats) -> float:
     return float(np.linalg.norm(np.ptp(positions, axis=0)))
 
 
+def width(positions: Floats) -> float:
+    """The diameter, in km, of a ball about the middle of the sites that holds nine in ten."""
+    distances = np.linalg.norm(positions - np.median(positions, axis=0), axis=1)
+    return 2 * float(np.quantile(distances, constants.SHARE_OF_SITES_IN_WIDTH))
+
+
+def in_order_of_position(positions: Floats) -> Integers:
+    """An order of the sites that does not depend on the one that they came in."""
+    return np.lexsort(positions.T)
+
+
+def separate_maps(positions: Floats, reach_km: float) -> Integers:
+    """Number the groups of sites that lie out of each other's reach, (site,).
+
+    Sites within `reach_km` always share a map. Those without a position are put on the first.
+    """
+    maps = np.zeros(len(positions), np.int64)
+    has_position = np.isfinite(positions).all(axis=1)
+    if not has_position.any():
+        return maps
+    side = constants.MAP_CUBE_KM
+    placed = positions[has_position]
+    _, firsts, cube_of_site = np.unique(
+        cell_keys(placed, side), return_index=True, return_inverse=True
+    )
+    cubes = KDTree(np.floor(placed[firsts] / side) * side)
+    diagonal = np.sqrt(3) * side
+    links = cubes.sparse_distance_matrix(cubes, reach_km + diagonal, output_type="coo_matrix")
+    _, map_of_cube = connected_components(links, directed=False)
+    maps[has_position] = map_of_cube[cube_of_site]
+    return maps
+
+
 def spacing(positions: Floats, rank: int = 1) -> float:
     """The median distance in km from a place to its `rank`-th nearest; 0 if it is alone."""
     places = np.unique(positions, axis=0)
@@ -41,5 +75,7 @@ def thin(positions: Floats, size_km: float) -> Integers:
 
 def spread_evenly(n_sites: int, n_wanted: int) -> Integers:
     """About so many sites. Steps of the golden ratio cover a grid evenly, whatever its width."""
+    if n_wanted >= n_sites:
+        return np.arange(n_sites)
     shares = np.arange(n_wanted) * _GOLDEN_RATIO % 1
     return np.unique((shares * n_sites).astype(int))
