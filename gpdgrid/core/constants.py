@@ -241,10 +241,13 @@ SWING_VARIANCES = (0.06, 0.2, 0.6, 2.0, 6.0, 20.0)
 CHANCE_OF_SWINGS = 0.2
 # A standardised covariate whose variance over a site's years is less shows no trend. Judgement.
 LEAST_COVARIATE_VARIANCE = 1e-6
-# The trend's region grows by this factor up to this radius. It starts at the pooling radius, or at
-# the widest radius over this ratio if that is more, to bound the time. Judgement.
-TREND_RADIUS_GROWTH = 2.0
+# The trend's widest region has a radius of this many widths of the map, so that all sites weigh
+# about the same, but no more than this. Judgement.
+WIDEST_TREND_RADIUS_IN_WIDTHS = 3.0
 LARGEST_TREND_RADIUS_KM = 4000.0
+# Its radii differ by this factor. They stop at the pooling radius, or at the widest over this ratio
+# if that is more, to bound the time. Judgement.
+TREND_RADIUS_GROWTH = 2.0
 WIDEST_TO_NARROWEST_RADIUS = 256
 # Sites' evidence is added up in cells, this many along a radius. Judgement.
 TREND_CELLS_PER_RADIUS = 5

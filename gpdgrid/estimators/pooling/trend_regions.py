@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpdgrid.core import constants
-from gpdgrid.estimators.pooling.spacing import extent, spread_evenly
+from gpdgrid.estimators.pooling.spacing import spread_evenly, width
 from gpdgrid.estimators.swings import LINE_PARAMETERS
 from gpdgrid.estimators.trends import FEWEST_YEARS, Evidence
 from gpdgrid.kernels.arrays import Floats, Integers
@@ -31,9 +31,7 @@ class _Reach(NamedTuple):
 
     @classmethod
     def of(cls, positions: Floats, evidence: Floats, radius: float) -> "_Reach":
-        # Cells have one of a few fixed sizes, so that a slightly different radius keeps them.
-        cell_km = _standard_radius(_steps_down_to(radius)) / constants.TREND_CELLS_PER_RADIUS
-        _, cell_of_site = np.unique(cell_keys(positions, cell_km), return_inverse=True)
+        _, cell_of_site = np.unique(cell_keys(positions, _cell_km(radius)), return_inverse=True)
         by_cell = np.argsort(cell_of_site, kind="stable")
         starts = np.flatnonzero(np.diff(cell_of_site[by_cell], prepend=-1))
         sums = np.add.reduceat(evidence[by_cell], starts, dtype=float)
@@ -80,40 +78,39 @@ def choose_trend_region(positions: Floats, evidence: Floats, least_km: float) ->
     positions = positions[has_evidence]
     evidence = evidence[has_evidence]
     reaches = [_Reach.of(positions, evidence, km) for km in _radii(positions, least_km)]
-    probes = spread_evenly(len(positions), constants.MOST_TUNING_SITES)
-    pooled = [Evidence.of(reach.evidence_at(positions[probes])) for reach in reaches]
+    judges = spread_evenly(len(positions), constants.MOST_TUNING_SITES)
+    pooled = [Evidence.of(reach.evidence_at(positions[judges])) for reach in reaches]
 
-    own = Evidence.of(evidence[probes])
+    own = Evidence.of(evidence[judges])
     losses = np.array([_loss_by_year(own, theirs) for theirs in pooled])  # (radius, year)
     has_data = own.weight.any(axis=0)
     shares = _shares_of_radii(losses[:, has_data] / own.information.sum())
 
     used = np.flatnonzero(shares)
     region = TrendRegion([reaches[index] for index in used], shares[used])
-    blended = Evidence.of(region.evidence_at(positions[probes]))
+    blended = Evidence.of(region.evidence_at(positions[judges]))
     return region._replace(spread=_spread_between(pooled[0], blended))
 
 
-def _standard_radius(steps_down: int) -> float:
-    """The largest radius, or a half of it, a quarter and so on."""
-    return constants.LARGEST_TREND_RADIUS_KM / constants.TREND_RADIUS_GROWTH**steps_down
-
-
-def _steps_down_to(radius: float) -> int:
-    """Those that give the widest standard radius which is no more than this one."""
-    steps_down = 0
-    while _standard_radius(steps_down) > radius:
-        steps_down += 1
-    return steps_down
-
-
 def _radii(positions: Floats, least_km: float) -> list[float]:
-    """Up to twice the map's extent, at which all its sites weigh about the same."""
-    span = min(2 * extent(positions), constants.LARGEST_TREND_RADIUS_KM)
-    radii = [max(least_km, span / constants.WIDEST_TO_NARROWEST_RADIUS)]
-    while radii[-1] < span:
-        radii.append(_standard_radius(_steps_down_to(radii[-1]) - 1))
-    return radii
+    """Rising, in km. They change smoothly with `least_km`, and a stray site hardly moves them."""
+    widest = constants.WIDEST_TREND_RADIUS_IN_WIDTHS * width(positions)
+    widest = min(widest, constants.LARGEST_TREND_RADIUS_KM)
+    narrowest = max(least_km, widest / constants.WIDEST_TO_NARROWEST_RADIUS)
+    falling = []
+    radius = widest
+    while radius > narrowest:
+        falling.append(radius)
+        radius /= constants.TREND_RADIUS_GROWTH
+    return [narrowest, *reversed(falling)]
+
+
+def _cell_km(radius: float) -> float:
+    """One of a few fixed sizes, so that a slightly different radius keeps the same cells."""
+    fixed_radius = constants.LARGEST_TREND_RADIUS_KM
+    while fixed_radius > radius:
+        fixed_radius /= constants.TREND_RADIUS_GROWTH
+    return fixed_radius / constants.TREND_CELLS_PER_RADIUS
 
 
 def _loss_by_year(own: Evidence, pooled: Evidence) -> Floats:
