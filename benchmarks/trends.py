@@ -1,27 +1,47 @@
 """Trends and levels under a covariate: on known truth, and on the later years of networks.
 
-python -m benchmarks.trends [fields] [patchy] [swings] [networks] --data ../shared/data
+python -m benchmarks.trends [fields] [patchy] [series] [swings] [networks] --data ../shared/data
 """
 
 import argparse
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import stats
 
 import gpdgrid
 from benchmarks.accuracy import GAUGES, METHODS, load_network
 from benchmarks.fields import FAMILIES, field
 from benchmarks.reporting import print_table
+from gpdgrid.estimators.trends import Evidence, Trend
 from gpdgrid.readers.covariates import open_covariate
 from gpdgrid.results.significance import stands_out
 
 DESIGN = METHODS["Design, pooled"]
+CELLS_ACROSS = 30  # a field that is cut into small maps
+
+
+class SwingCase(NamedTuple):
+    years: int = 60
+    swing: float = 0.07  # the standard deviation of the log of a whole map's rain
+    trend: float = 0.0  # for each kelvin
+    covariate: str = "warming"
+    side: int = 6  # of a map, in cells
+
+
 SWING_CASES = [
-    *("30,0,0", "30,0.07,0", "100,0,0", "100,0.07,0"),
-    *("60,0,0", "60,0.035,0", "60,0.07,0", "60,0.14,0"),
-    *("60,0,0.07", "60,0.07,0.07", "60,0.07,0.2"),
+    SwingCase(),
+    SwingCase(covariate="year"),
+    SwingCase(years=30),
+    SwingCase(side=15),
+    SwingCase(swing=0.035),
+    SwingCase(swing=0),
+    SwingCase(swing=0, trend=0.07),
+    SwingCase(trend=0.07),
+    SwingCase(trend=0.2),
 ]
 
 
@@ -44,16 +64,22 @@ def slow_swings(random, size, shape, correlation=0.8):
     return size * swings
 
 
-def swinging_maps(seed, swing, years, trend=0.0, across=5, side=6):
+def swinging_maps(seed, case, cells_across=CELLS_ACROSS):
     """Small maps along `member`, each with a slow swing of its own, and the warming.
 
-    They are the across × across tiles of one field, since one fit of many maps is far quicker.
+    They are the tiles of one field, since one fit of many maps is far quicker than many fits.
     """
     family = list(FAMILIES)[seed % 6]
-    rain, warming, _ = warming_field(family, seed, trend, years, size=across * side, storm_cells=1)
+    rain, warming, _ = warming_field(
+        family, seed, case.trend, case.years, size=cells_across, storm_cells=1
+    )
+    side = case.side
+    across = cells_across // side
     tiles = rain.values.reshape(-1, across, side, across, side).swapaxes(2, 3)
     tiles = tiles.reshape(-1, across**2, side, side)
-    log_factors = slow_swings(np.random.default_rng([seed, 1]), swing, (years + 1, across**2))
+
+    random = np.random.default_rng([seed, 1])
+    log_factors = slow_swings(random, case.swing, (case.years + 1, across**2))
     factors = np.exp(log_factors).astype(np.float32)[rain.time.dt.year.values - 1970]
     maps = xr.DataArray(
         tiles * factors[:, :, None, None],
@@ -66,6 +92,23 @@ def swinging_maps(seed, swing, years, trend=0.0, across=5, side=6):
         attrs=rain.attrs,
     )
     return maps, warming
+
+
+def share_with_a_trend(log_levels):
+    """Of yearly series, (series, year), those whose slope in time has p < 0.05."""
+    n_years = log_levels.shape[1]
+    covariate = np.broadcast_to(np.linspace(-1, 1, n_years), log_levels.shape)
+    anomaly = log_levels - log_levels.mean(axis=1, keepdims=True)
+    evidence = Evidence(
+        information=covariate**2,
+        weighted_slope=covariate * anomaly,
+        weight=np.ones(log_levels.shape),
+        weighted_covariate=covariate,
+        weighted_log_level=anomaly,
+    )
+    trend = Trend.of(np.hstack(evidence))
+    critical = stats.t.ppf(0.975, trend.degrees_of_freedom)
+    return (np.abs(trend.slope) > critical * np.sqrt(trend.variance)).mean()
 
 
 def score(family, seed, trend, options, **size):
@@ -111,33 +154,48 @@ def study_patchy(args):
     print_table(["Trend", *HEADER], rows)
 
 
-def score_swings(seed, swing, years, trend):
-    """By pooling and covariate: the shares of sites with p < 0.05, maps marked, sites covered."""
-    rain, warming = swinging_maps(seed, swing, years, trend)
-    scores = {}
+def study_series(args):
+    """False trends in Gaussian yearly series, at the size of swing that is hardest to notice."""
+    random = np.random.default_rng(args.seed)
+    correlations = (0.5, 0.8, 0.9, 0.95)
+    rows = []
+    for years in (20, 30, 60, 100):
+        shape = (years, 2000)
+        shares = [share_with_a_trend(random.standard_normal(shape).T)]
+        for correlation in correlations:
+            by_size = []
+            for size in (0.35, 0.5, 0.7, 1, 1.5, 3):  # over the noise
+                swings = slow_swings(random, size, shape, correlation)
+                by_size.append(share_with_a_trend((swings + random.standard_normal(shape)).T))
+            shares.append(max(by_size))
+        rows.append([years, *(f"{share:.0%}" for share in shares)])
+    print_table(["Years", "No swing", *(f"Correlation {value}" for value in correlations)], rows)
+
+
+def score_swings(seed, case):
+    """Pooled and then lone: the share of sites with p < 0.05, and of maps with any site marked."""
+    rain, warming = swinging_maps(seed, case)
+    covariate = warming if case.covariate == "warming" else "year"
+    shares = []
     for method in ("Design, pooled", "Design"):
-        # A real trend follows the warming, so it has no true value for each year.
-        for name, covariate in ({"warming": warming} | ({} if trend else {"year": "year"})).items():
-            fit = gpdgrid.fit(rain, covariate=covariate, return_periods=[100], **METHODS[method])
-            covers = (fit.trend_lower < trend) & (trend < fit.trend_upper)
-            marked = np.mean([stands_out(fit.isel(member=i)).any() for i in fit.member.values])
-            figures = [(fit.trend_p_value < 0.05).mean(), marked, covers.mean()]
-            scores[method, name] = [float(figure) for figure in figures]
-    return scores
+        fit = gpdgrid.fit(rain, covariate=covariate, interval=None, **METHODS[method])
+        is_marked = [stands_out(fit.isel(member=member)).any() for member in fit.member.values]
+        shares += [float((fit.trend_p_value < 0.05).mean()), np.mean(is_marked)]
+    return shares
 
 
 def study_swings(args):
     """False trends, and the power to find real ones, where years swing slowly."""
     rows = []
-    for number, case in enumerate(args.cases):
-        years, swing, trend = map(float, case.split(","))
-        seeds = args.seed + number * args.swing_fields + np.arange(args.swing_fields)
-        scores = [score_swings(int(seed), swing, int(years), trend) for seed in seeds]
-        for key in scores[0]:
-            shares = np.mean([score[key] for score in scores], axis=0)
-            rows.append([int(years), f"{swing:.1%}", trend, *key, *(f"{x:.1%}" for x in shares)])
-    header = ["Years", "Swing", "Trend", "Method", "Covariate", "p < 0.05", "Marked", "Coverage"]
-    print_table(header, rows)
+    for number in args.cases:
+        case = SWING_CASES[number]
+        maps_in_a_field = (CELLS_ACROSS // case.side) ** 2
+        n_fields = min(args.maps // maps_in_a_field, args.most_fields)
+        seeds = args.seed + 100 * number + np.arange(n_fields)
+        shares = np.mean([score_swings(int(seed), case) for seed in seeds], axis=0)
+        rows.append([*case, n_fields * maps_in_a_field, *(f"{share:.0%}" for share in shares)])
+    header = [name.capitalize() for name in SwingCase._fields]
+    print_table([*header, "Maps", "Pooled: p < 0.05", "Marked", "Lone: p < 0.05", "Marked"], rows)
 
 
 def study_networks(args):
@@ -176,11 +234,13 @@ def study_networks(args):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=["fields", "patchy", "swings", "networks"])
+    studies = ["fields", "patchy", "series", "swings", "networks"]
+    parser.add_argument("studies", nargs="*", default=studies)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--fields", type=int, default=90, help="for each trend")
-    parser.add_argument("--swing-fields", type=int, default=6, help="of 25 maps, for each case")
-    parser.add_argument("--cases", nargs="+", default=SWING_CASES, metavar="YEARS,SWING,TREND")
+    parser.add_argument("--maps", type=int, default=200, help="for each case of swings")
+    parser.add_argument("--most-fields", type=int, default=20, help="to cut those maps from")
+    parser.add_argument("--cases", nargs="+", type=int, default=range(len(SWING_CASES)))
     parser.add_argument("--seed", type=int, default=2000)
     parser.add_argument("--methods", nargs="+", default=["Design, pooled", "Design"])
     args = parser.parse_args()

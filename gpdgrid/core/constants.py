@@ -235,10 +235,12 @@ TREND_MOST_MEDIAN_EXCESSES = 50
 MOST_LEVERAGE = 0.9
 # The models of a slow swing: its correlation from one year to the next, and its variance over that
 # of a year's noise. Together they have this prior chance, and independent years have the rest. Set
-# on Gaussian yearly series of 30 to 100 years, to keep false trends near 13% at worst.
-SWING_CORRELATIONS = (0.4, 0.6, 0.8, 0.9)
+# on the Gaussian series of benchmarks/trends.py, to keep false trends near 11% at worst.
+SWING_CORRELATIONS = (0.6, 0.8, 0.9)
 SWING_VARIANCES = (0.06, 0.2, 0.6, 2.0, 6.0, 20.0)
-CHANCE_OF_SWINGS = 0.2
+CHANCE_OF_SWINGS = 0.25
+# The shares of an average year's noise that more gauges may fail to average away. Judgement.
+SHARED_NOISE_SHARES = (0.0, 0.5, 0.75, 0.9, 0.95, 0.98)
 # A standardised covariate whose variance over a site's years is less shows no trend. Judgement.
 LEAST_COVARIATE_VARIANCE = 1e-6
 # The trend's widest region has a radius of this many widths of the map, so that all sites weigh

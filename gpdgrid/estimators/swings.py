@@ -21,9 +21,9 @@ _TINY = 1e-12  # This keeps sums of squares positive where a line fits exactly.
 class YearlyLevels(NamedTuple):
     """Each field is (site, year), with the years in order. All are 0 in a year without data."""
 
-    weight: Floats  # the inverse of the noise's variance, up to one factor for each site
-    covariate: Floats
-    log_level: Floats
+    weight: Floats  # the information on the year's log level, were all exceedances independent
+    covariate: Floats  # measured from its weighted mean
+    log_level: Floats  # likewise
 
 
 class Inflation(NamedTuple):
@@ -53,17 +53,12 @@ class _Models(NamedTuple):
         )
 
 
-def inflation_by_swings(years: YearlyLevels, information: Floats) -> Inflation:
-    """For the slope of weighted least squares.
-
-    `information` (site,) is the sum of weight × covariate², in the units of the weights.
-    """
+def inflation_by_swings(years: YearlyLevels) -> Inflation:
+    """For the slope of least squares with the years' own weights."""
     models = _Models.considered()
     n_years = (years.weight > 0).sum(axis=1, keepdims=True)
-    mean_weight = years.weight.sum(axis=1, keepdims=True) / np.maximum(n_years, 1)
-    mean_weight[n_years == 0] = np.nan
-    years = years._replace(weight=years.weight / mean_weight)
-    information = information[:, None] / mean_weight
+    loadings = years.weight * years.covariate  # The slope is a sum of log levels times these.
+    years = years._replace(weight=_noise_precision(years))
 
     residual_squares, log_determinant = _generalised_least_squares(years, models)  # (site, model)
     freedom = n_years - LINE_PARAMETERS
@@ -72,11 +67,45 @@ def inflation_by_swings(years: YearlyLevels, information: Floats) -> Inflation:
 
     # The more of the scatter a model puts down to swings, the less it leaves to noise.
     noise_ratio = residual_squares / residual_squares[:, :1]
-    swing_part = _variance_of_weighted_swings(years.weight * years.covariate, models)
-    log_factors = np.log(noise_ratio * (1 + swing_part / information))
+    from_noise = (loadings**2 / _or_infinite(years.weight)).sum(axis=1, keepdims=True)
+    from_swings = _variance_of_weighted_swings(loadings, models)
+    log_factors = np.log(noise_ratio * (1 + from_swings / _or_infinite(from_noise)))
     mean = (posterior * log_factors).sum(axis=1)
     log_variance = (posterior * (log_factors - mean[:, None]) ** 2).sum(axis=1)
     return Inflation(np.exp(mean), log_variance)
+
+
+def _noise_precision(years: YearlyLevels) -> Floats:
+    """The inverse of the variance of each year's noise, (site, year); about 1 in an average year.
+
+    Gauges share storms, so a year with more of them is less precise than its weight says. Left
+    unmodelled, that excess of noise would pass for a swing.
+    """
+    has_data = years.weight > 0
+    n_years = has_data.sum(axis=1, keepdims=True)
+    weight = years.weight * n_years / _or_infinite(years.weight.sum(axis=1, keepdims=True))
+    own_variance = 1 / np.where(has_data, weight, 1)
+    squares = has_data * _residuals(years) ** 2
+
+    shares = np.array(constants.SHARED_NOISE_SHARES)
+    variances = shares + (1 - shares) * own_variance[..., None]  # (site, year, share)
+    residual_squares = (squares[..., None] / variances).sum(axis=1) + _TINY
+    log_likelihood = -(np.log(variances).sum(axis=1) + n_years * np.log(residual_squares)) / 2
+    shared = (softmax(log_likelihood, axis=1) * shares).sum(axis=1, keepdims=True)
+    return has_data / (shared + (1 - shared) * own_variance)
+
+
+def _residuals(years: YearlyLevels) -> Floats:
+    """From the line of weighted least squares. Both variables have a weighted mean of 0."""
+    loadings = years.weight * years.covariate
+    information = (loadings * years.covariate).sum(axis=1, keepdims=True)
+    slope = (loadings * years.log_level).sum(axis=1, keepdims=True) / _or_infinite(information)
+    return years.log_level - slope * years.covariate
+
+
+def _or_infinite(divisor: Floats) -> Floats:
+    """So that a year or a site without data adds nothing."""
+    return np.where(divisor > 0, divisor, np.inf)
 
 
 def _generalised_least_squares(years: YearlyLevels, models: _Models) -> tuple[Floats, Floats]:
@@ -113,6 +142,7 @@ def _generalised_least_squares(years: YearlyLevels, models: _Models) -> tuple[Fl
 
     # With x for the covariate and y for the log level, take out the mean and then the slope.
     total, sum_x, sum_y, sum_xx, sum_xy, sum_yy = products
+    total = total + _TINY
     spread_x = sum_xx - sum_x**2 / total + _TINY
     spread_y = sum_yy - sum_y**2 / total
     covariation = sum_xy - sum_x * sum_y / total

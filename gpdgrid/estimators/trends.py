@@ -97,7 +97,7 @@ class Trend(NamedTuple):
 
         # The logarithm of a variance with ν degrees of freedom has a variance of about 2 / ν. So
         # doubt about the swings costs degrees of freedom.
-        inflation = inflation_by_swings(evidence.yearly_levels(), evidence.total_information[:, 0])
+        inflation = inflation_by_swings(evidence.yearly_levels())
         freedom = 2 / (2 / freedom_if_independent + inflation.log_variance)
         variance = variance_if_independent * inflation.factor
         return cls(evidence.slope, variance, np.maximum(freedom, 1))
