@@ -125,14 +125,14 @@ def _point(result: xr.Dataset, args: argparse.Namespace) -> tuple[xr.Dataset, st
 def _csv(site: xr.Dataset, place: str) -> str:
     from io import StringIO
 
-    from gpdgrid.writers.place_table import cautions
+    from gpdgrid.results.checks import with_all_checks
+    from gpdgrid.results.notes import Cautions
     from gpdgrid.writers.site_table import site_table, to_csv
 
+    site = with_all_checks(site)
     shown = ("return_level", "ratio", "storm", "status", "caution", "n_years", "cell_")
-    table = site_table(site[[name for name in site if str(name).startswith(shown)]])
+    table = site_table(site[[name for name in site if str(name).startswith(shown)]], Cautions(site))
     table["place"] = place.replace("°", " ")
-    if "caution" not in site:
-        table["advice"] = " ".join(cautions(site))
     text = StringIO()
     to_csv(table, text)
     return text.getvalue()

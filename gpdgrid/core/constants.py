@@ -253,3 +253,22 @@ CAUTION_HAZARD = 4.0
 # there are fewer runs to an exceedance than the second at the highest candidate.
 CLUSTERED_EXTREMAL_INDEX = 0.8
 CLUSTERED_RUNS_INDEX = 0.6
+# Under this extremal index, an interval that takes exceedances to be independent is too narrow.
+DEPENDENT_EXTREMAL_INDEX = 0.7
+# A fit with a lower p-value is rejected. The null tables end here.
+REJECTED_P_VALUE = 0.001
+# A period is far beyond a record at this multiple of its years.
+MOST_PERIOD_OVER_RECORD = 10
+# Saturated air holds 7% more water for each kelvin. A trend of over twice that is implausible,
+# and so is one of over this much a year, which is the same at 0.35 K in ten years.
+MOST_TREND_PER_KELVIN = 0.14
+MOST_TREND_PER_YEAR = 0.005
+# A trend carries a site far past its record after this many years, or this share of its length.
+MOST_YEARS_CARRIED = 20
+MOST_SHARE_CARRIED = 0.5
+# A covariate outside its fitted range by the first multiple of that range's width is far. Tables
+# and files refuse the second, which can only be in other units or on another baseline.
+FAR_COVARIATE_WIDTHS = 1
+ABSURD_COVARIATE_WIDTHS = 30
+# `observations_per_year` contradicts the dates if it differs from their count by this share.
+STATED_YEAR_TOLERANCE = 0.02

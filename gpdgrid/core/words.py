@@ -11,10 +11,23 @@ LONGITUDE = re.compile(
     r"(?:station_)?(?:lon|long|lng|longitude|longitud|longitudine|lange)(?:_(?:x|e|dd|deg\w*))?"
 )
 
+# Characters that a terminal obeys, or that reorder the text around them.
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: object, keep: str = "") -> str:
+    """Text from a user's file, with control characters spelt out, but for those in `keep`."""
+
+    def spelt(match: re.Match[str]) -> str:
+        character = match[0]
+        return character if character in keep else ascii(character).strip("'")
+
+    return _CONTROLS.sub(spelt, str(text))
+
 
 def listing(names: Iterable[object], limit: int = 12) -> str:
     """Names for a message, cut short if there are many."""
-    words = [str(name) for name in names]
+    words = [printable(name) for name in names]
     shown = ", ".join(words[:limit])
     if len(words) <= limit:
         return shown

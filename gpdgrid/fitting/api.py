@@ -1,22 +1,22 @@
 """`fit` and `ladder`."""
 
-import warnings
 from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 import xarray as xr
 
-from gpdgrid.core.lengths import HOUR, spell_length
 from gpdgrid.core.options import Keywords, Options, shows_options
 from gpdgrid.estimators import estimator_for
+from gpdgrid.fitting.input_cautions import warn_of_input, with_cautions_of_input
 from gpdgrid.fitting.labelling import assemble, check_names
 from gpdgrid.fitting.outliers import with_outliers
 from gpdgrid.fitting.pipeline import fit_batch, ladder_batch
 from gpdgrid.fitting.plan import prepare
 from gpdgrid.fitting.pooled_passes import first_pass, second_pass
 from gpdgrid.fitting.sitewise import Output, apply
-from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.cautions import with_checks_of_batches
+from gpdgrid.results.checks import with_checks_of_fit
 from gpdgrid.results.variables import LEVELS, TRENDS, VARIABLES, period_coordinate
 
 # The variables of every fit besides its levels, and those of a ladder, in the results' order.
@@ -37,7 +37,6 @@ _OF_A_FIT = (
     "highest",
 )
 _OF_A_CANDIDATE = ("threshold", "n_exceedances", "scale", "shape", "statistic", "p_value")
-_SHORTEST_DAY_HOURS = 23
 
 
 @shows_options
@@ -115,13 +114,15 @@ def fit(data: xr.DataArray, **keywords: Unpack[Keywords]) -> xr.Dataset:
     """
     options = Options.of(**keywords)
     options.warn_of_unused()
-    result = with_outliers(fit_with(data, options))
-    hint_at_durations(result)
-    return result
+    return with_outliers(fit_with(data, options))
 
 
 def fit_with(
-    data: xr.DataArray, options: Options, stored_summaries: xr.Dataset | None = None
+    data: xr.DataArray,
+    options: Options,
+    stored_summaries: xr.Dataset | None = None,
+    *,
+    warn: bool = True,
 ) -> xr.Dataset:
     """`fit` before `with_outliers`, for a job that may have stored pooling's first pass."""
     data, plan = prepare(data, options, estimator_for(options).ladder(options))
@@ -132,25 +133,17 @@ def fit_with(
     else:
         variables = apply(fit_batch, outputs, data, plan)
     result = assemble(variables, data, plan)
-    return result.assign_coords(return_period=period_coordinate(options.return_periods))
+    result = result.assign_coords(return_period=period_coordinate(options.return_periods))
+    if warn:
+        warn_of_input(result, data, plan)
+    result = with_cautions_of_input(with_checks_of_batches(result), data, plan)
+    return with_checks_of_fit(result)
 
 
 def pooling_summaries(data: xr.DataArray, options: Options) -> xr.Dataset:
     """Pooling's first pass, for a job to store and hand to `fit_with`."""
     data, plan = prepare(data, options, estimator_for(options).ladder(options))
     return first_pass(data, plan)
-
-
-def hint_at_durations(result: xr.Dataset) -> None:
-    """Raw hours are mostly zeros, and the rest come in runs, so few fits of them succeed."""
-    hours = ResultInfo.of(result).step_hours
-    if hours < _SHORTEST_DAY_HOURS and "duration" not in result.dims:
-        step = spell_length(hours * HOUR)
-        warnings.warn(
-            f"The data have steps of {step}, and each counts as an event of its own. For rain, "
-            f"give durations (--durations), such as [{step!r}, '24h'], to count each storm once.",
-            stacklevel=3,
-        )
 
 
 @shows_options
@@ -211,7 +204,7 @@ def _outputs_of_fit(options: Options) -> dict[str, Output]:
         names += [*TRENDS, "trend_p_value"]
         if options.pool:
             names.append("trend_radius")
-        names.append("covariate_centre")
+        names += ["covariate_centre", "years_carried"]
 
     outputs = {}
     for name in names:

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpdgrid.core import constants
 from gpdgrid.core.options import Options
+from gpdgrid.core.units import DAY
 from gpdgrid.estimators.interface import Choice, Fit
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.results.curve import Curve
@@ -37,6 +38,16 @@ def cautions_of_curve(curve: Curve, highest: Floats, n_years: Floats, options: O
     is_beyond_record = is_far_above & (curve.threshold >= 0)
     is_implausible = np.abs(curve.shape - _usual_shape(options)) > constants.FARTHEST_SHAPE
     return Caution.BEYOND_RECORD * is_beyond_record + Caution.IMPLAUSIBLE_SHAPE * is_implausible
+
+
+def years_since_last_value(sample: Sample) -> Floats:
+    """(site,): from each site's last valid value to the end of the data."""
+    seconds = sample.timeline.seconds
+    years = sample.timeline.years if seconds is None else seconds / (365.25 * DAY)
+    steps_from_end = np.zeros(sample.sites.size, np.int64)
+    has_ended = np.isnan(sample.series[:, -1])
+    steps_from_end[has_ended] = np.isnan(sample.series[has_ended, ::-1]).argmin(axis=1)
+    return years[-1] - years[-1 - steps_from_end]
 
 
 def _usual_shape(options: Options) -> float:

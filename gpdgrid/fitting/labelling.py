@@ -25,6 +25,7 @@ _FLAGS: dict[str, tuple[str, list[Any]]] = {
 def check_names(data: xr.DataArray, options: Options) -> None:
     """Refuse site coordinates that would collide with the result's own names."""
     of_trend = {name for name in VARIABLES if name.startswith(("trend", "covariate"))}
+    of_trend.add("years_carried")
     needed = {"return_period", "candidate", *VARIABLES} - of_trend
     if options.durations:
         needed |= {"duration", "window_factor"}

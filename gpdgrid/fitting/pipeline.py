@@ -22,7 +22,7 @@ from gpdgrid.estimators.interface import Bounds
 from gpdgrid.estimators.pooling.neighbourhood import Neighbours
 from gpdgrid.estimators.pooling.region import Region
 from gpdgrid.estimators.trends import Trend
-from gpdgrid.fitting.cautions import cautions_of_curve, cautions_of_record
+from gpdgrid.fitting.cautions import cautions_of_curve, cautions_of_record, years_since_last_value
 from gpdgrid.fitting.series import Series, each_series
 from gpdgrid.fitting.sitewise import Columns
 from gpdgrid.kernels.arrays import Floats
@@ -90,7 +90,8 @@ def _fit_series(series: Series, neighbours: Neighbours | None) -> Columns:
     extremal_index = sample.extremal_index(choice.candidate, fit.ok)
     columns = {
         "status": fit.status,
-        "caution": cautions_of_record(sample, choice, fit, extremal_index),
+        "caution": cautions_of_record(sample, choice, fit, extremal_index)
+        | fit.ok * series.symptoms,
         "return_level": levels,
         "return_level_lower": np.where(np.isnan(levels), np.nan, bounds.lower),
         "return_level_upper": np.where(np.isnan(levels), np.nan, bounds.upper),
@@ -105,6 +106,8 @@ def _fit_series(series: Series, neighbours: Neighbours | None) -> Columns:
         "highest": series.highest,
         "resolution": np.where(sample.season.n_valid > 0, series.rounding_step, np.nan),
     }
+    if series.trend is not None:
+        columns["years_carried"] = where_fitted(years_since_last_value(sample))
     if neighbours is not None:
         columns["pool_radius"] = neighbours.radius()
         columns["pool_shrinkage"] = where_fitted(estimator.region_weight(choice))

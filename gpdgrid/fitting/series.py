@@ -31,6 +31,7 @@ class Series(NamedTuple):
     mean: Floats
     highest: Floats
     rounding_step: Floats
+    symptoms: Integers | int = 0  # the cautions that screening found
 
 
 def each_series(
@@ -50,21 +51,24 @@ def each_series(
         yield _series(batch, trend_evidence[0] if trend_evidence else None, screening)
         return
 
+    symptoms = []  # of a few sites at a time
+
     def inspect(steps: SeasonSeries) -> None:
         if screening is not None:
-            screening.warn(steps.values, np.where(steps.n_valid > 0, steps.totals, np.nan))
+            totals = np.where(steps.n_valid > 0, steps.totals, np.nan)
+            symptoms.append(screening.cautions(steps.values, totals))
 
     storms = storm_batches(batch, batch.durations, inspect)
     for index, of_one_duration in enumerate(storms.by_duration):
         series = _series(of_one_duration, trend_evidence[index] if trend_evidence else None, None)
+        if symptoms:
+            series = series._replace(symptoms=np.concatenate(symptoms))
         yield series._replace(mean=storms.mean_of_steps)
 
 
 def _series(batch: Batch, trend_evidence: Floats | None, screening: Screening | None) -> Series:
     detrending = None if batch.covariate is None else Detrending(batch, batch.covariate)
     raw = Sample(batch) if detrending is None else detrending.raw
-    if screening is not None:
-        screening.warn(raw.series, raw.highest)
     series = Series(
         sample=raw,
         status=raw.status_before_fit(),
@@ -72,6 +76,7 @@ def _series(batch: Batch, trend_evidence: Floats | None, screening: Screening | 
         mean=raw.season.mean,
         highest=raw.highest,
         rounding_step=raw.rounding_step,
+        symptoms=0 if screening is None else screening.cautions(raw.series, raw.highest),
     )
     if detrending is None:
         return series

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from gpdgrid.core.errors import InputError
 from gpdgrid.geo.georeference import with_coordinates
 from gpdgrid.interpolation.drift import Drift, DriftTerms, drift_terms
+from gpdgrid.interpolation.inherited_cautions import with_cautions_of_sites
 from gpdgrid.interpolation.layout import Layout
 from gpdgrid.interpolation.maps import KrigedLevels, MapKriger, Trends
 from gpdgrid.interpolation.masks import default_reach
@@ -160,7 +161,7 @@ def krige(result: xr.Dataset, request: Request, validate: bool) -> xr.Dataset:
         surface = with_trends(surface, kriger.krige_trends(site_trends), layout, targets.places)
     if request.fills_gaps:
         surface = filled_result(result, info, surface)
-    return cut_result(surface, request.region)
+    return cut_result(with_cautions_of_sites(surface, result), request.region)
 
 
 def _usable_sites(levels: Floats, points: Floats) -> Flags:

@@ -14,7 +14,7 @@ from distributed import Client
 from gpdgrid import __version__
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.options import Keywords, Options
-from gpdgrid.fitting.api import fit_with, hint_at_durations, pooling_summaries
+from gpdgrid.fitting.api import fit_with, pooling_summaries
 from gpdgrid.fitting.outliers import with_outliers
 from gpdgrid.jobs.claim import Claim, own_record, remove_arrays, remove_damaged
 from gpdgrid.jobs.cluster import Workers, find_workers
@@ -116,14 +116,13 @@ def fit_to_zarr(
         # Both are lazy, and refuse bad data before anything is written.
         summaries = pooling_summaries(tiling.tiled, options) if options.pool else None
         result = fit_with(tiling.tiled, options, summaries)
-        hint_at_durations(result)
         if not old:
             job |= {"layout": layout, "tiled": tiled_names(result, tiles)}
             _start_afresh(claim, set(map(str, result.variables)), job)
         if not old or _reopen(claim, old):
             if summaries is not None and missing_tiles(result, target, tiles):
                 summaries = _stored(summaries, tiling, tiles, claim, workers, progress)
-                result = fit_with(tiling.tiled, options, summaries)
+                result = fit_with(tiling.tiled, options, summaries, warn=False)
             _write_tiles(result, tiling, tiles, claim, workers, progress)
             inputs.check_unchanged()
             _flag_outliers(result, claim)

@@ -9,6 +9,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -23,6 +25,7 @@ _MOST_DOTS = 40  # along a side of a grid
 _MARGIN = 0.07  # around stations, as a share of their span
 _MOST_STRETCH = 4  # of latitude against longitude, near the poles
 _CONTOURS = 6  # about this many, unless their levels are given
+_CAUTION_COLOUR = "#ff3b30"
 # The width and the shade of grey of each kind of outline.
 _OUTLINES = {"states": (0.3, "0.4"), "countries": (0.5, "0.2"), "gshhs": (0.5, "0.1")}
 
@@ -89,7 +92,7 @@ class Canvas:
 
     def _draw_dots(self, ax: Axes, values: Floats, style: dict[str, Any]) -> Any:
         """A dot for each station, or a cross if it has no value. Many make each smaller."""
-        size = float(np.clip(4000 / values.size, 3, 36))
+        size = _dot_size(values.size)
         dots: Any = {"s": size, "edgecolors": "0.15", "linewidths": size / 90, "zorder": 3}
         order = np.argsort(values)  # the highest levels and rarest flags stay on top
         artist = ax.scatter(self.lon[order], self.lat[order], c=values[order], **(dots | style))
@@ -124,6 +127,27 @@ class Canvas:
         for label in ax.clabel(lines, fmt="%g", fontsize="small"):
             label.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
 
+    @property
+    def flag_key(self) -> str:
+        """What `flag` draws, in words."""
+        marks = "Hatched" if self.raster else "Ringed in red"
+        return f"{marks}: the sites with a caution, unless it is one that most sites have."
+
+    def flag(self, ax: Axes, has_caution: Flags) -> None:
+        """Rings around these stations, or hatching over these cells."""
+        if not has_caution.any():
+            return
+        if self.raster:
+            is_hatched = self.raster.paint(has_caution.astype(float), 0.0) > 0
+            patch = PathPatch(_runs_as_path(is_hatched, self.box), fill=False, lw=0, hatch="//////")
+            patch.set(edgecolor=_CAUTION_COLOUR, zorder=1.5, gid="cautioned")
+            ax.add_artist(patch)
+        else:
+            is_ringed = has_caution.ravel()
+            size = 3 * _dot_size(is_ringed.size)
+            rings: Any = {"facecolors": "none", "edgecolors": _CAUTION_COLOUR, "linewidths": 0.9}
+            ax.scatter(self.lon[is_ringed], self.lat[is_ringed], size, zorder=3, **rings)
+
     def mark(self, ax: Axes, marked: Flags) -> None:
         """Dots on the sites whose trend stands out; on a large grid, a regular pattern of them."""
         is_dotted = marked
@@ -141,6 +165,23 @@ class Canvas:
             f"(false discovery rate {FALSE_DISCOVERY_RATE:.0%})",
             fontsize="small",
         )
+
+
+def _dot_size(n_stations: int) -> float:
+    return float(np.clip(4000 / n_stations, 3, 36))
+
+
+def _runs_as_path(is_inside: Flags, box: Box) -> Path:
+    """A rectangle for each unbroken run of pixels along a row. The first row is the northmost."""
+    n_rows, n_columns = is_inside.shape
+    changes = np.diff(np.pad(is_inside, [(0, 0), (1, 1)]).astype(np.int8), axis=1)
+    rows, starts = np.nonzero(changes == 1)
+    _, stops = np.nonzero(changes == -1)
+    x = np.linspace(box.west, box.east, n_columns + 1)
+    y = np.linspace(box.north, box.south, n_rows + 1)
+    corners_x = x[np.stack([starts, stops, stops, starts], axis=1)]
+    corners_y = y[np.stack([rows, rows, rows + 1, rows + 1], axis=1)]
+    return Path.make_compound_path_from_polys(np.stack([corners_x, corners_y], axis=-1))
 
 
 def _box_of_raster(raster: Raster) -> Box:

@@ -1,5 +1,6 @@
 """The colours, legends and colour bars of maps."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ _FLAG_COLOURS = {
     "unlike_neighbours": ORANGE,
     "several": "#7a1f00",
 }
+_SPARE_COLOURS = (BLUE, "#009e73", "#6a3d9a", "#b2df8a", "#fb9a99", "#808080", "#00ced1")
 # A colour bar's arrows, by whether any values lie below it and above it.
 _ARROWS = {
     (False, False): "neither",
@@ -55,6 +57,8 @@ def as_categories(array: xr.DataArray) -> xr.DataArray:
     masks = flag_masks(array)
     if not masks:
         return array
+    # Only those that occur get a code, so that there are colours enough to tell them apart.
+    masks = {bit: name for bit, name in masks.items() if (array == bit).any()}
     meanings = ["none", *masks.values(), "several"]
     codes = np.full(array.shape, float(meanings.index("several")))
     for code, bits in enumerate([0, *masks]):
@@ -111,7 +115,8 @@ def _value_range(array: xr.DataArray) -> tuple[float, float]:
 
 def flag_style(flags: dict[int, str]) -> dict[str, Any]:
     codes = sorted(flags)
-    colours = ListedColormap([_FLAG_COLOURS.get(flags[code], BLUE) for code in codes])
+    spare = cycle(_SPARE_COLOURS)
+    colours = ListedColormap([_FLAG_COLOURS.get(flags[code]) or next(spare) for code in codes])
     edges = [*(code - 0.5 for code in codes), codes[-1] + 0.5]
     return {"cmap": colours, "norm": BoundaryNorm(edges, len(codes))}
 

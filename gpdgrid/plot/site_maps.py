@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from gpdgrid.core.errors import InputError
 from gpdgrid.geo.georeference import require_positions
 from gpdgrid.plot.canvas import Canvas
-from gpdgrid.plot.figures import in_lines, literal, new_figure
+from gpdgrid.plot.figures import in_lines, literal, new_figure, note_under_axes, note_under_figure
 from gpdgrid.plot.map_styles import (
     add_colorbar,
     add_legend,
@@ -25,6 +25,7 @@ from gpdgrid.results.captions import layer_label
 from gpdgrid.results.cf import flag_meanings
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.layers import layers, pick_variable
+from gpdgrid.results.notes import Cautions, caution_variables
 from gpdgrid.results.selection import select_durations, select_periods
 from gpdgrid.results.significance import stands_out
 
@@ -78,9 +79,24 @@ def level_map(
     >>> gpdgrid.plot.level_map(gpdgrid.fit(pr), 100).get_title()
     '100-year'
     """
-    array = pick_variable(select_durations(select_periods(result, periods), durations), variable)
-    drawn = draw_maps(array, ax=ax, stations=stations, contours=contours, **style)
+    result = select_durations(select_periods(result, periods), durations)
+    array, cautions = _with_cautions(result, variable)
+    drawn = draw_maps(array, cautions, ax=ax, stations=stations, contours=contours, **style)
     return drawn[0] if len(drawn) == 1 else np.array(drawn)
+
+
+def _with_cautions(
+    result: xr.Dataset | xr.DataArray, variable: str | None
+) -> tuple[xr.DataArray, Cautions]:
+    """One variable and the result's cautions, from one computation."""
+    array = pick_variable(result, variable)
+    if isinstance(result, xr.DataArray):
+        array = array.compute()
+        return array, Cautions.of_array(array)
+    about = caution_variables(result, like=array)
+    shown = about if array.name == "caution" else about.assign({array.name: array.variable})
+    computed = shown.compute()
+    return array.copy(data=computed[array.name].values), Cautions(computed)
 
 
 def status_map(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
@@ -112,16 +128,21 @@ def percentile_map(result: xr.Dataset, *, ax: Axes | None = None, **style: Any) 
 
 
 def map_figure(
-    array: xr.DataArray, stations: xr.Dataset | None, contours: bool | Sequence[float]
+    array: xr.DataArray,
+    cautions: Cautions,
+    stations: xr.Dataset | None,
+    contours: bool | Sequence[float],
 ) -> Figure:
     """The maps of one variable as a figure to save, made without pyplot."""
-    figure = draw_maps(array, stations=stations, contours=contours, managed=False)[0].figure
+    panels = draw_maps(array, cautions, stations=stations, contours=contours, managed=False)
+    figure = panels[0].figure
     assert isinstance(figure, Figure)
     return figure
 
 
 def draw_maps(
     array: xr.DataArray,
+    cautions: Cautions,
     *,
     ax: Axes | Sequence[Axes] | None = None,
     stations: xr.Dataset | None = None,
@@ -144,6 +165,9 @@ def draw_maps(
         array = array.assign_coords(stands_out=stands_out(array).variable)
     flags = flag_meanings(array)
     style = flag_style(flags) if flags else value_style(array, style)
+    doubted = None if flags else _doubted_sites(array, cautions)
+    if doubted is not None:
+        array = array.assign_coords(is_doubted=doubted)
     for panel, layer in zip(axes, layers(array, canvas.dims), strict=True):
         artist = canvas.draw(panel, layer.values.astype(float), style)
         title = in_lines(layer_label(layer, array.dims), 28 if count > 1 else 60)
@@ -152,21 +176,38 @@ def draw_maps(
             canvas.contour(panel, layer.values.astype(float), contours)
         if "stands_out" in layer.coords:
             canvas.mark(panel, layer["stands_out"].transpose(*canvas.dims).values)
+        if doubted is not None:
+            canvas.flag(panel, layer["is_doubted"].transpose(*canvas.dims).values)
         if stations is not None:
             _mark_stations(panel, canvas, stations)
 
     subject = literal(ResultInfo.of(array).description)
     if ax is None:
         _label_figure(axes, subject)
-    elif subject:
+        key = "" if doubted is None else canvas.flag_key
+        note_under_figure(cast(Figure, axes[0].figure), cautions, key)
+    else:
         # The figure is the user's, so its title is left alone.
         lines = [axes[0].get_xlabel(), in_lines(subject, 50)]
         axes[0].set_xlabel("\n".join(filter(None, lines)), fontsize="small")
+        note_under_axes(axes[0], cautions)
     if flags:
         add_legend(axes[-1], array, flags, style["cmap"])
     else:
         add_colorbar(axes, artist, array)
     return axes
+
+
+def _doubted_sites(array: xr.DataArray, cautions: Cautions) -> xr.Variable | None:
+    """The fits to mark, if any. A caution that most sites have would hide the map and the rest."""
+    bits = [
+        bit for name, bit in cautions.bits.items() if cautions.count(name) <= cautions.n_sites / 2
+    ]
+    if not bits:
+        return None
+    is_doubted = cautions.fits.unflat((cautions.flags & sum(bits)) != 0)
+    is_doubted = is_doubted.any([dim for dim in is_doubted.dims if dim not in array.dims])
+    return is_doubted.set_dims(dict(array.sizes))
 
 
 def _mark_stations(panel: Axes, canvas: Canvas, stations: xr.Dataset) -> None:

@@ -12,13 +12,14 @@ from gpdgrid.core.errors import InputError
 from gpdgrid.core.units import DAY
 from gpdgrid.fitting.api import ladder
 from gpdgrid.fitting.diagnostics import options_of, site_sample
-from gpdgrid.plot.figures import finish, literal, new_figure, with_units
+from gpdgrid.plot.figures import NOTE_ID, finish, literal, new_figure, note_under_figure, with_units
 from gpdgrid.plot.one_site import one_result, one_series
 from gpdgrid.plot.site_plots import mean_residual_life, p_values, qq, return_curve, shape_stability
 from gpdgrid.plot.trend_plots import levels_through_time
 from gpdgrid.results.captions import caption
-from gpdgrid.results.cf import count_flags, flag_meanings
+from gpdgrid.results.cf import flag_meanings
 from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.notes import Cautions
 
 SHEET_INCHES = (13, 7.6)
 
@@ -52,11 +53,15 @@ def diagnostics(
         panels += [partial(draw, series, site) for draw in (qq, return_curve, through_time)]
     figure = figure or new_figure(*SHEET_INCHES)
     for number, draw in enumerate(panels, start=1):
-        draw(ax=figure.add_subplot(len(panels) // 3, 3, number)).set_title("", loc="left")
+        panel = draw(ax=figure.add_subplot(len(panels) // 3, 3, number))
+        # The sheet says once what each panel would say of the site.
+        panel.set_title("", loc="left")
+        for note in [text for text in panel.texts if text.get_gid() == NOTE_ID]:
+            note.remove()
     status = flag_meanings(site["status"])[int(site["status"])]
-    cautions = ", ".join(count_flags(site["caution"])) if "caution" in site else ""
-    heading = f"{title} Status: {status}. Cautions: {cautions or 'none'}.".strip()
+    heading = f"{title} Status: {status}.".strip()
     figure.suptitle(literal(f"{heading}\n{textwrap.fill(caption(site), 140)}"), fontsize="medium")
+    note_under_figure(figure, Cautions(site))
     return figure
 
 

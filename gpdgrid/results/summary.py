@@ -5,15 +5,13 @@ import xarray as xr
 
 from gpdgrid.core import constants
 from gpdgrid.results.captions import climate_label, describe_durations
-from gpdgrid.results.cf import count_flags
 from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.notes import Cautions
 from gpdgrid.results.significance import stands_out
-from gpdgrid.results.status import ADVICE, Status
+from gpdgrid.results.status import Status
 from gpdgrid.results.variables import TRENDS
 
-_CLUSTERED_BELOW = 0.7  # the extremal index
-_MANY_SITES = 0.25  # as a share of those fitted
-_POOR_FIT = 0.001  # the p-value
+_MOST_SITES_NAMED = 5
 _HOURS_PER_YEAR = 365.25 * 24
 
 
@@ -23,7 +21,6 @@ def summarize(result: xr.Dataset) -> str:
     is_fitted = result["status"].values == Status.OK
     n_fitted = int(is_fitted.sum())
     n_durations = result.sizes.get("duration", 1) if info.has_durations else 1
-    of_all = f"of {n_fitted:,} {'fitted sites' if n_durations == 1 else 'fits'}"
 
     lines = _count_statuses(result, n_durations)
     if info.description:
@@ -38,15 +35,13 @@ def summarize(result: xr.Dataset) -> str:
         lines.append(f"Levels are for the {climate_label(result)}.")
         lines += describe_trend(result)
     lines += _count_short_records(result, info)
-    lines += _count_poor_fits(result, of_all)
-    if not info.options.get("decluster"):
-        lines += _count_clustered(result, n_fitted, of_all)
-    lines += _count_cautions(result, of_all)
+    if n_fitted:
+        lines += Cautions(result).paragraphs(_MOST_SITES_NAMED)
     return "\n".join(lines)
 
 
 def describe_trend(result: xr.Dataset) -> list[str]:
-    """The median trend, where it stands out, and whether it is mostly noise."""
+    """The median trend, and where it stands out."""
     covariate = ResultInfo.of(result).covariate
     is_known = np.isfinite(result["trend"].values)
     if covariate is None or not is_known.any():
@@ -58,17 +53,9 @@ def describe_trend(result: xr.Dataset) -> list[str]:
         f"distinguishable from zero at {int(stands_out(result).sum()):,} of {is_known.sum():,} "
         f"fits (false discovery rate {constants.FALSE_DISCOVERY_RATE:.0%}).",
     ]
-    is_pooled = "trend_radius" in result
-    if is_pooled:
+    if "trend_radius" in result:
         radius = np.nanmedian(result["trend_radius"].values[is_known])
         lines.append(f"The trend is pooled within {radius:.4g} km.")
-    _, lower, upper = trends
-    if np.mean((lower < 0) & (upper > 0)) > 0.5:
-        cure = "Use a longer record" if is_pooled else "Add --pool auto"
-        lines.append(
-            "The trend is mostly noise: its interval holds zero at most sites, and its error is in "
-            f"the levels too. {cure}, or leave the covariate out."
-        )
     return lines
 
 
@@ -112,36 +99,3 @@ def _count_short_records(result: xr.Dataset, info: ResultInfo) -> list[str]:
     if not count:
         return []
     return [f"Shorter than --min-years (min_years={min_years:g}): {count:,}."]
-
-
-def _count_poor_fits(result: xr.Dataset, of_all: str) -> list[str]:
-    count = int((result["p_value"].values < _POOR_FIT).sum()) if "p_value" in result else 0
-    if not count:
-        return []
-    return [
-        f"The test rejects the fit (p < {_POOR_FIT}) at {count:,} {of_all}; "
-        "their thresholds are probably too low."
-    ]
-
-
-def _count_clustered(result: xr.Dataset, n_fitted: int, of_all: str) -> list[str]:
-    if "extremal_index" not in result:
-        return []
-    count = int((result["extremal_index"].values < _CLUSTERED_BELOW).sum())
-    if not count or count < _MANY_SITES * n_fitted:
-        return []
-    return [
-        f"Exceedances are clustered at {count:,} {of_all} "
-        f"(extremal index below {_CLUSTERED_BELOW}) and were not declustered, so intervals "
-        'may be too narrow. Consider --decluster auto (decluster="auto").'
-    ]
-
-
-def _count_cautions(result: xr.Dataset, of_all: str) -> list[str]:
-    n_flagged = np.count_nonzero(result["caution"].values) if "caution" in result else 0
-    if not n_flagged:
-        return []
-    lines = [f"Cautions at {n_flagged:,} {of_all}:"]
-    for name, count in count_flags(result["caution"]).items():
-        lines.append(f"  {name:<18}{count:>6,}  {ADVICE[name]}")
-    return lines

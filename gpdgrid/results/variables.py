@@ -55,6 +55,8 @@ VARIABLES = {
     "trend_p_value": Variable("p-value of a trend of zero"),
     "trend_radius": Variable("radius of pooling the trend", "km"),
     "covariate_centre": Variable("mean of the covariate over the valid data", UnitsOf.COVARIATE),
+    "years_carried": Variable("years from the last valid value to the end of the data", "year"),
+    "nearest_years": Variable("mean years of data at the three nearest sites", "year", "float32"),
 }
 
 BOUNDS = ("return_level_lower", "return_level_upper")

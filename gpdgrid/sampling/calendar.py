@@ -96,6 +96,8 @@ class Timeline:
     slot_steps: Floats  # (slot,): the steps that each slot holds in a mean year
     step_days: float | None = None  # the usual step; None without dates
     seconds: Integers | None = None  # the stamps since 1970, in their calendar; None without dates
+    # What the dates say of `observations_per_year`, if that was given and they can tell.
+    dated_steps_per_year: float | None = None
 
     @property
     def n_years(self) -> int:
@@ -249,12 +251,14 @@ def _dated_timeline(index: Any, options: Options) -> Timeline:
         return timeline
 
     # Only a record of three years or more is sure to hold one whole season.
+    by_dates = None
     if is_even and timeline.n_years > 2:
-        _check_steps_per_year(steps_per_year, timeline)
+        by_dates = _checked_steps_per_year(steps_per_year, timeline)
     return replace(
         timeline,
         slots=np.zeros_like(steps),
         slot_steps=np.array([steps_per_year]),
+        dated_steps_per_year=by_dates,
     )
 
 
@@ -335,8 +339,8 @@ def _number_from_zero(labels: np.ndarray) -> Integers:
     return numbers
 
 
-def _check_steps_per_year(stated: float, timeline: Timeline) -> None:
-    """Refuse more steps a year than the dates have room for."""
+def _checked_steps_per_year(stated: float, timeline: Timeline) -> float:
+    """The steps a year that the dates have room for. It refuses a far higher `stated` number."""
     steps_by_slot = np.bincount(timeline.slots, minlength=timeline.slot_steps.size)
     one_row = steps_by_slot[np.newaxis].astype(float)
     season_steps = timeline.coverage(one_row).steps.sum()
@@ -345,3 +349,4 @@ def _check_steps_per_year(stated: float, timeline: Timeline) -> None:
             f"observations_per_year is {stated:g}, but by the dates the season has "
             f"{season_steps:.5g} steps; leave it out, and the calendar will count them."
         )
+    return float(season_steps)

@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 if TYPE_CHECKING:
     import xarray as xr
 
+    from gpdgrid.results.notes import Cautions
+
 
 class Content(NamedTuple):
     """What goes into a file, computed."""
 
     data: "xr.Dataset"
+    cautions: "Cautions"  # of the whole result, even if `data` is one variable of it
     source: "xr.Dataset | None"  # the sites that `data` was interpolated from
     contours: "bool | Sequence[float]" = False
 

@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.results.checks import with_all_checks
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.layers import pick_variable
 from gpdgrid.results.selection import cut_result
@@ -23,7 +24,12 @@ from gpdgrid.storage.whole_file import (
 )
 from gpdgrid.writers import EXTENSIONS, WRITERS, Content, Writer
 from gpdgrid.writers.depths import convert_depths
-from gpdgrid.writers.lazy_checks import compute_with_note, select_with_check, split_check
+from gpdgrid.writers.lazy_checks import (
+    compute_with_cautions,
+    compute_with_note,
+    select_with_check,
+    split_check,
+)
 from gpdgrid.writers.refits import warn_of_refit
 from gpdgrid.writers.site_table import site_dims
 
@@ -148,7 +154,8 @@ def export(
 
         output = interpolate(sites, region=region, **target, **masks)  # type: ignore[arg-type]
 
-    content = compute_with_note(_content(output, variable, writer), at_odds)
+    output = with_all_checks(output)
+    content, cautions = compute_with_cautions(_content(output, variable, writer), output, at_odds)
     content = _content(content, variable, writer)  # a lone variable takes up any new note
     if len(content.data_vars) == 1 and not any(content.count().values()):
         warnings.warn(
@@ -157,8 +164,10 @@ def export(
             stacklevel=2,
         )
     with whole_file(path, overwrite, storage_options) as file:
-        writer.write(Content(content, sites if onto_places else None, contours), file)
-    computed = {name: array.variable for name, array in content.data_vars.items()}
+        writer.write(Content(content, cautions, sites if onto_places else None, contours), file)
+    computed = {
+        name: array.variable for name, array in (*cautions.result.items(), *content.items())
+    }
     return output.assign(computed).assign_attrs(content.attrs)
 
 

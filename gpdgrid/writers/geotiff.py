@@ -17,9 +17,10 @@ from gpdgrid.results.cf import flag_masks, flag_meanings, units_of
 from gpdgrid.results.consistency import levels_at_odds
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.layers import layers, pick_variable
+from gpdgrid.results.notes import Cautions
 from gpdgrid.storage.whole_file import PathLike, StorageOptions, refuse_own_input, whole_file
 from gpdgrid.writers import Content
-from gpdgrid.writers.lazy_checks import compute_with_note
+from gpdgrid.writers.lazy_checks import compute_with_cautions
 from gpdgrid.writers.refits import warn_of_refit
 
 
@@ -41,7 +42,8 @@ def to_geotiff(
     ----------
     levels
         Any variable of a result, or a whole result to write its `return_level`. Every return
-        period (and duration, member ...) becomes a described band.
+        period (and duration, member ...) becomes a described band. Only a whole result brings
+        its cautions, which go into the file's tag `cautions`.
     path
         A file name or an fsspec URL.
     overwrite
@@ -67,13 +69,17 @@ def to_geotiff(
         raster = _raster_of(array)  # a grid that cannot be placed is refused before any computing
         if isinstance(result, xr.Dataset):
             content = array.to_dataset().assign_attrs(result.attrs)
-            array = pick_variable(compute_with_note(content, levels_at_odds(result)))
-        _write_bands(array, raster, levels.attrs, file)
+            content, cautions = compute_with_cautions(content, result, levels_at_odds(result))
+            array = pick_variable(content)
+        else:
+            array = array.compute()
+            cautions = Cautions.of_array(array)
+        _write_bands(array, raster, levels.attrs, cautions, file)
 
 
 def write_geotiff(content: Content, file: Path) -> None:
     (array,) = content.data.data_vars.values()
-    _write_bands(array, _raster_of(array), content.data.attrs, file)
+    _write_bands(array, _raster_of(array), content.data.attrs, content.cautions, file)
 
 
 def _raster_of(array: xr.DataArray) -> Raster:
@@ -83,7 +89,7 @@ def _raster_of(array: xr.DataArray) -> Raster:
 
 
 def _write_bands(
-    array: xr.DataArray, raster: Raster, attributes: dict[Any, Any], file: Path
+    array: xr.DataArray, raster: Raster, attributes: dict[Any, Any], cautions: Cautions, file: Path
 ) -> None:
     dtype, nodata = _storage_type(array)
     height, width = raster.cells.shape
@@ -107,6 +113,7 @@ def _write_bands(
             interleave="band",
         ) as target:
             target.update_tags(**_file_tags(array, attributes, raster.resampled))
+            target.update_tags(cautions=cautions.text())
             for number, band in enumerate(bands, start=1):
                 target.write(raster.paint(band.values.astype(dtype), nodata), number)
                 target.set_band_description(number, _description(band, array))

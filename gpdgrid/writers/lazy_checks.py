@@ -10,6 +10,7 @@ import xarray as xr
 
 from gpdgrid.results.climates import at_covariate
 from gpdgrid.results.consistency import levels_at_odds, noting_inconsistency
+from gpdgrid.results.notes import Cautions, caution_variables
 from gpdgrid.results.selection import select_durations, select_result
 
 _CHECK = "levels_at_odds"
@@ -43,6 +44,17 @@ def compute_with_note(content: xr.Dataset, at_odds: xr.DataArray | None) -> xr.D
         return content.compute()
     computed = content.assign({_CHECK: at_odds.variable.any()}).compute()
     return noting_inconsistency(computed.drop_vars(_CHECK), computed[_CHECK])
+
+
+def compute_with_cautions(
+    content: xr.Dataset, whole: xr.Dataset, at_odds: xr.DataArray | None
+) -> tuple[xr.Dataset, Cautions]:
+    """`compute_with_note`, and in the same computation the cautions of the `whole` result."""
+    about = caution_variables(whole, like=content)
+    added = [name for name in about.data_vars if name not in content.variables]
+    computed = compute_with_note(content.assign(about[added].data_vars), at_odds)
+    about = about.assign({name: computed[name].variable for name in about.data_vars})
+    return computed[list(content.data_vars)] if added else computed, Cautions(about)
 
 
 def _is_lazy(result: xr.Dataset) -> bool:

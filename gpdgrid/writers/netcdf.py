@@ -41,6 +41,7 @@ def write_netcdf(content: Content, file: Path) -> None:
     dataset.attrs = {
         "title": "Return levels by peaks over threshold",
         **_storable(result.attrs),
+        "cautions": content.cautions.text(),
         "Conventions": "CF-1.11",
         "history": "\n".join(str(line) for line in history if line),
     }

@@ -14,7 +14,7 @@ def write_picture(content: Content, file: Path) -> None:
     (array,) = content.data.data_vars.values()
     # On a map of the trend, a dot means that the trend is not zero.
     stations = None if array.name == "trend" else _stations(content.source)
-    figure = map_figure(array, stations, content.contours)
+    figure = map_figure(array, content.cautions, stations, content.contours)
     figure.savefig(file, format=file.suffix[1:], dpi=200, bbox_inches="tight")
 
 

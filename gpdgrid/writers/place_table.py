@@ -6,16 +6,17 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid.results.captions import climate_label, decimals_for, duration_label, spell_number
-from gpdgrid.results.cf import count_flags, units_of
+from gpdgrid.results.cf import units_of
 from gpdgrid.results.comparison import as_levels
 from gpdgrid.results.consistency import only_if_consistent
 from gpdgrid.results.frequency import periods_between, return_periods
 from gpdgrid.results.info import ResultInfo
-from gpdgrid.results.status import ADVICE
+from gpdgrid.results.notes import Cautions
 from gpdgrid.results.variables import BOUNDS
 
 _WIDTH = 100
 _MISSING = "–"
+_MOST_SITES_NAMED = 20
 _LONGEST_SPELT_PERIOD = 10_000  # years
 # A storm is least rare if the levels are at their upper bounds.
 _CURVE_OF_BOUND = {
@@ -165,8 +166,8 @@ def _page(
         heading.append(f"{info.description}.")
     if place:
         heading.append(place)
-    footing = cautions(site) or ["No cautions."]
-    return "\n\n".join([_wrapped(heading), _aligned(table), _wrapped(footing)])
+    footing = Cautions(site).paragraphs(_MOST_SITES_NAMED)
+    return "\n\n".join([_wrapped(heading), _aligned(table), "\n".join(footing)])
 
 
 def _wrapped(lines: list[str]) -> str:
@@ -184,18 +185,3 @@ def _aligned(table: list[list[str]]) -> str:
             cells.append(number.rjust(width))
         lines.append("  ".join(cells))
     return "\n".join(lines)
-
-
-def cautions(site: xr.Dataset) -> list[str]:
-    """The site's own, or those of the gauges nearest to a kriged place."""
-    if "caution" in site:
-        return [f"Caution, {name}: {ADVICE[name]}" for name in count_flags(site["caution"])]
-    if "nearest_caution" not in site:
-        return []
-    lines = []
-    for index in range(site.sizes.get("nearest", 0)):
-        gauge = site.isel(nearest=index)
-        station = gauge["nearest_station"].item()
-        for name in count_flags(gauge["nearest_caution"]):
-            lines.append(f"Caution at {station}, {name}: {ADVICE[name]}")
-    return lines

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import math
+import re
 from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,7 @@ from gpdgrid.geo.georeference import positions, require_positions, wrap
 from gpdgrid.results.cf import flag_masks, flag_meanings, units_of
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.layers import layers
-from gpdgrid.results.status import ADVICE
+from gpdgrid.results.notes import SOURCE, Cautions, doubt_of
 from gpdgrid.writers import Content
 
 # The dimensions that run down a table, the slowest first, with their sizes.
@@ -24,6 +26,7 @@ Rows = dict[Hashable, int]
 
 _ROWS_AT_ONCE = 20_000
 _LEADING_VARIABLES = ("status", "caution")
+_CELL_BREAK = re.compile(r"[;\t\r]")
 _FORMULA_SIGNS = tuple("=+-@＝＋－＠")
 
 
@@ -33,10 +36,13 @@ def site_dims(result: xr.Dataset) -> list[Hashable]:
     return [dim for dim in _main_variable(result).dims if dim not in level_dims]
 
 
-def site_table(result: xr.Dataset, *, one_row_each: bool = False) -> pd.DataFrame:
+def site_table(
+    result: xr.Dataset, cautions: Cautions, *, one_row_each: bool = False
+) -> pd.DataFrame:
     """Labels, `lat` and `lon`, then the variables, with a column for each return period.
 
     A site has a row for each duration and climate, or else with `one_row_each` columns for each.
+    `cautions` are those of the whole result that these variables are from.
     """
     info = ResultInfo.of(result)
     main = _main_variable(result)
@@ -57,8 +63,8 @@ def site_table(result: xr.Dataset, *, one_row_each: bool = False) -> pd.DataFram
     units = units_of(main)
     if units:
         table["units"] = units
-    if "caution" in result and flag_masks(result["caution"]):
-        table["advice"] = _advice(result["caution"], rows, across)
+    if "caution" in cautions.result:
+        table = table.assign(**_caution_columns(cautions, rows, with_names="caution" not in result))
     if info.description:
         # The user's stations may have a description of their own.
         heading = "description_of_levels" if "description" in table.columns else "description"
@@ -74,7 +80,7 @@ def _main_variable(result: xr.Dataset) -> xr.DataArray:
 
 def _in_column_order(result: xr.Dataset) -> list[Hashable]:
     leading = [name for name in _LEADING_VARIABLES if name in result.data_vars]
-    others = [name for name in result.data_vars if name not in leading]
+    others = [name for name in result.data_vars if name not in (*leading, SOURCE)]
     return [*leading, *others]
 
 
@@ -141,13 +147,25 @@ def _by_row(array: xr.DataArray, rows: Rows) -> Any:
     return broadcast.values.ravel()
 
 
-def _advice(caution: xr.DataArray, rows: Rows, across: Sequence[str]) -> pd.Series:
-    """For every caution that any column of a row has."""
-    flags = caution.fillna(0).astype(int)
-    spread_dims = [dim for dim in flags.dims if dim in across]
-    flags = flags.reduce(np.bitwise_or.reduce, spread_dims)
-    advice = {bit: ADVICE[name] for bit, name in flag_masks(caution).items()}
-    return _spell_out(_by_row(flags, rows), advice)
+def _caution_columns(cautions: Cautions, rows: Rows, with_names: bool) -> dict[str, Any]:
+    """For every caution that any column of a row has: what to do, and what shows it."""
+
+    def by_row(variable: xr.Variable) -> Any:
+        """(row, column), where the columns are the fits that one row holds."""
+        across = {dim: size for dim, size in variable.sizes.items() if dim not in rows}
+        return variable.set_dims(rows | across).values.reshape(math.prod(rows.values()), -1)
+
+    flags = np.bitwise_or.reduce(by_row(cautions.fits.unflat(cautions.flags)), axis=1)
+    columns = {}
+    if with_names:
+        columns["caution"] = _spell_out(flags, {bit: name for name, bit in cautions.bits.items()})
+    advice = {bit: doubt_of(name).advice for name, bit in cautions.bits.items()}
+    columns["advice"] = _spell_out(flags, advice)
+    details = by_row(cautions.details())
+    columns["caution_details"] = [" | ".join(dict.fromkeys(filter(None, row))) for row in details]
+    has_levels = by_row(cautions.fits.unflat(cautions.has_levels)).any(axis=1)
+    columns["checked"] = pd.Series(has_levels).map({True: " ".join(cautions.checks), False: ""})
+    return columns
 
 
 def _spell_out(values: Any, words: dict[int, str]) -> pd.Series:
@@ -161,7 +179,7 @@ def _spell_out(values: Any, words: dict[int, str]) -> pd.Series:
 
 
 def write_csv(content: Content, file: Path) -> None:
-    to_csv(site_table(content.data), file)
+    to_csv(site_table(content.data, content.cautions), file)
 
 
 def to_csv(table: pd.DataFrame, file: Any) -> None:
@@ -172,7 +190,7 @@ def to_csv(table: pd.DataFrame, file: Any) -> None:
         labels = table[name].dropna().unique()
         table[name] = table[name].map({label: _inert(label) for label in labels})
         # Unquoted, a semicolon or tab would start a new cell, and so a formula, in some locales.
-        if table[name].astype(str).str.contains(r"[;\t\r]").any():
+        if any(_CELL_BREAK.search(str(label)) for label in labels):
             quoting = csv.QUOTE_NONNUMERIC
     table.rename(columns=_inert).to_csv(file, index=False, quoting=quoting)
 
@@ -189,10 +207,11 @@ def _inert(value: Any) -> Any:
 def write_geojson(content: Content, file: Path) -> None:
     """A point for each station or cell centre, as RFC 7946 lays down."""
     require_positions(content.data)
-    table = site_table(content.data, one_row_each=True)
+    table = site_table(content.data, content.cautions, one_row_each=True)
     table = table.replace([np.inf, -np.inf], np.nan)  # JSON has neither
     with file.open("w", encoding="utf-8") as stream:
-        stream.write('{"type": "FeatureCollection", "features": [')
+        cautions = json.dumps(content.cautions.text(), ensure_ascii=False)
+        stream.write(f'{{"type": "FeatureCollection", "cautions": {cautions}, "features": [')
         separator = "\n"
         for record in _records(table):
             feature = json.dumps(_feature(record), ensure_ascii=False, default=str)

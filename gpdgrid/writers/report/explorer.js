@@ -5,7 +5,7 @@ const $ = (id) => document.getElementById(id);
 const data = JSON.parse($("data").textContent);
 const LEVELS = ["return_level", "return_level_lower", "return_level_upper"];
 const BLUE = "#0072b2";
-const FLAG_COLOURS = ["#9ecae1", "#d55e00", "#cc79a7", "#000000", "#f0e442", "#e69f00", "#7a1f00"];
+const FLAG_COLOURS = ["#9ecae1", "#d55e00", "#cc79a7", "#000000", "#f0e442", "#e69f00", "#7a1f00", BLUE, "#009e73", "#6a3d9a", "#b2df8a", "#808080"];
 const CONFIG = { responsive: true, displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]] };
 let chosen = null; // { sites, index }
 
@@ -45,6 +45,11 @@ function cautionsAt(sites, index, duration) {
   return Object.entries(data.cautions).filter(([bit]) => bits & bit).map(([, name]) => name);
 }
 
+// The site, duration and evidence of each caution, as pairs of its name and a text.
+function notesAt(sites, index, duration) {
+  return sites.notes[value(sites, "notes", index, duration)] ?? [];
+}
+
 function coordinates(sites, index) {
   if (!sites.box || Number.isNaN(sites.values.lat[index])) return [];
   const lon = ((((sites.values.lon[index] + 180) % 360) + 360) % 360) - 180;
@@ -80,7 +85,7 @@ function mapChoices() {
     const names = ["none", ...Object.values(data.cautions), "several"];
     const read = (sites, index) => {
       const found = cautionsAt(sites, index);
-      if (value(sites, "status", index) !== 1) return NaN;
+      if (Number.isNaN(value(sites, LEVELS[0], index))) return NaN;
       return found.length > 1 ? names.length - 1 : names.indexOf(found[0] ?? "none");
     };
     choices.push({ label: "Cautions", names, read });
@@ -92,7 +97,7 @@ function colourAxis(choice, numbers) {
   const colorbar = { orientation: "h", thickness: 12, y: -0.08, yanchor: "top", outlinewidth: 0 };
   if (choice.names) {
     const n = choice.names.length;
-    const colorscale = choice.names.flatMap((_, i) => [[i / n, FLAG_COLOURS[i]], [(i + 1) / n, FLAG_COLOURS[i]]]);
+    const colorscale = choice.names.flatMap((_, i) => [i, i + 1].map((edge) => [edge / n, FLAG_COLOURS[i % FLAG_COLOURS.length]]));
     const ticks = { tickvals: [...choice.names.keys()], ticktext: choice.names.map((name) => name.replaceAll("_", "<br>")) };
     return { cmin: -0.5, cmax: n - 0.5, colorscale, colorbar: { ...colorbar, ...ticks, tickangle: 0, tickfont: { size: 10 } } };
   }
@@ -167,7 +172,16 @@ function drawNotes() {
     value(sites, "filled", index) === 1 && "These levels come from neighbouring cells.",
   ].filter(Boolean).join(" ");
   const names = new Set(data.durations.flatMap((_, d) => cautionsAt(sites, index, d)));
-  $("cautions").replaceChildren(...[...names].map((name) => element("li", `Caution, ${name}: ${data.advice[name]}`)));
+  const notes = data.durations.flatMap((_, d) => notesAt(sites, index, d));
+  $("cautions").replaceChildren(...[...names].map((name) => {
+    const texts = new Set(notes.filter(([own, text]) => own === name && text).map(([, text]) => text));
+    const lines = [...texts].flatMap((text) => [element("br", ""), element("small", text)]);
+    return element("li", `Caution, ${name}: ${data.advice[name]}`, ...lines);
+  }));
+  const passed = Object.keys(data.checks).filter((name) => !names.has(name)).map((name) => data.checks[name]);
+  const hasLevels = data.durations.some((_, d) => !Number.isNaN(value(sites, LEVELS[0], index, d)));
+  const where = sites.kriged ? " at the nearest sites" : "";
+  $("checked").textContent = hasLevels && passed.length ? `Checked${where}, with nothing found: ${passed.join("; ")}.` : "";
 }
 
 function drawCurve(id, x, ticktext, read, title, xTitle) {
@@ -186,7 +200,7 @@ function drawCurve(id, x, ticktext, read, title, xTitle) {
 
 function show(site, problem = "") {
   chosen = site;
-  for (const id of ["levels", "cautions", "save", "curves"]) $(id).hidden = !site;
+  for (const id of ["levels", "cautions", "checked", "save", "curves"]) $(id).hidden = !site;
   $("site").textContent = site ? siteName(site) : problem;
   $("about").textContent = "";
   $("gauge").selectedIndex = site && !site.sites.raster ? site.index : -1;
@@ -222,13 +236,14 @@ function saveCsv() {
   // Spreadsheets run text that starts like a formula, unless an apostrophe comes first.
   const text = (words) => `"${(/^\s*[=+\-@＝＋－＠]/.test(words) ? "'" : "") + words.replaceAll('"', '""')}"`;
   const quantity = data.quantity.toLowerCase().replace(" ", "_");
-  const header = `site,lat,lon,duration_hours,duration,return_period,${quantity},lower,upper,units,cautions,description`;
+  const header = `site,lat,lon,duration_hours,duration,return_period,${quantity},lower,upper,units,cautions,description,caution_details`;
   const [lat = "", lon = ""] = coordinates(sites, index);
   const subject = [data.description, data.climate, data.layers[picked("layer")], sites.kriged && "kriged"].filter(Boolean).join(", ");
   const rows = data.durations.flatMap((label, d) => data.periods.map((period, p) => [
     text(siteName(chosen)), lat, lon, data.hours[d], text(label), period,
     ...LEVELS.map((name) => spell(sites, value(sites, name, index, d, p), "").replace("∞", "inf")),
     text(data.units), cautionsAt(sites, index, d).join(" "), text(subject),
+    text(notesAt(sites, index, d).map((note) => note.filter(Boolean).join(": ")).join(" | ")),
   ].join(",")));
   const link = element("a", "");
   link.href = URL.createObjectURL(new Blob(["\ufeff" + [header, ...rows, ""].join("\r\n")], { type: "text/csv" }));

@@ -13,16 +13,19 @@ from gpdgrid.core.lengths import HOUR, spell_length
 from gpdgrid.interpolation.surface_dataset import validation_rows
 from gpdgrid.plot.figures import pretty_units
 from gpdgrid.results.captions import climate_label, decimals_for, describe_durations, duration_label
-from gpdgrid.results.cf import count_flags, flag_meanings
+from gpdgrid.results.cf import flag_meanings
+from gpdgrid.results.checks import with_all_checks
 from gpdgrid.results.comparison import as_levels
 from gpdgrid.results.description import spell_season
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.layers import any_level
-from gpdgrid.results.status import ADVICE, MEANINGS
+from gpdgrid.results.notes import Cautions, doubt_of
+from gpdgrid.results.status import MEANINGS
 from gpdgrid.results.summary import describe_trend
 from gpdgrid.writers import Content
 from gpdgrid.writers.report import payload
 
+_MOST_NAMED = 20  # sites for each caution; a click on any other gives its own
 _SETTINGS = {
     "method": "paper lets tests choose the threshold; design weighs the shape against a prior",
     "shape_prior": "The mean and spread of the tail's shape, before the data are seen",
@@ -56,7 +59,10 @@ _SETTINGS = {
 def write_report(content: Content, file: Path) -> None:
     """Of a result, and of the surface that was interpolated from it, if any."""
     shown = _with_axes(as_levels(content.data))
-    result = shown if content.source is None else _with_axes(as_levels(content.source))
+    result = shown
+    if content.source is not None:
+        result = _with_axes(as_levels(with_all_checks(content.source)))
+    cautions = Cautions(result)
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
@@ -76,7 +82,16 @@ def write_report(content: Content, file: Path) -> None:
         is_kriged=interpolation is not None,
         validation=validation_rows(shown) if "leave_one_out_rmse" in shown else [],
         statuses=_statuses(result),
-        cautions=count_flags(result["caution"]) if "caution" in result else {},
+        cautions=[
+            (
+                name,
+                cautions.count(name),
+                doubt_of(name).advice,
+                cautions.examples(name, _MOST_NAMED),
+            )
+            for name in cautions.bits
+        ],
+        checked=cautions.checked(),
         settings=[(n, _spell(n, value), _SETTINGS.get(n, "")) for n, value in options.items()],
     )
     file.write_text(page, encoding="utf-8")
@@ -112,8 +127,7 @@ def _explorer_data(shown: xr.Dataset, result: xr.Dataset, info: ResultInfo) -> d
         "ticks": [spell_length(length * HOUR) for length in hours],
         "layers": payload.layer_names(result),
         "meanings": MEANINGS,
-        "advice": ADVICE,
-        **payload.flags(result),
+        **payload.flags(result, shown),
     }
 
 

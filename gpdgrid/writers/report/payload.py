@@ -1,6 +1,7 @@
 """The numbers behind the page: rounded as they are shown, compressed, and thinned if need be."""
 
 import base64
+import json
 import math
 import zlib
 from collections.abc import Hashable
@@ -16,13 +17,15 @@ from gpdgrid.interpolation.points import station_names
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.plot.canvas import Canvas
 from gpdgrid.results.captions import climate_label
-from gpdgrid.results.cf import flag_masks, flag_meanings
+from gpdgrid.results.cf import flag_meanings
 from gpdgrid.results.info import ResultInfo
+from gpdgrid.results.notes import Cautions, doubt_of
 from gpdgrid.results.variables import LEVELS
 from gpdgrid.writers.site_table import site_dims
 
 MOST_BYTES = 13_000_000  # of text; the plotting library takes five million more
 _MOST_GAUGES = 20_000  # that a browser draws without a wait
+_MOST_LETTERS_OF_NOTES = 1_000_000
 _MISSING = -(2**31)
 _INFINITE = 2**31 - 1
 _DEGREE_DECIMALS = 4
@@ -93,7 +96,8 @@ def packed_sites(result: xr.Dataset, decimals: int, most_bytes: int) -> dict[str
 def _size_of(sites: dict[str, Any]) -> int:
     numbers = sum(len(array["packed"]) for array in sites["arrays"].values())
     names = sum(len(name) for name in sites["names"])
-    return numbers + names
+    notes = len(json.dumps(sites["notes"]))
+    return numbers + names + notes
 
 
 def _pack_sites(result: xr.Dataset, dims: list[Hashable], decimals: int) -> dict[str, Any]:
@@ -104,8 +108,10 @@ def _pack_sites(result: xr.Dataset, dims: list[Hashable], decimals: int) -> dict
         dims = canvas.dims
     site_sizes = {dim: result.sizes[dim] for dim in dims}
     arrays = _pack_variables(result, dims, decimals)
+    notes, arrays["notes"] = _pack_notes(result, dims)
     sites: dict[str, Any] = {
         "arrays": arrays,
+        "notes": notes,
         "names": [],
         "box": None,
         "raster": None,
@@ -145,10 +151,39 @@ def _pack_variables(result: xr.Dataset, dims: list[Hashable], decimals: int) -> 
     return arrays
 
 
-def flags(result: xr.Dataset) -> dict[str, Any]:
+def _pack_notes(result: xr.Dataset, dims: list[Hashable]) -> tuple[list[Any], dict[str, Any]]:
+    """The distinct notes of the fits, and each fit's position among them as `_pack_variables` is.
+
+    Where there are too many, the fits with the rarest cautions keep theirs.
+    """
+    cautions = Cautions(result)
+    fits = np.flatnonzero(cautions.flags)
+    _, kinds, counts = np.unique(cautions.flags[fits], return_inverse=True, return_counts=True)
+    fits = fits[np.argsort(counts[kinds], kind="stable")]
+    positions: dict[tuple[Any, ...], int] = {(): 0}
+    numbers = np.zeros(cautions.flags.size)
+    n_letters = 0
+    for fit in fits.tolist():
+        notes = tuple((note.name, str(note)) for note in cautions.notes_at(fit))
+        if notes not in positions:
+            n_letters += sum(len(name) + len(text) for name, text in notes)
+            if n_letters > _MOST_LETTERS_OF_NOTES:
+                break
+            positions[notes] = len(positions)
+        numbers[fit] = positions[notes]
+    sizes = {dim: result.sizes.get(dim, 1) for dim in (*layer_dims(result), "duration", *dims)}
+    return list(positions), pack(cautions.fits.unflat(numbers).set_dims(sizes).values, 0)
+
+
+def flags(result: xr.Dataset, shown: xr.Dataset) -> dict[str, Any]:
+    """The names of the statuses, and the cautions that either the sites or their surface have."""
+    cautions = Cautions(result)
+    bits = cautions.bits if shown is result else cautions.bits | Cautions(shown).bits
     return {
         "statuses": flag_meanings(result["status"]) if "status" in result else {},
-        "cautions": flag_masks(result["caution"]) if "caution" in result else {},
+        "cautions": {bit: name for name, bit in bits.items()},
+        "advice": {name: doubt_of(name).advice for name in bits},
+        "checks": {name: doubt_of(name).check for name in cautions.checks},
     }
 
 
