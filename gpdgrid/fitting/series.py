@@ -32,6 +32,7 @@ class Series(NamedTuple):
     highest: Floats
     day_of_highest: Floats
     rounding_step: Floats
+    symptoms: Integers | int = 0  # the cautions that screening found
 
 
 def each_series(
@@ -51,21 +52,24 @@ def each_series(
         yield _series(batch, trend_evidence[0] if trend_evidence else None, screening)
         return
 
+    symptoms = []  # of a few sites at a time
+
     def inspect(steps: SeasonSeries) -> None:
         if screening is not None:
-            screening.warn(steps.values, np.where(steps.n_valid > 0, steps.totals, np.nan))
+            totals = np.where(steps.n_valid > 0, steps.totals, np.nan)
+            symptoms.append(screening.cautions(steps.values, totals))
 
     storms = storm_batches(batch, batch.durations, inspect)
     for index, of_one_duration in enumerate(storms.by_duration):
         series = _series(of_one_duration, trend_evidence[index] if trend_evidence else None, None)
+        if symptoms:
+            series = series._replace(symptoms=np.concatenate(symptoms))
         yield series._replace(mean=storms.mean_of_steps)
 
 
 def _series(batch: Batch, trend_evidence: Floats | None, screening: Screening | None) -> Series:
     detrending = None if batch.covariate is None else Detrending(batch, batch.covariate)
     raw = Sample(batch) if detrending is None else detrending.raw
-    if screening is not None:
-        screening.warn(raw.series, raw.highest)
     series = Series(
         sample=raw,
         status=raw.status_before_fit(),
@@ -74,6 +78,7 @@ def _series(batch: Batch, trend_evidence: Floats | None, screening: Screening | 
         highest=raw.highest,
         day_of_highest=raw.day_of_highest(),
         rounding_step=raw.rounding_step,
+        symptoms=0 if screening is None else screening.cautions(raw.series, raw.highest),
     )
     if detrending is None:
         return series
