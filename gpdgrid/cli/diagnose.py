@@ -76,7 +76,7 @@ def _open_fit(args: argparse.Namespace) -> xr.Dataset:
     from gpdgrid.writers.depths import convert_depths
 
     result = open_result(args.result, storage_options=args.storage_options)
-    if "threshold" not in result:
+    if "threshold" not in result or "status" not in result:
         raise InputError("Diagnostics need the result of `gpdgrid fit` itself.")
     result = select_durations(result, args.duration)
     result = _select(result, args.select)

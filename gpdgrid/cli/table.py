@@ -80,7 +80,9 @@ def _open_levels(args: argparse.Namespace) -> xr.Dataset:
         if args.covariate and args.durations:
             # Once these levels are moved and some durations are gone, they cannot be checked.
             result["return_level"] = only_if_consistent(result["return_level"], result)
-    return select_with_check(result, chosen_periods(args), args.durations, args.covariate)
+    # A kriged curve draws on all the stored periods, so `levels_at` chooses a place's.
+    periods = chosen_periods(args) if args.at is None else None
+    return select_with_check(result, periods, args.durations, args.covariate)
 
 
 def _station(result: xr.Dataset, args: argparse.Namespace) -> tuple[xr.Dataset, str]:
@@ -108,7 +110,13 @@ def _point(result: xr.Dataset, args: argparse.Namespace) -> tuple[xr.Dataset, st
     from gpdgrid.results.captions import spell_place
     from gpdgrid.writers.lazy_checks import compute_with_note, split_check
 
-    site = levels_at(result, *args.at, climatology=args.climatology, max_distance=args.max_distance)
+    site = levels_at(
+        result,
+        *args.at,
+        climatology=args.climatology,
+        max_distance=args.max_distance,
+        periods=chosen_periods(args),
+    )
     if "cell_lat" in site:
         centre = spell_place(site["cell_lat"].item(), site["cell_lon"].item())
         source = f"the cell centred on {centre}"
@@ -131,7 +139,7 @@ def _csv(site: xr.Dataset, place: str) -> str:
     shown = ("return_level", "ratio", "storm", "status", "caution", "n_years", "cell_")
     table = site_table(site[[name for name in site if str(name).startswith(shown)]])
     table["place"] = place.replace("°", " ")
-    if "caution" not in site:
+    if "caution" not in site or "nearest" in site.dims:
         table["advice"] = " ".join(cautions(site))
     text = StringIO()
     to_csv(table, text)

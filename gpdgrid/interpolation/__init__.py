@@ -2,12 +2,13 @@
 
 `surfaces.interpolate` takes these steps, each in a module of its own:
 
-1. `layout` arranges a result as maps, one for each member and return period.
+1. `layout` arranges a result as plain arrays, by member, return period and site.
 2. `targets` chooses the places, and `drift` finds what levels follow there and at the sites.
-3. `site_errors` says how uncertain each site's level is.
-4. `maps` takes one map at a time: it fits a `variogram`, does the `kriging`, and checks the
-   outcome by `cross_validation`.
-5. `surface_dataset` labels the maps.
+3. `curves` turns each site's curve into numbers to map, with the errors from `site_errors`.
+   `quantities` does so for levels that have no curve.
+4. `maps` takes one map at a time: it fits a `variogram`, and does the `kriging`.
+5. `scores` judges the outcome by `cross_validation`, and `drift_cautions` passes on any doubt.
+6. `surface_dataset` and `surface_statistics` label the maps, and `trend_maps` adds any trend.
 
 `points.levels_at` reads a grid's own cell (`grid_points`) or kriges a network (`network_points`).
 

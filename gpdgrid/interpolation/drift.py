@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ import xarray as xr
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.geo.georeference import require_positions
+from gpdgrid.interpolation.fill_values import undeclared_fill_values
+from gpdgrid.interpolation.observations import FEWEST_SITES
 from gpdgrid.interpolation.place_sources import open_like
 from gpdgrid.interpolation.places import Places
 from gpdgrid.kernels.arrays import Flags, Floats
@@ -19,6 +21,9 @@ Drift = str | xr.DataArray | Sequence[str | xr.DataArray] | None
 CLIMATOLOGY = "mean_precipitation"
 _RANK_TOLERANCE = 1e-6  # standardised terms that differ by less repeat each other
 _LEAST_DEVIATION = 1e-300  # avoids a division by zero
+# A place gets no level if its mean precipitation lies this factor beyond that of every gauge. It is
+# under the 12 between a month's total and a year's. Judgement.
+_MOST_BEYOND_GAUGES = 5
 _SPELLINGS_OF_METRES = {"m", "meter", "meters", "metre", "metres"}
 
 
@@ -28,8 +33,10 @@ class DriftTerms:
 
     names: list[str]
     at_sites: Floats  # (site, term)
+    mapped_at_sites: Floats  # (site, term): what a place would have there, which is the grid's
     at_places: Floats  # (place, term)
     errors: Floats  # (term,), of the values at the places, against what a gauge there would give
+    has_untested_grid: bool  # a grid holds too few sites to be checked against them
 
     def standardised(self, is_used: Flags) -> "DriftTerms":
         """The same terms with a mean of 0 and a standard deviation of 1 over the used sites."""
@@ -44,23 +51,39 @@ class DriftTerms:
             raise InputError(
                 "The drift is the same at every station, or one term repeats another. Leave it out."
             )
-        return DriftTerms(
-            names=self.names,
+        return replace(
+            self,
             at_sites=(self.at_sites - mean) / deviation,
+            mapped_at_sites=(self.mapped_at_sites - mean) / deviation,
             at_places=(self.at_places - mean) / deviation,
             errors=self.errors / deviation,
         )
 
+    def none(self) -> "DriftTerms":
+        """No terms, at the same sites and places."""
+        at_sites = self.at_sites[:, :0]
+        return DriftTerms([], at_sites, at_sites, self.at_places[:, :0], self.errors[:0], False)
+
+    def is_untested(self, is_used: Flags) -> Flags:
+        """By place: whether a term lies outside the sites' range by more than its width."""
+        low = self.at_sites[is_used].min(axis=0)
+        high = self.at_sites[is_used].max(axis=0)
+        width = high - low
+        is_far = (self.at_places < low - width) | (self.at_places > high + width)
+        return is_far.any(axis=1) | self.has_untested_grid
+
     def added_variance(self, slopes: Floats) -> float:
-        """What the errors of the drift add to the variance of a place's log level."""
+        """What the errors of the drift add to the variance of a place's value."""
         return float(((slopes * self.errors) ** 2).sum())
 
 
 class _Term(NamedTuple):
     name: str
     at_sites: Floats
+    mapped_at_sites: Floats
     at_places: Floats
     error: float
+    has_untested_grid: bool
 
 
 def open_climatology(given: Any) -> xr.DataArray:
@@ -101,8 +124,10 @@ def drift_terms(
     return DriftTerms(
         names=[term.name for term in terms],
         at_sites=_as_columns([term.at_sites for term in terms], sites.count),
+        mapped_at_sites=_as_columns([term.mapped_at_sites for term in terms], sites.count),
         at_places=_as_columns([term.at_places for term in terms], places.count),
         errors=np.array([term.error for term in terms]),
+        has_untested_grid=any(term.has_untested_grid for term in terms),
     )
 
 
@@ -122,26 +147,75 @@ def _look_up(
     own = np.full(sites.count, np.nan)
     if name in sites.data.variables:
         own = sites.flat(_named_variable(name, sites).squeeze()).astype(float)
-    from_source = np.full(sites.count, np.nan)
-    needs_source = name == CLIMATOLOGY or np.isnan(own[is_used]).any()
-    if needs_source and source.squeeze().ndim == 2:
-        from_source = sites.values_from_grid(source)
+    is_grid = source.squeeze().ndim == 2
+    from_grid = sites.values_from_grid(source) if is_grid else np.full(sites.count, np.nan)
+    fill_values = _announced_fill_values(name, source)
+    from_grid = np.where(np.isin(from_grid, fill_values), np.nan, from_grid)
+    at_places = np.where(np.isin(at_places, fill_values), np.nan, at_places)
 
-    error = 0.0
-    gaps = np.empty(0)
     if name == CLIMATOLOGY:
-        has_both = is_used & (own > 0) & (from_source > 0)
         own = _log_of_positive(own)
-        from_source = _log_of_positive(from_source)
+        from_grid = _log_of_positive(from_grid)
         at_places = _log_of_positive(at_places)
-        gaps = (from_source - own)[has_both]
-    if gaps.size:
+    gaps = (from_grid - own)[is_used]
+    gaps = gaps[np.isfinite(gaps)]
+    holds_enough_sites = np.isfinite(from_grid[is_used]).sum() >= FEWEST_SITES
+    if name == CLIMATOLOGY and is_grid:
+        _check_holds_gauges(holds_enough_sites, from_grid[is_used])
+    if name == CLIMATOLOGY and gaps.size:
         # In logarithms, the grid's units and its bias are one offset, which the gauges take on.
         own = own + np.median(gaps)
-        error = float(gaps.std())
+        gaps = gaps - np.median(gaps)
     elif name in sites.data.variables:
         _check_same_units(name, sites.data[name], source)
-    return _Term(name, np.where(np.isnan(own), from_source, own), at_places, error)
+
+    at_sites = np.where(np.isnan(own), from_grid, own)
+    if name == CLIMATOLOGY:
+        at_places = _without_absurd_means(at_places, at_sites[is_used])
+    return _Term(
+        name=name,
+        at_sites=at_sites,
+        mapped_at_sites=from_grid if holds_enough_sites else at_sites,
+        at_places=at_places,
+        error=float(np.sqrt(np.mean(gaps**2))) if gaps.size else 0.0,
+        has_untested_grid=is_grid and not holds_enough_sites,
+    )
+
+
+def _announced_fill_values(name: str, source: xr.DataArray) -> list[float]:
+    fill_values = undeclared_fill_values(source.values.astype(float))
+    if fill_values:
+        spelt = " and ".join(f"{value:g}" for value in fill_values[:3])
+        warnings.warn(
+            f"`{name}` holds {spelt}, which is taken as a code for no data. Places that have it "
+            "get no level. Declare it as the file's fill value, or make it NaN.",
+            stacklevel=7,
+        )
+    return fill_values
+
+
+def _check_holds_gauges(holds_enough: bool, from_grid: Floats) -> None:
+    if not holds_enough:
+        raise InputError(
+            f"The climatology has values at {np.isfinite(from_grid).sum()} of the gauges. It needs "
+            f"{FEWEST_SITES} or more, which tell its units and test it. Check its coordinates, or "
+            "pass a wider grid and cut the map with `region` (--region)."
+        )
+
+
+def _without_absurd_means(at_places: Floats, at_sites: Floats) -> Floats:
+    """Both are logarithms of mean precipitation, in the same units."""
+    margin = np.log(_MOST_BEYOND_GAUGES)
+    is_absurd = at_places > np.fmax.reduce(at_sites) + margin
+    is_absurd |= at_places < np.fmin.reduce(at_sites) - margin
+    if is_absurd.any():
+        warnings.warn(
+            f"At {is_absurd.sum():,} places, mean precipitation is over {_MOST_BEYOND_GAUGES} "
+            "times the wettest gauge's, or as far below the driest one's. They get no level. Look "
+            "for a code for no data, or for other units.",
+            stacklevel=7,
+        )
+    return np.where(is_absurd, np.nan, at_places)
 
 
 def _log_of_positive(values: Floats) -> Floats:
@@ -176,7 +250,7 @@ def _check_known_at_sites(term: _Term, is_used: Flags) -> None:
         raise InputError(f"No station has a value of `{term.name}`. Add it with assign_coords.")
     if is_lacking.any():
         message = f"{is_lacking.sum()} stations have no `{term.name}` and are left out."
-        warnings.warn(message, stacklevel=5)
+        warnings.warn(message, stacklevel=6)
 
 
 def _check_same_units(name: str, *arrays: xr.DataArray) -> None:

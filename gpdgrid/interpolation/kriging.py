@@ -10,6 +10,7 @@ their covariance with the place, and m the Lagrange multipliers. X holds a one a
 each site, and x the same for the place. The estimate's variance is sill + nugget − wᵀc − mᵀx.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +28,20 @@ _LEAST_PRECISION = 1e-12
 
 
 class Estimate(NamedTuple):
-    """Kriged values, or their errors, with the variance of each."""
+    """Kriged values at some places."""
 
-    value: Floats
-    variance: Floats
+    value: Floats  # (place,)
+    variance: Floats  # (place,), without the error that the sites share
+    carried: Floats  # (place, column)
+
+    @classmethod
+    def empty(cls, n_places: int, observations: Observations) -> "Estimate":
+        n_carried = observations.carried.shape[1]
+        return cls(np.empty(n_places), np.empty(n_places), np.empty((n_places, n_carried)))
+
+    def put(self, places: Indices | slice, part: "Estimate") -> None:
+        for whole, values in zip(self, part, strict=True):
+            whole[places] = values
 
 
 class KrigingSystem:
@@ -47,7 +58,7 @@ class KrigingSystem:
         distances = cdist(observations.points, observations.points)
         matrix[:n_sites, :n_sites] = variogram.covariance(distances)
         # The nugget keeps the matrix regular even if sites coincide.
-        matrix[np.diag_indices(n_sites)] += observations.variances + variogram.nugget
+        matrix[np.diag_indices(n_sites)] += variogram.noise(observations.variances)
         matrix[:n_sites, n_sites:] = design
         matrix[n_sites:, :n_sites] = design.T
         self.inverse = np.linalg.inv(matrix)
@@ -60,22 +71,33 @@ class KrigingSystem:
         weights = solutions[: len(self.observations)]
         explained = np.einsum("ep,ep->p", solutions, right_sides)
         variance = np.maximum(self.variogram.total_variance - explained, 0)
-        return Estimate(self.observations.values @ weights, variance)
+        carried = weights.T @ self.observations.carried
+        return Estimate(self.observations.values @ weights, variance, carried)
 
-    def leave_one_out(self, count: int) -> Estimate:
-        """For the first `count` sites: each value less its estimate from all the others.
+    def leave_one_out(self, drift: Floats) -> Estimate:
+        """The first few sites, each from all the others, as if its drift were `drift`.
 
-        With Q the sites' part of the inverse, that error is (Qz)ᵢ / Qᵢᵢ and its variance, which
-        counts the site's own error, is 1 / Qᵢᵢ. No other system need be solved.
+        With Q the sites' part of the inverse, a site lies (Qz)ᵢ / Qᵢᵢ above its estimate. The
+        variance of that, which counts the site's own error, is 1 / Qᵢᵢ. No other system need be
+        solved.
         """
-        rows = self.inverse[:count, : len(self.observations)]
+        sites = self.observations
+        count = len(drift)
+        rows = self.inverse[:count, : len(sites)]
         # The precision is zero for a site that alone fixes a slope.
         precision = np.maximum(rows.diagonal(), _LEAST_PRECISION)
-        return Estimate(rows @ self.observations.values / precision, 1 / precision)
+        misses = rows @ sites.values / precision
+        carried = sites.carried[:count] - rows @ sites.carried / precision[:, None]
+
+        # These rows of the inverse give the slopes. A site's miss is what it adds to them.
+        slope_rows = self.inverse[len(sites) + 1 :, : len(sites)]  # (term, site)
+        slopes_of_others = slope_rows @ sites.values - (slope_rows[:, :count] * misses).T
+        moved = (slopes_of_others * (drift - sites.drift[:count])).sum(axis=1)
+        return Estimate(sites.values[:count] - misses + moved, 1 / precision, carried)
 
 
 class KrigedField:
-    """The field of log levels that some observations and their variogram imply.
+    """The field that some observations and their variogram imply.
 
     A small network is one system, which finds the slopes of the drift itself. A large one is
     kriged by neighbourhoods, and one on a plain cannot tell how levels change up a mountain. So
@@ -90,28 +112,30 @@ class KrigedField:
     def predict(self, points: Floats, drift: Floats, tiles: list[Tile] | None) -> Estimate:
         """At `points`, (place, 3), whose `drift` is (place, term). The variance has the nugget."""
         if tiles is None:
-            value, variance = self._from_nearest_sites(points)
+            estimate = self._from_nearest_sites(points)
         else:
-            value = np.empty(len(points))
-            variance = np.empty(len(points))
+            estimate = Estimate.empty(len(points), self.observations)
             free_drift = self._free_part(drift)
             for places, sites in tiles:
                 system = self._system(sites)
-                estimate = system.predict(points[places], free_drift[places])
-                value[places] = estimate.value
-                variance[places] = estimate.variance
-        return Estimate(value + self._fixed_effect(drift), variance)
+                estimate.put(places, system.predict(points[places], free_drift[places]))
+        return self._with_fixed_effect(estimate, drift)
 
-    def leave_one_out(self, tested: Indices, neighbours: Indices) -> Estimate:
-        """Each tested site's error when it is kriged from the rest of both sets."""
+    def leave_one_out(self, tested: Indices, drift: Floats, neighbours: Indices) -> Estimate:
+        """Each tested site, kriged from the rest of both sets. `drift` is (tested, term)."""
         tested_first = np.concatenate([tested, np.setdiff1d(neighbours, tested)])
-        return self._system(tested_first).leave_one_out(len(tested))
+        estimate = self._system(tested_first).leave_one_out(self._free_part(drift))
+        return self._with_fixed_effect(estimate, drift)
 
-    def leave_one_out_among_dense_sites(self, tested: Indices) -> Estimate:
-        """Each tested site's error when it is kriged from its own nearest neighbours."""
-        own = self._residuals(tested)
+    def leave_one_out_among_dense_sites(self, tested: Indices, drift: Floats) -> Estimate:
+        """Each tested site, kriged from its own nearest neighbours."""
+        own = self.observations.subset(tested)
         estimate = self._from_nearest_sites(own.points, ignored=tested)
-        return Estimate(own.values - estimate.value, estimate.variance + own.variances)
+        variance = estimate.variance + self.variogram.own_share * own.variances
+        return self._with_fixed_effect(estimate._replace(variance=variance), drift)
+
+    def _with_fixed_effect(self, estimate: Estimate, drift: Floats) -> Estimate:
+        return estimate._replace(value=estimate.value + self._fixed_effect(drift))
 
     def _fixed_effect(self, drift: Floats) -> Floats:
         if self.has_fixed_slopes:
@@ -126,7 +150,7 @@ class KrigedField:
         """What is left to krige at these sites, once any fixed slopes have been allowed for."""
         chosen = self.observations.subset(sites)
         values = chosen.values - self._fixed_effect(chosen.drift)
-        return Observations(chosen.points, values, chosen.variances, self._free_part(chosen.drift))
+        return replace(chosen, values=values, drift=self._free_part(chosen.drift))
 
     def _system(self, sites: Indices) -> KrigingSystem:
         return KrigingSystem(self._residuals(sites), self.variogram)
@@ -136,19 +160,19 @@ class KrigedField:
         observations = self.observations
         residuals = observations.values - self._fixed_effect(observations.drift)
         _, nearest = observations.tree.query(points, _DENSE_NEIGHBOURS)
-        value = np.empty(len(points))
-        variance = np.empty(len(points))
+        estimate = Estimate.empty(len(points), observations)
         for start in range(0, len(points), MOST_PLACES_AT_ONCE):
             batch = slice(start, start + MOST_PLACES_AT_ONCE)
             sites = nearest[batch]  # (place, neighbour)
-            site_variances = observations.variances[sites]
+            noise = self.variogram.noise(observations.variances[sites])
             if ignored is not None:
-                site_variances[sites == ignored[batch, None]] += _IGNORED_VARIANCE
+                noise[sites == ignored[batch, None]] += _IGNORED_VARIANCE
             offsets = observations.points[sites] - points[batch, None]
-            estimate = _krige_each_place(offsets, residuals[sites], site_variances, self.variogram)
-            value[batch] = estimate.value
-            variance[batch] = estimate.variance
-        return Estimate(value, variance)
+            weights, variance = _weights_of_each_place(offsets, noise, self.variogram)
+            value = (weights * residuals[sites]).sum(axis=1)
+            carried = (weights[..., None] * observations.carried[sites]).sum(axis=1)
+            estimate.put(batch, Estimate(value, variance, carried))
+        return estimate
 
 
 def _design(drift: Floats) -> Floats:
@@ -156,15 +180,15 @@ def _design(drift: Floats) -> Floats:
     return np.column_stack([np.ones(len(drift)), drift])
 
 
-def _krige_each_place(
-    offsets: Floats, values: Floats, variances: Floats, variogram: Variogram
-) -> Estimate:
-    """Ordinary kriging, without a drift, of many small systems at once.
+def _weights_of_each_place(
+    offsets: Floats, noise: Floats, variogram: Variogram
+) -> tuple[Floats, Floats]:
+    """The weights and variances of ordinary kriging, for many small systems at once.
 
-    `offsets`, (place, neighbour, 3), lead from each place to its sites, in km. The sites' `values`
-    and the `variances` of their errors are (place, neighbour).
+    `offsets`, (place, neighbour, 3), lead from each place to its sites, in km. The variances of the
+    sites' `noise` are (place, neighbour), as the weights are.
     """
-    n_places, n_neighbours = values.shape
+    n_places, n_neighbours = noise.shape
     squares_to_place = (offsets**2).sum(axis=-1)
     # By the law of cosines, |a − b|² = |a|² + |b|² − 2 a·b.
     products = offsets @ offsets.swapaxes(1, 2)
@@ -174,7 +198,7 @@ def _krige_each_place(
     matrices = np.ones((n_places, n_neighbours + 1, n_neighbours + 1))
     matrices[:, :-1, :-1] = variogram.covariance(distances_between)
     diagonal = np.arange(n_neighbours)
-    matrices[:, diagonal, diagonal] += variances + variogram.nugget
+    matrices[:, diagonal, diagonal] += noise
     matrices[:, -1, -1] = 0
     right_sides = np.ones((n_places, n_neighbours + 1))
     right_sides[:, :-1] = variogram.covariance(np.sqrt(squares_to_place))
@@ -182,4 +206,4 @@ def _krige_each_place(
     solutions = np.linalg.solve(matrices, right_sides[..., None])[..., 0]
     weights = solutions[:, :-1]
     explained = (solutions * right_sides).sum(axis=1)
-    return Estimate((weights * values).sum(axis=1), variogram.total_variance - explained)
+    return weights, variogram.total_variance - explained

@@ -27,7 +27,12 @@ _ASHORE_KM = 3.0
 
 
 def kriged_levels(
-    network: xr.Dataset, lat: Floats, lon: Floats, climatology: Any, max_distance: float | None
+    network: xr.Dataset,
+    lat: Floats,
+    lon: Floats,
+    climatology: Any,
+    max_distance: float | None,
+    periods: Any,
 ) -> tuple[xr.Dataset, Faults | None]:
     """Levels along `point`, and any places that have none. `network` is from `load_levels`."""
     sites = Places.of(network)
@@ -43,7 +48,8 @@ def kriged_levels(
 
     # A place without a latitude gets no level.
     places = {"lat": np.where(is_at_sea, np.nan, lat), "lon": lon}
-    found = _krige_points(network, places, climatology, reach)
+    request = Request.of(like=places, climatology=climatology, max_distance=reach, periods=periods)
+    found = _krige_points(network, request)
     found = found.assign(_about_nearest(sites, gauges[nearest], distances))
 
     empty_points = np.flatnonzero(lacks_levels(found))
@@ -56,7 +62,7 @@ def kriged_levels(
     elif is_at_sea[first]:
         reason = "it is at sea."
     else:
-        reason = "the climatology has no value there."
+        reason = "the climatology has no usable value there."
     return found, Faults(empty_points.size, first, reason)
 
 
@@ -89,14 +95,11 @@ def _gauges_with_levels(sites: Places) -> Indices:
     return gauges
 
 
-def _krige_points(
-    network: xr.Dataset, places: dict[str, Floats], climatology: Any, reach: float
-) -> xr.Dataset:
-    request = Request.of(like=places, climatology=climatology, max_distance=reach)
+def _krige_points(network: xr.Dataset, request: Request) -> xr.Dataset:
     with warnings.catch_warnings():
         # The faults of the places say more than this warning does.
         warnings.filterwarnings("ignore", NO_PLACE_REACHED)
-        surface = krige(network, request, validate=False)
+        surface = krige(network, request, is_scored=False)
     of_points = [name for name, array in surface.data_vars.items() if "point" in array.dims]
     return surface[of_points].drop_vars(["lat", "lon"])
 

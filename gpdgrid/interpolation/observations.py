@@ -16,12 +16,13 @@ _FIRST_LOOK = 100  # sites
 
 @dataclass(frozen=True)
 class Observations:
-    """The log levels of one map, at the sites that have them."""
+    """The values of one map, at the sites that have them."""
 
     points: Floats  # (site, 3), in km from the Earth's centre
     values: Floats  # (site,)
-    variances: Floats  # (site,), of each value's own error
+    variances: Floats  # (site,), of each value's error
     drift: Floats  # (site, term)
+    carried: Floats  # (site, column): other numbers, to be averaged with the same weights
 
     def __len__(self) -> int:
         return len(self.values)
@@ -36,6 +37,7 @@ class Observations:
             values=self.values[sites],
             variances=self.variances[sites],
             drift=self.drift[sites],
+            carried=self.carried[sites],
         )
 
 

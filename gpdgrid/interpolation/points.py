@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from gpdgrid.results.climates import at_covariate
 from gpdgrid.results.comparison import as_levels, as_ratios
 from gpdgrid.results.consistency import noting_inconsistency
 from gpdgrid.results.layers import pick_variable
+from gpdgrid.results.selection import select_periods
 from gpdgrid.storage.stored_result import open_result
 
 __all__ = ["levels_at", "station_names"]
@@ -36,6 +38,7 @@ def levels_at(
     covariate: ArrayLike | None = None,
     climatology: Any = None,
     max_distance: float | None = None,
+    periods: float | Sequence[float] | None = None,
 ) -> xr.Dataset:
     """The levels and their bounds at places, by duration and period.
 
@@ -52,13 +55,16 @@ def levels_at(
         Values of the fit's covariate, in place of that of its last year.
     climatology, max_distance
         On a network, as for `interpolate`.
+    periods
+        Any return periods, in years; the result's own by default.
 
     Returns
     -------
     xarray.Dataset
         On a grid, all the variables of the cell that holds the point, and its centre as `cell_lat`
-        and `cell_lon`. On a network, kriged levels; and along `nearest`, the closest gauges with
-        levels as `nearest_station`, with `nearest_distance` in km and `nearest_caution`.
+        and `cell_lon`. On a network, a kriged curve and its levels; and along `nearest`, the
+        closest gauges with levels as `nearest_station`, with `nearest_distance` in km and
+        `nearest_caution`.
 
     Examples
     --------
@@ -85,10 +91,12 @@ def levels_at(
                 "A grid gives its own cell; leave out the climatology and max_distance."
             )
         found, faults = levels_of_cells(sites, flat_lat, flat_lon)
-        found = noting_inconsistency(found)
+        found = noting_inconsistency(select_periods(found, periods))
     else:
         network = noting_inconsistency(load_levels(levels))
-        found, faults = kriged_levels(network, flat_lat, flat_lon, climatology, max_distance)
+        found, faults = kriged_levels(
+            network, flat_lat, flat_lon, climatology, max_distance, periods
+        )
 
     if faults is not None:
         _report(faults, flat_lat, flat_lon, is_only_place=asked_lat.ndim == 0)

@@ -1,6 +1,7 @@
 """Return levels between stations, and in a grid's rejected cells."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,27 +10,28 @@ from threadpoolctl import threadpool_limits
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.geo.georeference import with_coordinates
-from gpdgrid.interpolation.drift import Drift, DriftTerms, drift_terms
+from gpdgrid.interpolation.curves import WholeCurves, with_trusted_curves
+from gpdgrid.interpolation.drift import Drift, drift_terms
+from gpdgrid.interpolation.drift_cautions import with_drift_cautions
 from gpdgrid.interpolation.layout import Layout
-from gpdgrid.interpolation.maps import KrigedLevels, MapKriger, Trends
+from gpdgrid.interpolation.maps import MapKriger
 from gpdgrid.interpolation.masks import default_reach
 from gpdgrid.interpolation.observations import FEWEST_SITES, are_enough_sites
 from gpdgrid.interpolation.places import Places
-from gpdgrid.interpolation.site_errors import SiteErrors, periods_without_error
-from gpdgrid.interpolation.surface_dataset import (
-    SMOOTHED,
-    filled_result,
-    surface_dataset,
-    with_trends,
-)
-from gpdgrid.interpolation.targets import Request, Targets, choose_targets
+from gpdgrid.interpolation.quantities import EachPeriod, Levels, Quantities
+from gpdgrid.interpolation.scores import score
+from gpdgrid.interpolation.site_errors import has_known_errors
+from gpdgrid.interpolation.surface_dataset import SMOOTHED, filled_result, surface_dataset
+from gpdgrid.interpolation.surface_statistics import score_variables, variogram_variables
+from gpdgrid.interpolation.targets import Request, choose_targets
+from gpdgrid.interpolation.trend_maps import with_kriged_trends
 from gpdgrid.kernels.arrays import Flags, Floats
 from gpdgrid.results.comparison import as_levels, as_ratios
 from gpdgrid.results.consistency import noting_inconsistency
-from gpdgrid.results.duration_order import hold_in_order
+from gpdgrid.results.curve_bounds import errors_to_a_bound
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.layers import pick_variable
-from gpdgrid.results.selection import cut_result, with_period_axis
+from gpdgrid.results.selection import cut_result, select_periods, with_period_axis
 from gpdgrid.results.variables import TRENDS
 
 NO_PLACE_REACHED = "No place got a level"
@@ -45,12 +47,13 @@ def interpolate(
     region: Any = None,
     max_distance: float | None = None,
     land_only: bool | None = None,
+    periods: float | Sequence[float] | None = None,
 ) -> xr.Dataset:
     """Krige return levels onto a grid or points, or fill a grid's `all_rejected` cells.
 
-    Log levels are kriged on the sphere, one map at a time, with a fitted exponential
-    variogram. Each site counts according to its own uncertainty, so the surface need not pass
-    through it, and a grid's levels come out smoothed; `levels_at` gives a cell's own.
+    A fit's curves are kriged whole, on the sphere, so each place has a curve as a site does. Each
+    site counts according to its own uncertainty, so the surface need not pass through it, and a
+    grid's levels come out smoothed; `levels_at` gives a cell's own.
     With neither `like` nor `spacing`, the result's own `all_rejected` sites are
     filled and marked in `filled`, and all other sites are left as they are.
 
@@ -70,6 +73,7 @@ def interpolate(
     climatology
         A grid of mean precipitation in any units, or its path, whose logarithm joins the drift. It
         is much the best guide in mountains. Without `like` or `spacing`, its cells are the places.
+        It must hold three gauges or more.
     region
         Keep only the places in this box or outline, as for `open_precipitation`. All sites count.
     max_distance
@@ -77,14 +81,17 @@ def interpolate(
         distance within which nine sites in ten have two neighbours, kept between 50 and 500.
     land_only
         Whether cells at sea get no level. By default they get none if the stations are on land.
+    periods
+        Any return periods, in years; the result's own by default.
 
     Returns
     -------
     xarray.Dataset
         `return_level`, its standard error `return_level_std`, and `return_level_lower` and `_upper`
-        at the fit's confidence. Along `return_period`, the variogram, and the leave-one-out error
-        of kriging and of inverse-distance weighting. After a fit with a covariate, `trend` and its
-        bounds too.
+        at the fit's confidence; and the curve, as `threshold`, `scale`, `shape` and `rate`. Along
+        `return_period`, the variogram, and the leave-one-out error of kriging and of
+        inverse-distance weighting. After a fit with a covariate, `trend` and its bounds too. With
+        a drift, `caution` says where it is doubtful.
 
     Examples
     --------
@@ -104,9 +111,10 @@ def interpolate(
         region=region,
         max_distance=max_distance,
         land_only=land_only,
+        periods=periods,
     )
     levels = noting_inconsistency(load_levels(result))
-    return as_ratios(krige(levels, request, validate=True))
+    return as_ratios(krige(levels, request, is_scored=True))
 
 
 def load_levels(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
@@ -120,47 +128,87 @@ def load_levels(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return with_period_axis(with_coordinates(as_levels(result))).compute()
 
 
-def krige(result: xr.Dataset, request: Request, validate: bool) -> xr.Dataset:
+def krige(stored: xr.Dataset, request: Request, is_scored: bool) -> xr.Dataset:
     """The surface of a result from `load_levels`.
 
-    `validate` leaves each site out in turn, which is slow in a small network.
+    `is_scored` adds the leave-one-out errors, which are slow in a small network. A drift is put to
+    that test in any case.
     """
-    info = ResultInfo.of(result)
-    sites = Places.of(result)
-    layout = Layout(result["return_level"], sites)
-    levels = layout.by_map(result["return_level"])
-    errors = SiteErrors.of_levels(result, info, layout)
+    info = ResultInfo.of(stored)
+    result = select_periods(stored, request.periods)
+    layout = Layout(result["return_level"], Places.of(result))
+    site_levels = layout.by_map(result["return_level"])
+    kriger, places = _kriger_and_places(layout, site_levels, request, info)
+    with_curves = with_trusted_curves(stored, info)
+    quantities: Quantities
+    if with_curves is None:
+        quantities = EachPeriod.of(result, info, layout)
+    else:
+        quantities = WholeCurves.of(with_curves, info, layout)
 
-    # Choose the sites and the places.
+    # On such small matrices, threads mostly wait for each other.
+    with threadpool_limits(1, "blas"):
+        fitted = kriger.fit(quantities.at_sites, quantities.units)
+        _check_some_map(bool(fitted), len(kriger.drift.names))
+        levels = quantities.levels(
+            kriger.predict(quantities.at_sites, fitted), errors_to_a_bound(info)
+        )
+        scores = None
+        if is_scored or kriger.drift.names:
+            scores = score(kriger, quantities, fitted, site_levels, refit=is_scored)
+    _warn_of_gaps(levels, site_levels, kriger, request)
+    if not has_known_errors(stored, info):
+        levels.lower[:] = np.nan
+        levels.upper[:] = np.nan
+
+    settings = {
+        "max_distance": kriger.reach,
+        "drift": kriger.drift.names,
+        "n_sites": int(kriger.is_used.sum()),
+        "kriges_curves": with_curves is not None,
+    }
+    if layout.sites.is_grid and not request.fills_gaps:
+        settings["smooths_a_grid"] = True
+    statistics = variogram_variables(fitted, quantities.slopes(), layout)
+    if is_scored and scores is not None:
+        settings["n_tested"] = scores.n_tested
+        statistics |= score_variables(scores, layout)
+    surface = surface_dataset(levels, info, layout, places, settings).assign(statistics)
+    if info.has_trend and set(TRENDS) <= set(result.data_vars):
+        surface = with_kriged_trends(surface, kriger, layout, places)
+    is_reached = np.isfinite(levels.level).any(axis=(0, 1))
+    if request.fills_gaps:
+        surface = filled_result(result, info, surface)
+    if kriger.drift.names and scores is not None:
+        surface = with_drift_cautions(surface, kriger, scores, places, is_reached)
+    return cut_result(surface, request.region)
+
+
+def _kriger_and_places(
+    layout: Layout, site_levels: Floats, request: Request, info: ResultInfo
+) -> tuple[MapKriger, Places]:
+    """Choose the sites and the places. Both must have a position and the drift."""
+    sites = layout.sites
     site_points = sites.points()
-    is_usable = _usable_sites(levels, site_points)
+    is_usable = _usable_sites(site_levels, site_points)
     reach = request.max_distance or default_reach(site_points[is_usable])
     targets = choose_targets(request, layout, is_usable, reach)
     if sites.is_grid and not targets.places.is_grid:
-        warnings.warn(SMOOTHED, stacklevel=3)
+        warnings.warn(SMOOTHED, stacklevel=4)
+
     drift = drift_terms(request.drift, sites, is_usable, targets.places, targets.uncut_places)
-    kriger = _kriger_where_drift_is_known(site_points, is_usable, targets, drift, reach)
-
-    # Krige each map. On such small matrices, threads mostly wait for each other.
-    with threadpool_limits(1, "blas"):
-        kriged = kriger.krige_levels(levels, errors, validate)
-    kriged.log_error[:, periods_without_error(result, info).values] = np.nan
-    _check_outcome(kriged, len(drift.names), request)
-    _sort_by_period(kriged.level, result["return_period"].values)
-    if info.has_durations and "duration" in layout.member_sizes:
-        _hold_durations_in_order(kriged.level, layout)
-
-    # Label the maps.
-    settings = {"max_distance": reach, "drift": drift.names, "n_sites": int(kriger.is_used.sum())}
-    if sites.is_grid and not request.fills_gaps:
-        settings["smooths_a_grid"] = True
-    surface = surface_dataset(kriged, info, layout, targets.places, settings)
-    if info.has_trend and set(TRENDS) <= set(result.data_vars):
-        site_trends = Trends(*[layout.by_member(result[name]) for name in TRENDS])
-        surface = with_trends(surface, kriger.krige_trends(site_trends), layout, targets.places)
-    if request.fills_gaps:
-        surface = filled_result(result, info, surface)
-    return cut_result(surface, request.region)
+    place_points = targets.places.points()
+    is_used = is_usable & _is_complete(drift.at_sites)
+    kriger = MapKriger(
+        site_points=site_points,
+        place_points=place_points,
+        is_used=is_used,
+        is_wanted=targets.is_wanted & _is_complete(drift.at_places) & _is_complete(place_points),
+        drift=drift.standardised(is_used),
+        reach=reach,
+        confidence=info.confidence,
+    )
+    return kriger, targets.places
 
 
 def _usable_sites(levels: Floats, points: Floats) -> Flags:
@@ -175,7 +223,7 @@ def _usable_sites(levels: Floats, points: Floats) -> Flags:
     n_unplaced = np.count_nonzero(is_fitted & ~is_placed)
     if n_unplaced:
         message = f"{n_unplaced} sites have no latitude or longitude and are left out."
-        warnings.warn(message, stacklevel=4)
+        warnings.warn(message, stacklevel=5)
     is_usable = is_fitted & is_placed
     if not are_enough_sites(points[is_usable], n_drift_terms=0):
         raise InputError(
@@ -186,60 +234,32 @@ def _usable_sites(levels: Floats, points: Floats) -> Flags:
     return is_usable
 
 
-def _kriger_where_drift_is_known(
-    site_points: Floats, is_usable: Flags, targets: Targets, drift: DriftTerms, reach: float
-) -> MapKriger:
-    place_points = targets.places.points()
-    is_used = is_usable & _is_complete(drift.at_sites)
-    is_wanted = targets.is_wanted & _is_complete(drift.at_places) & _is_complete(place_points)
-    return MapKriger(
-        site_points=site_points,
-        place_points=place_points,
-        is_used=is_used,
-        is_wanted=is_wanted,
-        drift=drift.standardised(is_used),
-        reach=reach,
-    )
-
-
 def _is_complete(rows: Floats) -> Flags:
     return np.asarray(np.isfinite(rows).all(axis=1))
 
 
-def _check_outcome(kriged: KrigedLevels, n_drift_terms: int, request: Request) -> None:
-    needed = f"levels at {FEWEST_SITES + n_drift_terms} or more different places"
-    if not kriged.variograms:
+def _spell_need(n_drift_terms: int) -> str:
+    return f"levels at {FEWEST_SITES + n_drift_terms} or more different places"
+
+
+def _check_some_map(has_map: bool, n_drift_terms: int) -> None:
+    if not has_map:
+        needed = _spell_need(n_drift_terms)
         raise InputError(f"Interpolation needs {needed}. Add stations, or leave the drift out.")
-    n_members, n_periods, _ = kriged.level.shape
-    n_empty = n_members * n_periods - len(kriged.variograms)
+
+
+def _warn_of_gaps(levels: Levels, site_levels: Floats, kriger: MapKriger, request: Request) -> None:
+    n_terms = len(kriger.drift.names)
+    is_blank = np.isnan(levels.level).all(axis=-1)  # by member and return period
+    n_empty = 0
+    for one_map in site_levels[is_blank]:
+        points = kriger.site_points[kriger.is_used & np.isfinite(one_map)]
+        n_empty += not are_enough_sites(points, n_terms)
     if n_empty:
-        warnings.warn(f"{n_empty} maps are empty: each needs {needed}.", stacklevel=4)
-    if not request.fills_gaps and np.isnan(kriged.level).all():
+        warnings.warn(f"{n_empty} maps are empty: each needs {_spell_need(n_terms)}.", stacklevel=4)
+    if not request.fills_gaps and is_blank.all():
         warnings.warn(
             f"{NO_PLACE_REACHED}: all are at sea, lack the drift, or are far from every station. "
             "Check their coordinates, or see `max_distance` and `land_only`.",
             stacklevel=4,
         )
-
-
-def _sort_by_period(level: Floats, periods: Floats) -> None:
-    """Make `level`, (member, return period, place), rise with the period, in place.
-
-    Each period is kriged alone, so their maps can cross. Sorting can only bring them nearer to a
-    truth that rises. It goes by pairs, so that missing levels stay where they are.
-    """
-    rising = np.argsort(periods)
-    for position, longer_period in enumerate(rising):
-        for shorter_period in rising[:position]:
-            shorter = level[:, shorter_period]
-            longer = level[:, longer_period]
-            is_crossed = shorter > longer
-            shorter[is_crossed], longer[is_crossed] = longer[is_crossed], shorter[is_crossed]
-
-
-def _hold_durations_in_order(level: Floats, layout: Layout) -> None:
-    """Do so in place, for `level` of (member, return period, place)."""
-    by_dimension = level.reshape(*layout.map_sizes.values(), level.shape[-1])
-    duration_axis = list(layout.map_sizes).index("duration")
-    durations_last = np.moveaxis(by_dimension, duration_axis, -1)
-    durations_last[:] = hold_in_order(durations_last, layout.levels["duration"].values)

@@ -1,5 +1,6 @@
 """What the user asked of `interpolate`, and the places that are therefore to get a level."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -28,6 +29,7 @@ class Request:
     region: Any
     max_distance: float | None
     land_only: bool | None
+    periods: float | Sequence[float] | None
 
     @classmethod
     def of(
@@ -40,6 +42,7 @@ class Request:
         region: Any = None,
         max_distance: float | None = None,
         land_only: bool | None = None,
+        periods: float | Sequence[float] | None = None,
     ) -> "Request":
         if like is not None and spacing is not None:
             raise InputError("Give `like` or `spacing`, not both.")
@@ -50,7 +53,7 @@ class Request:
             drift = [*as_list(drift), mean_precipitation]
             if like is None and spacing is None:
                 like = mean_precipitation
-        return cls(like, spacing, drift, region, max_distance, land_only)
+        return cls(like, spacing, drift, region, max_distance, land_only, periods)
 
     @property
     def fills_gaps(self) -> bool:

@@ -1,11 +1,14 @@
-"""An exponential variogram, fitted to values whose own errors are known.
+"""An exponential variogram, and the share of the sites' errors that is their own.
 
 A binned variogram is too noisy for a few dozen stations and cannot separate their errors from
 the field. Restricted maximum likelihood can do both.
 
-The search runs over the logarithms of three parameters: the standard deviation of the field
-(the root of the sill), the length, and the standard deviation of the noise (the root of the
-nugget).
+Neighbouring sites err alike if they saw the same storms, or leant on one prior, region or trend.
+They then differ by less than their intervals imply, and that tells how much they share.
+
+The search runs over four parameters. Three are logarithms: of the standard deviation of the field
+(the root of the sill), of the length, and of the standard deviation of the noise (the root of the
+nugget). The fourth is the log odds of the own share.
 """
 
 from dataclasses import dataclass
@@ -15,6 +18,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
+from scipy.special import expit, logit
 
 from gpdgrid.geo.placement import Indices
 from gpdgrid.interpolation.observations import Observations, fixed_random_sites
@@ -24,13 +28,15 @@ from gpdgrid.kernels.arrays import Floats
 # between sites. Judgement.
 _PRIOR_FIELD_DEVIATION = 0.3
 _PRIOR_NOISE_DEVIATION = 0.05
-# The standard deviation of each parameter's logarithm: a factor of 4.5, so the priors are weak.
+# The standard deviation of each parameter: a factor of 4.5, so the priors are weak.
 _PRIOR_WIDTH = 1.5
+_PRIOR_OWN_SHARE = 0.5
 
 # The limits of the search. The least noise keeps the covariance of coinciding sites regular.
 _FIELD_DEVIATION_RANGE = (1e-3, 10)
 _LENGTH_RANGE_KM = (1e-2, 5e4)
 _NOISE_DEVIATION_RANGE = (1e-3, 3)
+_OWN_ODDS_RANGE = (1e-4, 1e4)
 
 _GRADIENT_STEP = 1e-6
 _COST_TOLERANCE = 1e-9
@@ -51,10 +57,15 @@ class Variogram:
     length: float  # km
     nugget: float
     slopes: Floats  # (term,), of log level on each term of the drift
+    own_share: float = 1.0  # of each site's error variance; its neighbours have the rest too
 
     @property
     def total_variance(self) -> float:
         return self.sill + self.nugget
+
+    def noise(self, error_variances: Floats) -> Floats:
+        """The variance that sites with these errors have in common with no other."""
+        return self.nugget + self.own_share * error_variances
 
     def covariance(self, distance: Floats) -> Floats:
         """That of two different sites or places, this many km apart."""
@@ -65,7 +76,7 @@ class _Block(NamedTuple):
     """Sites whose joint likelihood is taken in full."""
 
     distances: Floats  # (site, site), km
-    variances: Floats  # (site,), of the sites' own errors
+    variances: Floats  # (site,), of the sites' errors
     columns: Floats  # (site, 1 + term + 1): ones, the drift and the values
 
 
@@ -78,36 +89,44 @@ def fit_variogram(observations: Observations, start: Variogram | None = None) ->
     blocks = _blocks(observations)
     prior_mean = _prior_mean(blocks[0].distances)
 
-    def posterior_cost(log_parameters: Floats) -> float:
-        cost, _ = _restricted_cost(log_parameters, blocks)
-        prior_scores = (log_parameters - prior_mean) / _PRIOR_WIDTH
+    def posterior_cost(parameters: Floats) -> float:
+        cost, _ = _restricted_cost(parameters, blocks)
+        prior_scores = (parameters - prior_mean) / _PRIOR_WIDTH
         return cost + (prior_scores**2).sum() / 2
 
     if start is None:
         first_guess = prior_mean
         tolerance = _COST_TOLERANCE
     else:
-        first_guess = np.log([start.sill**0.5, start.length, start.nugget**0.5])
+        first_guess = _parameters(start.sill**0.5, start.length, start.nugget**0.5, start.own_share)
         tolerance = _REFIT_COST_TOLERANCE
+    ranges = [_FIELD_DEVIATION_RANGE, _LENGTH_RANGE_KM, _NOISE_DEVIATION_RANGE, _OWN_ODDS_RANGE]
     search = minimize(
         posterior_cost,
         first_guess,
         method="L-BFGS-B",
-        bounds=np.log([_FIELD_DEVIATION_RANGE, _LENGTH_RANGE_KM, _NOISE_DEVIATION_RANGE]),
+        bounds=np.log(ranges),
         options={"eps": _GRADIENT_STEP, "ftol": tolerance},
     )
-    field_deviation, length, noise_deviation = np.exp(search.x)
+    field_deviation, length, noise_deviation = np.exp(search.x[:3])
     _, slopes = _restricted_cost(search.x, blocks)
-    return Variogram(field_deviation**2, length, noise_deviation**2, slopes)
+    return Variogram(field_deviation**2, length, noise_deviation**2, slopes, expit(search.x[3]))
+
+
+def _parameters(field: float, length: float, noise: float, own_share: float) -> Floats:
+    """As the search counts them. `field` and `noise` are standard deviations."""
+    return np.append(np.log([field, length, noise]), logit(own_share))
 
 
 def _prior_mean(distances: Floats) -> Floats:
     # The added kilometre gives a median even if all the sites coincide.
     typical_distance = np.median(np.append(distances[distances > 0], 1.0))
-    return np.log([_PRIOR_FIELD_DEVIATION, typical_distance, _PRIOR_NOISE_DEVIATION])
+    return _parameters(
+        _PRIOR_FIELD_DEVIATION, typical_distance, _PRIOR_NOISE_DEVIATION, _PRIOR_OWN_SHARE
+    )
 
 
-def _restricted_cost(log_parameters: Floats, blocks: list[_Block]) -> tuple[float, Floats]:
+def _restricted_cost(parameters: Floats, blocks: list[_Block]) -> tuple[float, Floats]:
     """Minus the restricted log likelihood, but for a constant, and the slopes of the drift.
 
     With covariance C, design X and generalized least-squares residuals r, the cost is
@@ -119,7 +138,7 @@ def _restricted_cost(log_parameters: Floats, blocks: list[_Block]) -> tuple[floa
     cost = 0.0
     whitened_blocks = []
     for block in blocks:
-        block_cost, whitened = _whiten(log_parameters, block)
+        block_cost, whitened = _whiten(parameters, block)
         cost += block_cost
         whitened_blocks.append(whitened)
 
@@ -135,14 +154,15 @@ def _restricted_cost(log_parameters: Floats, blocks: list[_Block]) -> tuple[floa
     return cost, slopes
 
 
-def _whiten(log_parameters: Floats, block: _Block) -> tuple[float, Floats]:
+def _whiten(parameters: Floats, block: _Block) -> tuple[float, Floats]:
     """Rid a block's drift and values of their correlation and their mean.
 
     Returns what the block's covariance and mean add to the cost, and (site, term + 1) columns.
     """
-    field_deviation, length, noise_deviation = np.exp(log_parameters)
+    field_deviation, length, noise_deviation = np.exp(parameters[:3])
+    own_variances = expit(parameters[3]) * block.variances
     covariance = field_deviation**2 * np.exp(-block.distances / length)
-    covariance[np.diag_indices(len(covariance))] += noise_deviation**2 + block.variances
+    covariance[np.diag_indices(len(covariance))] += noise_deviation**2 + own_variances
     factor = cholesky(covariance, lower=True, check_finite=False)
     whitened = solve_triangular(factor, block.columns, lower=True, check_finite=False)
 

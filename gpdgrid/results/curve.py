@@ -83,6 +83,14 @@ class Curve:
             period = np.exp(hazard) / self.rate
         return period if self.hours is None else self._period_where_held(level, period)
 
+    def with_rate(self, rate: Floats) -> "Curve":
+        """The same curve, counted from the level that is exceeded `rate` times a year."""
+        hazard = np.log(self.rate / rate)
+        threshold = self.level_at_hazard(hazard)
+        scale = self.scale * np.exp(self.shape * hazard)
+        rate = np.broadcast_to(rate, hazard.shape)
+        return replace(self, threshold=threshold, scale=scale, rate=rate)
+
     def in_climate(self, shift: "ClimateShift") -> "Curve":
         """The curve in another climate. The whole tail grows by one factor."""
         return self.scaled(shift.growth)

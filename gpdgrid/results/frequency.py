@@ -11,16 +11,17 @@ from gpdgrid.results.cf import grid_mapping_attribute
 from gpdgrid.results.climates import climate_shift, moved_levels, with_moved_curve
 from gpdgrid.results.consistency import warning_if_inconsistent
 from gpdgrid.results.curve import Curve
+from gpdgrid.results.curve_bounds import bounds_of_levels, errors_to_a_bound
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.labelled_curve import apply_curve
 from gpdgrid.results.storm_values import labelled_values
-from gpdgrid.results.variables import CURVE_PARAMETERS, VARIABLES, period_coordinate
+from gpdgrid.results.variables import BOUNDS, CURVE_PARAMETERS, VARIABLES, period_coordinate
 
 
 def return_levels(
     result: xr.Dataset, periods: ArrayLike = RETURN_PERIODS, *, covariate: ArrayLike | None = None
 ) -> xr.DataArray:
-    """Return levels for any periods, in years, from the result of `fit`, with no refit.
+    """Return levels for any periods, in years, from `fit`, `interpolate` or `levels_at`.
 
     The level is u + σ ((period × rate)^ξ − 1) / ξ, in the data's units. It is NaN where the
     period is so short that the level would lie below the threshold u. After a fit with a
@@ -38,7 +39,8 @@ def return_levels(
     """
     if not _has_curve(result):
         raise InputError(
-            f"return_levels needs {CURVE_PARAMETERS}; pass it the Dataset that fit returned."
+            f"return_levels needs {CURVE_PARAMETERS}; pass it the whole Dataset that fit or "
+            "interpolate returned."
         )
     levels = warning_if_inconsistent(levels_of_curve(result, periods), result)
     if covariate is not None:
@@ -58,6 +60,26 @@ def levels_of_curve(result: xr.Dataset, periods: ArrayLike) -> xr.DataArray:
     return levels
 
 
+def at_periods(result: xr.Dataset, levels: xr.DataArray) -> xr.Dataset:
+    """The result at the periods of `levels`, which are from `levels_of_curve`, with their bounds.
+
+    Stored bounds are kept as they are. Other variables are NaN at periods that were not stored.
+    """
+    periods = levels["return_period"].values
+    moved = result.reindex(return_period=periods).assign(return_level=levels)
+    if "return_level" not in result:
+        return moved
+    is_stored = moved["return_period"].isin(result["return_period"].values)
+    bounds = bounds_of_levels(result, levels)
+    for name, bound in bounds.items():
+        moved[name] = bound.where(~is_stored, moved[name])
+    if "return_level_std" in result and len(bounds) == len(BOUNDS):
+        ratio = bounds["return_level_upper"] / bounds["return_level_lower"]
+        error = levels * _log_of_positive(ratio) / (2 * errors_to_a_bound(ResultInfo.of(result)))
+        moved["return_level_std"] = moved["return_level_std"].where(is_stored, error)
+    return moved
+
+
 def return_periods(
     result: xr.Dataset, values: ArrayLike, *, covariate: ArrayLike | None = None
 ) -> xr.DataArray:
@@ -69,8 +91,8 @@ def return_periods(
     Parameters
     ----------
     result
-        From `fit`. Kriged levels have no tail, so their periods are interpolated between those
-        that they hold, and are NaN outside them.
+        From `fit`, `interpolate` or `levels_at`. If it has levels but no curve, periods are
+        interpolated between those that it holds, and are NaN outside them.
     values
         In the units of the levels: a number; a list, which adds the dimension `value`; or an
         array, such as a map of one storm, which broadcasts against the sites. With durations they

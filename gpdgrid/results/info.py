@@ -92,6 +92,11 @@ class ResultInfo:
         return self.interpolation is not None
 
     @property
+    def lacks_filled_curves(self) -> bool:
+        """Whether some cells were given levels, but no curve."""
+        return self.is_filled and not (self.interpolation or {}).get("kriges_curves")
+
+    @property
     def method(self) -> str:
         return self.options.get("method", "paper")
 
@@ -99,16 +104,6 @@ class ResultInfo:
     def confidence(self) -> float:
         """The coverage of the intervals, between 0 and 1."""
         return self.options.get("confidence", 0.95)
-
-    @property
-    def has_correlated_errors(self) -> bool:
-        """Whether neighbouring sites err alike, so that averaging them removes little error.
-
-        They do if they share a prior or a region. They also do if their levels turn on which
-        storms came when, as under a trend or in a comparison.
-        """
-        shares_evidence = self.method == "design" or bool(self.options.get("pool"))
-        return shares_evidence or self.has_trend or self.is_comparison
 
     @property
     def level_dims(self) -> tuple[str, ...]:

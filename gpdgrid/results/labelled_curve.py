@@ -10,6 +10,12 @@ from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.variables import CURVE_PARAMETERS
 
 
+def curve_parameters(result: xr.Dataset) -> list[xr.DataArray]:
+    """The arrays that make each site's `Curve`, in the order of its fields."""
+    sites = result[list(CURVE_PARAMETERS)].drop_vars("return_period", errors="ignore")
+    return [sites[name] for name in CURVE_PARAMETERS]
+
+
 def apply_curve(
     method: Callable[[Curve, Floats], Floats], result: xr.Dataset, argument: xr.DataArray
 ) -> xr.DataArray:
@@ -17,8 +23,9 @@ def apply_curve(
 
     `argument` broadcasts against the sites by the names of its dimensions.
     """
-    sites = result[list(CURVE_PARAMETERS)].drop_vars("return_period", errors="ignore")
-    arrays = [argument, *(sites[name] for name in CURVE_PARAMETERS)]
+    parameters = curve_parameters(result)
+    sites = parameters[0]
+    arrays = [argument, *parameters]
     hours = None
     core_dims = []
     if ResultInfo.of(sites).has_durations and "duration" in sites.dims:

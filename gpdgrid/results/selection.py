@@ -1,6 +1,5 @@
 """Choosing a result's return periods, durations, climates and region."""
 
-import warnings
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, TypeVar, cast
@@ -14,7 +13,7 @@ from gpdgrid.geo.georeference import with_coordinates
 from gpdgrid.geo.regions import Outline
 from gpdgrid.results.climates import at_covariate
 from gpdgrid.results.consistency import noting_inconsistency, only_if_consistent
-from gpdgrid.results.frequency import levels_of_curve
+from gpdgrid.results.frequency import at_periods, levels_of_curve
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.status import Status
 
@@ -43,7 +42,7 @@ def with_period_axis(result: xr.Dataset) -> xr.Dataset:
 
 
 def select_periods(result: Result, periods: float | Sequence[float] | None) -> Result:
-    """Keep these return periods. A fit can supply others too, but without their intervals."""
+    """Keep these return periods. A result with a curve can supply others too, with bounds."""
     if periods is None:
         return result
     wanted = np.unique(np.asarray(periods, dtype=float))
@@ -55,16 +54,10 @@ def select_periods(result: Result, periods: float | Sequence[float] | None) -> R
         return cast(Result, result.sel(return_period=wanted))
 
     info = ResultInfo.of(result)
-    if not isinstance(result, xr.Dataset) or not info.has_curve or info.is_filled:
+    if not isinstance(result, xr.Dataset) or not info.has_curve or info.lacks_filled_curves:
         raise InputError(f"No levels for {missing} years. Choose from {stored.tolist()}.")
     levels = only_if_consistent(levels_of_curve(result, wanted.tolist()), result)
-    if "return_level_upper" in result and result.return_level_upper.notnull().any():
-        warnings.warn(
-            f"The fit holds no intervals for {missing} years, so its sites have none there. "
-            "Fit with these return periods to get them.",
-            stacklevel=2,
-        )
-    return cast(Result, result.reindex(return_period=wanted).assign(return_level=levels))
+    return cast(Result, at_periods(result, levels))
 
 
 def select_durations(result: Result, durations: Any) -> Result:

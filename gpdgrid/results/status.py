@@ -29,6 +29,8 @@ class Caution(IntFlag):
     ISOLATED_VALUE = 1 << 2
     CLUSTERED = 1 << 3
     UNLIKE_NEIGHBOURS = 1 << 4
+    MISLEADING_DRIFT = 1 << 24
+    UNTESTED_DRIFT = 1 << 25
 
 
 class Doubt(NamedTuple):
@@ -67,6 +69,16 @@ DOUBTS = {
         check="agreement with neighbours",
         advice="The 100-year level is far from those of the nearest sites. Check the "
         "site's units, place and record, unless the terrain explains it.",
+    ),
+    Caution.MISLEADING_DRIFT: Doubt(
+        check="the map with its drift against the map without",
+        advice="The climatology or drift makes the map worse at gauges that are left out. Check "
+        "that it is the right variable in the right place, or leave it out.",
+    ),
+    Caution.UNTESTED_DRIFT: Doubt(
+        check="the drift against its values at the gauges",
+        advice="No gauge tests the climatology or drift here: it is far outside their range, or "
+        "its grid misses them. Check its units, and compare with a map without it.",
     ),
 }
 # By the names that files give the cautions.

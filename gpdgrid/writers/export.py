@@ -11,8 +11,8 @@ import xarray as xr
 from gpdgrid.core.errors import InputError
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.layers import pick_variable
-from gpdgrid.results.selection import cut_result
-from gpdgrid.results.variables import OF_A_CLIMATE
+from gpdgrid.results.selection import cut_result, select_periods
+from gpdgrid.results.variables import CURVE_PARAMETERS, OF_A_CLIMATE
 from gpdgrid.storage.stored_result import open_result
 from gpdgrid.storage.whole_file import (
     PathLike,
@@ -131,7 +131,8 @@ def export(
     if not isinstance(result, xr.Dataset):
         raise InputError(f"Expected a result of gpdgrid.fit, not a {type(result).__name__}.")
 
-    sites = select_with_check(result, periods, durations, covariate)
+    # Kriged curves draw on all the stored periods, so `interpolate` chooses among them itself.
+    sites = select_with_check(result, None if interpolating else periods, durations, covariate)
     if not interpolating:
         sites = cut_result(sites, region)
     sites, at_odds = split_check(sites)
@@ -146,7 +147,8 @@ def export(
     if interpolating:
         from gpdgrid.interpolation.surfaces import interpolate  # SciPy's solvers are slow to load
 
-        output = interpolate(sites, region=region, **target, **masks)  # type: ignore[arg-type]
+        output = interpolate(sites, region=region, periods=periods, **target, **masks)  # type: ignore[arg-type]
+        sites = select_periods(sites, periods)
 
     content = compute_with_note(_content(output, variable, writer), at_odds)
     content = _content(content, variable, writer)  # a lone variable takes up any new note
@@ -171,9 +173,10 @@ def _as_dataset(array: xr.DataArray, name: str) -> xr.Dataset:
 def _check_variable(variable: str | None, writer: Writer, is_kriged: bool, is_moved: bool) -> None:
     if not variable:
         return
-    if is_kriged and not variable.startswith(("return_level", "ratio", "trend")):
+    kriged_names = ("return_level", "ratio", "trend", "caution", *CURVE_PARAMETERS)
+    if is_kriged and not variable.startswith(kriged_names):
         raise InputError(
-            f"Only levels and trends are interpolated, not `{variable}`. Leave --spacing and "
+            f"Only curves and trends are interpolated, not `{variable}`. Leave --spacing and "
             "--like out, and export it to .png, .csv or .geojson."
         )
     if is_moved and not variable.startswith(("return_level", *OF_A_CLIMATE)):

@@ -187,12 +187,12 @@ def _aligned(table: list[list[str]]) -> str:
 
 
 def cautions(site: xr.Dataset) -> list[str]:
-    """The site's own, or those of the gauges nearest to a kriged place."""
-    if "caution" in site:
-        return [f"Caution, {name}: {ADVICE[name]}" for name in count_flags(site["caution"])]
-    if "nearest_caution" not in site:
-        return []
+    """The place's own, and those of the gauges nearest to a kriged place."""
     lines = []
+    if "caution" in site:
+        lines = [f"Caution, {name}: {ADVICE[name]}" for name in count_flags(site["caution"])]
+    if "nearest_caution" not in site:
+        return lines
     for index in range(site.sizes.get("nearest", 0)):
         gauge = site.isel(nearest=index)
         station = gauge["nearest_station"].item()

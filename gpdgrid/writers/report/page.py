@@ -10,7 +10,7 @@ import xarray as xr
 from gpdgrid import __version__
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import HOUR, spell_length
-from gpdgrid.interpolation.surface_dataset import validation_rows
+from gpdgrid.interpolation.surface_statistics import validation_rows
 from gpdgrid.plot.figures import pretty_units
 from gpdgrid.results.captions import climate_label, decimals_for, describe_durations, duration_label
 from gpdgrid.results.cf import count_flags, flag_meanings
@@ -50,6 +50,8 @@ _SETTINGS = {
     "drift": "Interpolation: what levels were taken to follow",
     "smooths_a_grid": "Interpolation: the levels of a grid were smoothed",
     "n_sites": "Interpolation: the number of sites used",
+    "n_tested": "Interpolation: the number of sites that were left out in turn",
+    "kriges_curves": "Interpolation: whole curves were kriged, and not each period alone",
 }
 
 
