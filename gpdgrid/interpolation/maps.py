@@ -24,6 +24,11 @@ from gpdgrid.interpolation.tiles import Tile, plan_tiles
 from gpdgrid.interpolation.variogram import Variogram, fit_variogram
 from gpdgrid.kernels.arrays import Flags, Floats
 
+# A few sites may agree by chance, and cannot show that the field is flat. So the kriging error of
+# log level is at least this, over the degrees of freedom. Judgement: four gauges of an Alpine
+# network then claim less than all 47 do.
+_LEAST_ERROR_TIMES_FREEDOM = 0.4
+
 MapIndex = tuple[int, int]  # member and map
 
 
@@ -167,7 +172,8 @@ class MapKriger:
         freedom = n_sites - 1 - len(self.drift.names)
         probability = (1 + confidence) / 2
         widening = stdtrit(freedom, probability) / ndtri(probability)
-        from_kriging = estimate.variance * (widening * one.unit) ** 2
+        least_variance = (_LEAST_ERROR_TIMES_FREEDOM / freedom) ** 2
+        from_kriging = np.maximum(estimate.variance, least_variance) * (widening * one.unit) ** 2
         return from_kriging + self.drift.added_variance(one.variogram.slopes)
 
     def _plan(self, one: FittedMap, is_wanted: Flags) -> _Plan:

@@ -5,12 +5,13 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from scipy.spatial.distance import cdist
 
 import gpdgrid
 from gpdgrid import InputError, interpolate
 from gpdgrid.geo.coordinates import to_cartesian
-from gpdgrid.interpolation.site_errors import log_variance
+from gpdgrid.interpolation.site_errors import log_errors
 from gpdgrid.results.info import ResultInfo
 from tests.samples import as_result, numbered, projected, stations
 
@@ -26,22 +27,24 @@ def network(count, seed=0, west=-104):
     return stations(lat, lon, np.exp(truth + random.normal(0, error)), error), truth, error
 
 
-def textbook(sites, error, place, fitted, drift=None):
+def textbook(sites, error, place, fitted, drift=None, n_sites=None):
     """Universal kriging of the first period from all sites, written out."""
     a, b = to_cartesian(sites.lat, sites.lon), to_cartesian(place.lat, place.lon)
-    sill, length, nugget = (
-        fitted[f"variogram_{n}"].values[0] for n in ("sill", "length", "nugget")
-    )
+    names = ("sill", "length", "nugget", "own_share")
+    sill, length, nugget, own_share = (fitted[f"variogram_{name}"].values[0] for name in names)
     design, target = (
         np.column_stack([np.ones(s.lat.size), *([s[drift]] if drift else [])])
         for s in (sites, place)
     )
-    covariance = sill * np.exp(-cdist(a, a) / length) + np.diag(error**2 + nugget)
+    covariance = sill * np.exp(-cdist(a, a) / length) + np.diag(own_share * error**2 + nugget)
     system = np.block([[covariance, design], [design.T, np.zeros((design.shape[1],) * 2)]])
     right = np.vstack([sill * np.exp(-cdist(a, b) / length), target.T])
     weights = np.linalg.solve(system, right)
     mean = np.log(sites.return_level.values[0]) @ weights[: len(a)]
-    return mean, np.sqrt(sill + nugget - (weights * right).sum(axis=0))
+    variance = sill + nugget - (weights * right).sum(axis=0)
+    widening = stats.t.ppf(0.975, (n_sites or len(a)) - design.shape[1]) / stats.norm.ppf(0.975)
+    shared = (1 - own_share) * (error @ weights[: len(a)]) ** 2
+    return mean, np.sqrt(widening**2 * variance + shared)
 
 
 @pytest.mark.parametrize("drift", [None, "elevation"])
@@ -99,8 +102,8 @@ def test_error_without_intervals_is_close_to_theirs(interval):
     pr = gpdgrid.simulate(n_lat=3, n_lon=4).pr.compute()
     with_interval = gpdgrid.fit(pr, interval=interval, confidence=0.8)
     without = gpdgrid.fit(pr, interval=None)
-    expected = log_variance(with_interval, ResultInfo.of(with_interval))
-    assert_allclose(log_variance(without, ResultInfo.of(without)), expected, rtol=0.25)
+    expected = sum(log_errors(with_interval, ResultInfo.of(with_interval))) ** 2
+    assert_allclose(sum(log_errors(without, ResultInfo.of(without))) ** 2, expected, rtol=0.25)
 
 
 @settings(max_examples=6)
@@ -196,9 +199,9 @@ def test_large_grid_is_filled_from_the_nearest_cells():
     points = to_cartesian(cells.lat, cells.lon)
     order = np.argsort(cdist(points[[40 * 80 + 30]], points)[0])
     near, hole = cells.isel(station=order[1:25]), cells.isel(station=order[:1])
-    mean, spread = textbook(near, np.full(24, 0.05), hole, filled)
+    mean, spread = textbook(near, np.full(24, 0.05), hole, filled, n_sites=grid.size - 1)
     level, error = filled.return_level[0, 40, 30], filled.return_level_std[0, 40, 30]
-    assert_allclose([np.log(level), error / level], [*mean, *np.hypot(spread, 0.05)], rtol=2e-3)
+    assert_allclose([np.log(level), error / level], [*mean, *spread], rtol=2e-3)
     assert filled.leave_one_out_rmse.item() == pytest.approx(float(error / level), rel=0.15)
     assert 0.92 < filled.leave_one_out_coverage < 0.99
 
