@@ -53,7 +53,9 @@ class Caution(IntFlag):
     UNLIKELY_AMOUNTS = 1 << 15
     STEPS_AS_STORMS = 1 << 16
     MISCOUNTED_YEAR = 1 << 17
-    DISCOUNTED_STORM = 1 << 20
+    DISCOUNTED_STORM = 1 << 18
+    MISLEADING_DRIFT = 1 << 19
+    UNTESTED_DRIFT = 1 << 20
 
 
 def every_fit(result: xr.Dataset) -> bool:
@@ -211,6 +213,16 @@ DOUBTS = {
         advice="A storm that a neighbour saw too was discounted, as it stands far above the "
         "site's others. The levels may be too low. Add --pool auto, or --no-tame-spikes.",
         evidence=("highest",),
+    ),
+    Caution.MISLEADING_DRIFT: Doubt(
+        check="the map with its drift against the map without",
+        advice="The climatology or drift makes the map worse at gauges that are left out. Check "
+        "that it is the right variable in the right place, or leave it out.",
+    ),
+    Caution.UNTESTED_DRIFT: Doubt(
+        check="the drift against its values at the gauges",
+        advice="No gauge tests the climatology or drift here: it is far outside their range, or "
+        "its grid misses them. Check its units, and compare with a map without it.",
     ),
 }
 # By the names that files give the cautions.
