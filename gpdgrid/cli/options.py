@@ -84,7 +84,7 @@ def _number_or_word(text: str) -> float | str | None:
 
 
 _FLAGS: dict[str, tuple[Any, str, str]] = {
-    "method": (_word, "NAME", "paper (default), or design for better design levels"),
+    "method": (_word, "NAME", "paper (default), design for better design levels, or lmoments"),
     "shape_prior": (numbers, "MEAN,SPREAD", "of the design method's shape (default: for rain)"),
     "durations": (words, "1h,24h,4D", "lengths of sliding totals (default: each day's total)"),
     "months": (_months, "11-3", "the season, as a range or a list (default: all months)"),

@@ -164,6 +164,23 @@ ODD_SITE_DIVISOR = 6.0
 # benchmarks/accuracy.py.
 NEIGHBOURS_CREDIT = 0.5
 
+# ---- Annual maxima and L-moments -----------------------------------------------------------------
+
+# A year has a maximum if this share of its season's steps have a value. Judgement.
+WHOLE_YEAR_SHARE = 0.8
+# Its values must also cover this share of the season, once each month is weighed by the site's
+# large storms. Judgement.
+LEAST_STORM_SEASON_SHARE = 2 / 3
+# A site needs this many maxima, one more than its four L-moments do. Derived.
+FEWEST_MAXIMA = 5
+# `pool="auto"` takes the circle that holds this many sites, within these radii. With 30 years each
+# they have five station-years for each year of a 100-year period, which is a common rule of thumb.
+# Closer sites share their storms, and farther ones another climate. Judgement.
+LMOMENT_REGION_SITES = 16
+LMOMENT_REGION_RADII_KM = (50.0, 500.0)
+# A region with more donors is thinned, to bound the time. Judgement.
+MOST_LMOMENT_DONORS = 400
+
 # ---- Spikes --------------------------------------------------------------------------------------
 
 # A real gap between the two highest values has this cumulative hazard once in e⁵ ≈ 150 records,

@@ -15,7 +15,7 @@ from gpdgrid.core import option_checks as checks
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import parse_length
 
-Method = Literal["paper", "design"]
+Method = Literal["paper", "design", "lmoments"]
 GoodnessTest = Literal["ad", "cvm", "moran", "score"]
 Rule = Literal["forward", "strong", "unadjusted", "eqd", None]
 Interval = Literal["profile", "delta", "bootstrap", None]
@@ -90,9 +90,17 @@ class Options:
                 raise TypeError(f"got an unexpected keyword argument {name!r}")
             if value is not None or DEFAULTS[name] is not None:
                 checked[name] = _checked(name, value)
-        options = cls(**checked, given=frozenset(checked))
+        given = frozenset(checked)
+        if checked.get("method") == "lmoments":
+            checked.setdefault("interval", "bootstrap")
+        options = cls(**checked, given=given)
         options._check_together()
         return options
+
+    @property
+    def takes_maxima(self) -> bool:
+        """Whether the sample is each year's maximum, and not the values over a threshold."""
+        return self.method == "lmoments"
 
     @property
     def prior(self) -> tuple[float, float]:
@@ -125,6 +133,9 @@ class Options:
         """The options that this fit has no use for, each with the reason."""
         if self.method == "design":
             names = ["percentiles", "thresholds", "rule", "alpha"]
+        elif self.takes_maxima:
+            names = ["shape_prior", "percentiles", "thresholds", "test", "rule", "alpha"]
+            names += ["resolution", "decluster"]
         else:
             names = ["shape_prior"]
             if self.pool:
@@ -179,6 +190,16 @@ class Options:
         return names
 
     def _check_together(self) -> None:
+        if self.takes_maxima and self.interval in ("profile", "delta"):
+            raise InputError(
+                f"method='lmoments' has no likelihood to give interval={self.interval!r}. Leave "
+                "interval out, for the bootstrap."
+            )
+        if self.takes_maxima and self.covariate is not None:
+            raise InputError(
+                "method='lmoments' cannot take a covariate, since L-moments treat all years as one "
+                "climate. Leave the covariate out, or use method='design'."
+            )
         if self.thresholds and self.percentiles:
             raise InputError("Both percentiles and thresholds were given; give one of them.")
         if self.thresholds and self.n_series > 1 and self.method == "paper":

@@ -1,6 +1,7 @@
 """The ways to choose a threshold and fit the tail above it.
 
 `paper` and `regional` are the paper's method, alone and pooled. `design` is the design method.
+`lmoments` fits annual maxima instead, and so needs no threshold.
 `trends`, `across_durations` and `bootstrap` serve them all. Their tuned numbers are in
 `core/constants.py`.
 """
@@ -10,17 +11,20 @@ from typing import Any
 from gpdgrid.core.options import Options
 from gpdgrid.estimators.design import DesignEstimator
 from gpdgrid.estimators.interface import Estimator
+from gpdgrid.estimators.lmoments.estimator import LMomentEstimator
 from gpdgrid.estimators.paper import PaperEstimator
 from gpdgrid.estimators.regional import RegionalEstimator
 
 # By method, and by whether sites are pooled.
-ESTIMATORS: dict[tuple[str, bool], Estimator[Any]] = {
+ESTIMATORS: dict[tuple[str, bool], Estimator[Any, Any]] = {
     ("paper", False): PaperEstimator(),
     ("paper", True): RegionalEstimator(),
     ("design", False): DesignEstimator(),
     ("design", True): DesignEstimator(),
+    ("lmoments", False): LMomentEstimator(),
+    ("lmoments", True): LMomentEstimator(),
 }
 
 
-def estimator_for(options: Options) -> Estimator[Any]:
+def estimator_for(options: Options) -> Estimator[Any, Any]:
     return ESTIMATORS[options.method, bool(options.pool)]

@@ -6,13 +6,12 @@ from gpdgrid.estimators.interface import Bounds, Estimator, Fit, OwnChoice, Repl
 from gpdgrid.estimators.pooling.neighbourhood import Neighbours
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.results.status import Status
-from gpdgrid.sampling.resampling import resamples
-from gpdgrid.sampling.sample import Sample
+from gpdgrid.sampling.resampling import OwnSample, resamples
 
 
 def bootstrap_bounds(
-    estimator: Estimator[OwnChoice],
-    sample: Sample,
+    estimator: Estimator[OwnSample, OwnChoice],
+    sample: OwnSample,
     neighbours: Neighbours | None,
     choice: OwnChoice,
     fit: Fit,

@@ -64,7 +64,7 @@ class _Rungs(NamedTuple):
     counts: Floats  # the site's own exceedances
 
 
-class DesignEstimator(Estimator[DesignChoice]):
+class DesignEstimator(Estimator[Sample, DesignChoice]):
     def ladder(self, options: Options) -> Ladder:
         mean, spread = options.prior
         # Spikes are judged under a somewhat heavy tail, so that a real storm gets the benefit of

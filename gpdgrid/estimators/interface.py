@@ -12,6 +12,7 @@ from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.results.curve import Curve
 from gpdgrid.results.status import Status
 from gpdgrid.sampling.ladder import Ladder
+from gpdgrid.sampling.resampling import OwnSample
 from gpdgrid.sampling.sample import Sample
 
 
@@ -73,7 +74,7 @@ class Bounds(NamedTuple):
     upper: Floats
 
 
-class Estimator(ABC, Generic[OwnChoice]):
+class Estimator(ABC, Generic[OwnSample, OwnChoice]):
     """The steps that `fitting/pipeline.py` takes for each batch, in this order."""
 
     def ladder(self, options: Options) -> Ladder:
@@ -83,7 +84,7 @@ class Estimator(ABC, Generic[OwnChoice]):
     @abstractmethod
     def choose(
         self,
-        sample: Sample,
+        sample: OwnSample,
         status: Integers,
         neighbours: Neighbours | None,
         replicate: Replicate[OwnChoice] | None = None,
@@ -91,11 +92,11 @@ class Estimator(ABC, Generic[OwnChoice]):
         """Choose a candidate at each site whose `status` is ok. `neighbours` come with pooling."""
 
     @abstractmethod
-    def estimate(self, sample: Sample, choice: OwnChoice) -> Fit:
+    def estimate(self, sample: OwnSample, choice: OwnChoice) -> Fit:
         """Fit the tail above the chosen candidates."""
 
     @abstractmethod
-    def bounds(self, sample: Sample, choice: OwnChoice, fit: Fit) -> Bounds:
+    def bounds(self, sample: OwnSample, choice: OwnChoice, fit: Fit) -> Bounds:
         """The "profile" or "delta" interval. The bootstrap only repeats the two steps above."""
 
     @abstractmethod
@@ -105,3 +106,7 @@ class Estimator(ABC, Generic[OwnChoice]):
     def region_weight(self, choice: OwnChoice) -> Floats:
         """(site,): under pooling, the region's weight in the shape."""
         return np.zeros(choice.status.size)
+
+    def own_variables(self, sample: OwnSample, choice: OwnChoice) -> dict[str, Floats]:
+        """The result's variables, each (site,), that only this estimator can give."""
+        return {}

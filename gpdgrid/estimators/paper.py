@@ -37,7 +37,7 @@ class _Climb(NamedTuple):
     evidence: Floats  # what the rule reads: the p-value, unless it has a measure of its own
 
 
-class PaperEstimator(Estimator[PaperChoice]):
+class PaperEstimator(Estimator[Sample, PaperChoice]):
     def choose(
         self,
         sample: Sample,

@@ -40,7 +40,7 @@ class RegionalChoice(Choice):
     is_allowed: Flags  # the site's own test has not vetoed the rung
 
 
-class RegionalEstimator(Estimator[RegionalChoice]):
+class RegionalEstimator(Estimator[Sample, RegionalChoice]):
     def ladder(self, options: Options) -> Ladder:
         """The options' ladder, thinned to *rungs*. Near candidates tell a region nothing new."""
         whole = Ladder.of(options)

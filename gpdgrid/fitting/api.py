@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
+from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import HOUR, spell_length
 from gpdgrid.core.options import Keywords, Options, shows_options
 from gpdgrid.estimators import estimator_for
@@ -36,6 +37,7 @@ _OF_A_FIT = (
     "mean_precipitation",
     "highest",
 )
+_OF_A_THRESHOLD = ("percentile", "p_value", "resolution", "extremal_index")
 _OF_A_CANDIDATE = ("threshold", "n_exceedances", "scale", "shape", "statistic", "p_value")
 _SHORTEST_DAY_HOURS = 23
 
@@ -51,7 +53,9 @@ def fit(data: xr.DataArray, **keywords: Unpack[Keywords]) -> xr.Dataset:
     method
         ``"paper"`` lets goodness-of-fit tests choose the threshold. ``"design"`` sets it by
         exceedances a year and weighs the shape against a prior, which gives better design levels;
-        it has no use for `percentiles`, `thresholds`, `rule` and `alpha`.
+        it has no use for `percentiles`, `thresholds`, `rule` and `alpha`. ``"lmoments"`` is the
+        agencies' method: a GEV fitted to annual maxima by L-moments, and with `pool` a regional
+        index flood. Its `threshold` is the GEV's location, and its interval is the bootstrap's.
     shape_prior
         The design method's mean and standard deviation of the shape. The default suits rain, and
         adapts to each duration; your own holds for all.
@@ -143,8 +147,9 @@ def pooling_summaries(data: xr.DataArray, options: Options) -> xr.Dataset:
 
 def hint_at_durations(result: xr.Dataset) -> None:
     """Raw hours are mostly zeros, and the rest come in runs, so few fits of them succeed."""
-    hours = ResultInfo.of(result).step_hours
-    if hours < _SHORTEST_DAY_HOURS and "duration" not in result.dims:
+    info = ResultInfo.of(result)
+    hours = info.step_hours
+    if hours < _SHORTEST_DAY_HOURS and "duration" not in result.dims and not info.is_of_maxima:
         step = spell_length(hours * HOUR)
         warnings.warn(
             f"The data have steps of {step}, and each counts as an event of its own. For rain, "
@@ -179,6 +184,8 @@ def ladder(data: xr.DataArray, **keywords: Unpack[Keywords]) -> xr.Dataset:
     [1092, 543, 110]
     """
     options = Options.of(**keywords)
+    if options.takes_maxima:
+        raise InputError("method='lmoments' fits annual maxima, and has no ladder of thresholds.")
     # A region would thin the ladder, and here every candidate is wanted.
     candidates = estimator_for(replace(options, pool=None)).ladder(options)
     counts_years = candidates.rates or options.durations or options.covariate is not None
@@ -207,6 +214,10 @@ def _outputs_of_fit(options: Options) -> dict[str, Output]:
     names = [*LEVELS, *_OF_A_FIT]
     if options.pool:
         names += ["pool_radius", "pool_shrinkage"]
+    if options.takes_maxima:
+        names = [name for name in names if name not in _OF_A_THRESHOLD]
+        if options.pool:
+            names += ["pool_sites", "discordancy", "heterogeneity"]
     if options.covariate is not None:
         names += [*TRENDS, "trend_p_value"]
         if options.pool:

@@ -14,7 +14,7 @@ from gpdgrid.core.options import Options
 from gpdgrid.fitting.plan import Plan
 from gpdgrid.results.description import describe_fit
 from gpdgrid.results.status import Caution, Status
-from gpdgrid.results.variables import FORMAT_VERSION, VARIABLES, UnitsOf
+from gpdgrid.results.variables import FORMAT_VERSION, LONG_NAMES_FOR_MAXIMA, VARIABLES, UnitsOf
 
 _FLAGS: dict[str, tuple[str, list[Any]]] = {
     "status": ("flag_values", list(Status)),
@@ -43,11 +43,12 @@ def assemble(outputs: Mapping[str, xr.DataArray], data: xr.DataArray, plan: Plan
     description, facts = _what_was_fitted(data, plan)
     mapping = data.attrs.get("grid_mapping") or data.encoding.get("grid_mapping")
     units = _units(data, plan)
+    long_names = LONG_NAMES_FOR_MAXIMA if plan.options.takes_maxima else {}
     variables = {}
     for name, output in outputs.items():
         declared = VARIABLES[name]
         attrs = {
-            "long_name": declared.long_name,
+            "long_name": long_names.get(name, declared.long_name),
             "units": units.get(declared.units, declared.units),
             "description": description,
             "grid_mapping": mapping if mapping in data.coords else None,
@@ -155,6 +156,9 @@ def _how_it_was_fitted(options: Options) -> dict[str, Any]:
         "gpdgrid_format_version": FORMAT_VERSION,
         "gpdgrid_options": json.dumps(settings),
     }
+    if options.takes_maxima:
+        attrs["title"] = "Return levels from annual maxima, by L-moments"
+        attrs["references"] = "Hosking and Wallis (1997), Regional Frequency Analysis"
     if options.pinned():
         attrs["gpdgrid_pinned_options"] = " ".join(options.pinned())
     # The settings stand again one by one, for people to read.

@@ -4,6 +4,7 @@ The functions here pass *columns*: a result's variables by name, each with the s
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -18,11 +19,13 @@ from gpdgrid.estimators.across_durations import (
     smooth_over_durations,
 )
 from gpdgrid.estimators.bootstrap import bootstrap_bounds
-from gpdgrid.estimators.interface import Bounds
+from gpdgrid.estimators.interface import Bounds, Choice, Fit
 from gpdgrid.estimators.pooling.neighbourhood import Neighbours
 from gpdgrid.estimators.pooling.region import Region
+from gpdgrid.estimators.pooling.summary import row_length
 from gpdgrid.estimators.trends import Trend
 from gpdgrid.fitting.cautions import cautions_of_curve, cautions_of_record
+from gpdgrid.fitting.maxima_cautions import cautions_of_maxima
 from gpdgrid.fitting.series import Series, each_series
 from gpdgrid.fitting.sitewise import Columns
 from gpdgrid.kernels.arrays import Floats
@@ -31,6 +34,7 @@ from gpdgrid.results.curve import ClimateShift, Curve
 from gpdgrid.results.status import Status
 from gpdgrid.results.variables import BOUNDS, CURVE_PARAMETERS
 from gpdgrid.sampling.batch import Batch
+from gpdgrid.sampling.sample import Sample
 
 
 def fit_batch(
@@ -46,7 +50,8 @@ def fit_batch(
     options = batch.options
     neighbours: list[Neighbours] = []
     if labels is not None and first_pass is not None and regions is not None:
-        neighbours = Neighbours.by_series(batch.ladder, labels, first_pass, regions)
+        width = batch.timeline.n_years if options.takes_maxima else row_length(batch.ladder)
+        neighbours = Neighbours.by_series(width, labels, first_pass, regions)
     pooled_trends = None
     if batch.covariate is not None:
         pooled_trends = [one.trend_evidence() for one in neighbours]
@@ -70,7 +75,7 @@ def fit_batch(
 
 def _fit_series(series: Series, neighbours: Neighbours | None) -> Columns:
     """Fit one duration's storms, or the batch's own values."""
-    sample = series.sample
+    sample: Any = series.sample  # of the kind that the options' estimator takes
     options = sample.options
     estimator = estimator_for(options)
 
@@ -87,28 +92,41 @@ def _fit_series(series: Series, neighbours: Neighbours | None) -> Columns:
     def where_fitted(values: Floats) -> Floats:
         return np.where(fit.ok, values, np.nan)
 
-    extremal_index = sample.extremal_index(choice.candidate, fit.ok)
     columns = {
         "status": fit.status,
-        "caution": cautions_of_record(sample, choice, fit, extremal_index),
         "return_level": levels,
         "return_level_lower": np.where(np.isnan(levels), np.nan, bounds.lower),
         "return_level_upper": np.where(np.isnan(levels), np.nan, bounds.upper),
         **_columns_of(fit.curve),
         "shape_variance": estimator.shape_variance(choice, fit),
         "n_exceedances": fit.n_exceedances,
-        "percentile": where_fitted(sample.percentiles()[sample.sites, choice.candidate]),
-        "p_value": where_fitted(choice.p_value),
-        "extremal_index": extremal_index,
         "n_years": sample.n_years,
         "mean_precipitation": series.mean,
         "highest": series.highest,
-        "resolution": np.where(sample.season.n_valid > 0, series.rounding_step, np.nan),
     }
+    for name, values in estimator.own_variables(sample, choice).items():
+        columns[name] = where_fitted(values)
+    if not isinstance(sample, Sample):
+        return columns | {"caution": cautions_of_maxima(sample, fit, columns)}
+
+    columns |= _threshold_columns(sample, series.rounding_step, choice, fit)
     if neighbours is not None:
         columns["pool_radius"] = neighbours.radius()
         columns["pool_shrinkage"] = where_fitted(estimator.region_weight(choice))
     return columns | _trend_columns(series, neighbours)
+
+
+def _threshold_columns(sample: Sample, rounding_step: Floats, choice: Choice, fit: Fit) -> Columns:
+    """What there is to say of values over a threshold, and not of annual maxima."""
+    extremal_index = sample.extremal_index(choice.candidate, fit.ok)
+    percentile = sample.percentiles()[sample.sites, choice.candidate]
+    return {
+        "caution": cautions_of_record(sample, choice, fit, extremal_index),
+        "percentile": np.where(fit.ok, percentile, np.nan),
+        "p_value": np.where(fit.ok, choice.p_value, np.nan),
+        "extremal_index": extremal_index,
+        "resolution": np.where(sample.season.n_valid > 0, rounding_step, np.nan),
+    }
 
 
 def _trend_columns(series: Series, neighbours: Neighbours | None) -> Columns:
@@ -188,6 +206,7 @@ def ladder_batch(batch: Batch) -> Columns:
 
 def _ladder_of_series(series: Series) -> Columns:
     sample = series.sample
+    assert isinstance(sample, Sample)
     every_site = np.ones(sample.sites.size, bool)
     by_candidate = []
     for candidate in range(sample.ladder.size):

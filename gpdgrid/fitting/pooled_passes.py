@@ -16,6 +16,7 @@ from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.estimators.lmoments.regions import MaximaDonors
 from gpdgrid.estimators.pooling.donors import as_sites
 from gpdgrid.estimators.pooling.region import Region
 from gpdgrid.estimators.pooling.spacing import spacing, thin
@@ -34,7 +35,9 @@ from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.neighbours import SMALLEST_CELL_KM, Sites
 from gpdgrid.results.status import Status
 from gpdgrid.sampling.batch import Batch
+from gpdgrid.sampling.maxima import AnnualMaxima
 from gpdgrid.sampling.resampling import resamples
+from gpdgrid.sampling.sample import Sample
 
 TABLE_BYTES = 200 * 2**20  # of the summaries that every worker holds
 _FEWEST_DONORS = 2000  # for each member, whatever memory that takes
@@ -51,7 +54,8 @@ def first_pass(data: xr.DataArray, plan: Plan) -> xr.Dataset:
         return apply(function, {"summary": output}, data, plan)["summary"]
 
     found = {"summary": summaries("summary", summary_batch, _series_length(plan))}
-    if options.interval == "bootstrap":
+    # A summary that holds the annual maxima themselves serves the replicates too.
+    if options.interval == "bootstrap" and not options.takes_maxima:
         width = options.replicates * short_row_length(plan.ladder)
         found["replicates"] = summaries("replicates", replicates_batch, width)
     return xr.Dataset(found).drop_vars(data.coords, errors="ignore")
@@ -62,6 +66,9 @@ def summary_batch(batch: Batch) -> Columns:
     parts = []
     for series in each_series(batch):
         is_worth_fitting = series.status == Status.OK
+        if isinstance(series.sample, AnnualMaxima):
+            parts.append(np.where(is_worth_fitting[:, None], series.sample.values, np.nan))
+            continue
         parts.append(summarise(series.sample, is_worth_fitting))
         if series.trend is not None:
             parts.append(series.trend.evidence * is_worth_fitting[:, None])
@@ -72,6 +79,7 @@ def replicates_batch(batch: Batch) -> Columns:
     """For each series in turn: the sites' short summaries in every replicate of the bootstrap."""
     parts = []
     for series in each_series(batch):
+        assert isinstance(series.sample, Sample)
         for resample in resamples(series.sample):
             rows, _ = short_summary(resample, series.status == Status.OK)
             parts.append(rows)
@@ -99,6 +107,8 @@ def second_pass(
 
 def _series_length(plan: Plan) -> int:
     """The length of all that the first pass says of one series."""
+    if plan.options.takes_maxima:
+        return plan.timeline.n_years
     return row_length(plan.ladder) + (0 if plan.covariate is None else EVIDENCE_LENGTH)
 
 
@@ -166,7 +176,6 @@ def _build_regions(
 ) -> list[list[Region]]:
     """`donor_ids` and `tables` are those of the summaries, and then of any replicates."""
     options = plan.options
-    assert options.pool is not None
     widths = [_series_length(plan), short_row_length(plan.ladder)]
 
     def donors(kind: int, series: int, member: int) -> Sites:
@@ -175,13 +184,21 @@ def _build_regions(
         rows = tables[kind].reshape(shape)[member, :, series]  # (donor, version, column)
         return as_sites(ids, site_map.positions[ids], rows, plan.ladder.size)
 
+    def region(series: int, member: int) -> Any:
+        assert options.pool is not None
+        if options.takes_maxima:
+            ids = donor_ids[0]
+            by_series = tables[0].reshape(site_map.n_members, ids.size, options.n_series, -1)
+            maxima = by_series[member, :, series]
+            return MaximaDonors(ids, site_map.positions[ids], maxima, options.pool)
+        replicates = donors(1, series, member) if len(tables) > 1 else None
+        return Region.of(donors(0, series, member), replicates, plan.ladder, options.pool)
+
     regions = []
     for series in range(options.n_series):
         by_member = []
         for member in range(site_map.n_members):
-            sites = donors(0, series, member)
-            replicates = donors(1, series, member) if len(tables) > 1 else None
-            by_member.append(Region.of(sites, replicates, plan.ladder, options.pool))
+            by_member.append(region(series, member))
         regions.append(by_member)
     return regions
 

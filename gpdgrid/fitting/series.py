@@ -7,10 +7,11 @@ import numpy as np
 
 from gpdgrid.core.notices import warn_once
 from gpdgrid.estimators.trends import Detrending, Trend
-from gpdgrid.kernels.arrays import Floats, Integers
+from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.quality.screening import Screening
 from gpdgrid.results.status import Status
 from gpdgrid.sampling.batch import Batch
+from gpdgrid.sampling.maxima import AnnualMaxima, take_maxima, whole_years
 from gpdgrid.sampling.sample import Sample
 from gpdgrid.sampling.series import SeasonSeries
 from gpdgrid.sampling.storms import storm_batches
@@ -24,7 +25,7 @@ class RemovedTrend(NamedTuple):
 class Series(NamedTuple):
     """One series of every site, valid until the next is asked for. Arrays are (site,)."""
 
-    sample: Sample
+    sample: Sample | AnnualMaxima
     status: Integers  # before any fit
     trend: RemovedTrend | None
     # These three are of the values as they were given.
@@ -46,6 +47,9 @@ def each_series(
         Whether to warn of data that do not look like the rain of each step.
     """
     screening = _screening(batch) if screen else None
+    if batch.options.takes_maxima:
+        yield from _each_series_of_maxima(batch, screening)
+        return
     if batch.durations is None:
         yield _series(batch, trend_evidence[0] if trend_evidence else None, screening)
         return
@@ -93,6 +97,45 @@ def _series(batch: Batch, trend_evidence: Floats | None, screening: Screening | 
         )
     trend = RemovedTrend(trend_evidence, detrending.centre)
     return series._replace(sample=sample, status=status, trend=trend)
+
+
+def _each_series_of_maxima(batch: Batch, screening: Screening | None) -> Iterator[Series]:
+    """The time steps say which years are whole, so all durations judge their gaps alike."""
+    is_whole = []
+
+    def inspect(steps: SeasonSeries) -> None:
+        is_whole.append(whole_years(steps, batch.timeline))
+        if screening is not None:
+            screening.warn(steps.values, np.where(steps.n_valid > 0, steps.totals, np.nan))
+
+    if batch.durations is None:
+        season = _in_season(batch)
+        inspect(season)
+        yield _series_of_maxima(batch, season, is_whole[0])
+        return
+    storms = storm_batches(batch, batch.durations, inspect)
+    for of_one_duration in storms.by_duration:
+        season = _in_season(of_one_duration)
+        series = _series_of_maxima(of_one_duration, season, np.vstack(is_whole))
+        yield series._replace(mean=storms.mean_of_steps)
+
+
+def _in_season(batch: Batch) -> SeasonSeries:
+    steps = batch.timeline.steps
+    room = batch.workspace.array("series", (len(batch.values), steps.size), batch.values.dtype)
+    return SeasonSeries.gathered(batch.values, steps, room)
+
+
+def _series_of_maxima(batch: Batch, season: SeasonSeries, is_whole: Flags) -> Series:
+    maxima = take_maxima(season, batch.timeline, is_whole)
+    sample = AnnualMaxima(maxima, np.arange(batch.timeline.n_years), batch.options)
+    status = np.select(
+        [season.n_valid == 0, season.has_infinite],
+        [Status.NO_DATA, Status.FIT_FAILED],
+        sample.status_before_fit(),
+    )
+    highest = np.fmax.reduce(season.values, axis=1)
+    return Series(sample, status, None, season.mean, highest, np.full(status.size, np.nan))
 
 
 def _screening(batch: Batch) -> Screening:

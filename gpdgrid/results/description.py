@@ -21,11 +21,12 @@ def describe_fit(
     subject = _with_step(variable, step_hours)
     if settings.get("durations"):
         subject = f"sliding totals of {subject}"
+    method = settings.get("method", "paper")
     phrases = [
         subject[:1].upper() + subject[1:],
         spell_season(months) if months else "season of the data",
         f"{years[0]}-{years[1]}" if years else "years not recorded",
-        f"{settings.get('method', 'paper')} method",
+        "L-moments of annual maxima" if method == "lmoments" else f"{method} method",
     ]
     if settings.get("pool"):
         phrases.append("pooled")

@@ -96,6 +96,11 @@ class ResultInfo:
         return self.options.get("method", "paper")
 
     @property
+    def is_of_maxima(self) -> bool:
+        """Whether its curve is a GEV of annual maxima, whose `threshold` is the location."""
+        return self.method == "lmoments"
+
+    @property
     def confidence(self) -> float:
         """The coverage of the intervals, between 0 and 1."""
         return self.options.get("confidence", 0.95)

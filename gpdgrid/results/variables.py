@@ -47,6 +47,9 @@ VARIABLES = {
     "caution": Variable("reasons to doubt the levels", None, "int32"),
     "pool_radius": Variable("radius of pooling", "km"),
     "pool_shrinkage": Variable("weight of the neighbours in the shape"),
+    "pool_sites": Variable("number of sites in the region"),
+    "discordancy": Variable("discordancy D of the site within its region"),
+    "heterogeneity": Variable("heterogeneity H of the site's region"),
     "trend": Variable(
         "change in the log of the level for each unit of the covariate", UnitsOf.TREND
     ),
@@ -55,6 +58,15 @@ VARIABLES = {
     "trend_p_value": Variable("p-value of a trend of zero"),
     "trend_radius": Variable("radius of pooling the trend", "km"),
     "covariate_centre": Variable("mean of the covariate over the valid data", UnitsOf.COVARIATE),
+}
+# What some of them are called in a fit to annual maxima.
+LONG_NAMES_FOR_MAXIMA = {
+    "threshold": "generalized extreme value location",
+    "scale": "generalized extreme value scale",
+    "shape": "generalized extreme value shape",
+    "n_exceedances": "number of annual maxima fitted",
+    "rate": "maxima per year",
+    "n_years": "years that have a maximum",
 }
 
 BOUNDS = ("return_level_lower", "return_level_upper")

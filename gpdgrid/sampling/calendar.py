@@ -72,12 +72,13 @@ class Coverage(NamedTuple):
 
 def _sum_by_month(by_slot: Floats) -> Floats:
     """Sum (row, slot) to (row, month). A year of one slot has one month."""
-    n_slots = by_slot.shape[1]
+    return np.add.reduceat(by_slot, _first_slots_of_months(by_slot.shape[1]), axis=1)
+
+
+def _first_slots_of_months(n_slots: int) -> Integers:
     if n_slots == 365:
-        first_slots = _month_starts(_MONTH_DAYS)
-    else:
-        first_slots = np.unique(np.arange(12) * n_slots // 12)
-    return np.add.reduceat(by_slot, first_slots, axis=1)
+        return _month_starts(_MONTH_DAYS)
+    return np.unique(np.arange(12) * n_slots // 12)
 
 
 def _month_starts(month_days: Integers) -> Integers:
@@ -101,6 +102,12 @@ class Timeline:
     def n_years(self) -> int:
         """How many years have a step in season, counting incomplete ones."""
         return int(self.years[-1]) + 1
+
+    @property
+    def months(self) -> Integers:
+        """The month in which each step lies, from 0, as `Coverage` counts them."""
+        first_slots = _first_slots_of_months(self.slot_steps.size)
+        return np.searchsorted(first_slots, self.slots, side="right") - 1
 
     def coverage(self, valid: Floats) -> Coverage:
         """From counts of valid values, (row, slot). Slots never observed are out of season."""

@@ -94,6 +94,10 @@ class Sample:
         has_three_values = candidates.n_below <= top.third_highest_column()[:, None]
         self.testable = ~np.isnan(self.thresholds) & has_enough & has_three_values
 
+    @property
+    def n_years_spanned(self) -> int:
+        return self.timeline.n_years
+
     def keeping_years(self, years: Integers, workspace: Workspace) -> "Sample":
         """The sample of these whole years, numbered from 0, which may repeat."""
         timeline = self.timeline.keeping_years(years)

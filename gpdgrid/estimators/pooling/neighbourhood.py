@@ -8,9 +8,8 @@ import numpy as np
 from gpdgrid.estimators.pooling.donors import as_sites
 from gpdgrid.estimators.pooling.local_scale import ScalePull, pull_towards_neighbours
 from gpdgrid.estimators.pooling.region import Region
-from gpdgrid.estimators.pooling.summary import SCALE_COLUMNS, Summary, row_length, short_summary
+from gpdgrid.estimators.pooling.summary import SCALE_COLUMNS, Summary, short_summary
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
-from gpdgrid.sampling.ladder import Ladder
 from gpdgrid.sampling.sample import Sample
 
 
@@ -33,12 +32,14 @@ class Neighbours(NamedTuple):
 
     @classmethod
     def by_series(
-        cls, ladder: Ladder, labels: Floats, first_pass: Floats, regions: list[list[Region]]
+        cls, width: int, labels: Floats, first_pass: Floats, regions: list[list[Region]]
     ) -> list["Neighbours"]:
         """One for each duration, or just one.
 
         Parameters
         ----------
+        width
+            The length of one summary.
         labels : (site, 5)
             Each site's place, its member and its position.
         first_pass : (site, column)
@@ -46,7 +47,6 @@ class Neighbours(NamedTuple):
         regions
             By duration and member.
         """
-        width = row_length(ladder)
         return [
             cls(
                 place_ids=labels[:, 0].astype(np.int64),
@@ -123,6 +123,10 @@ class Neighbours(NamedTuple):
         """(site,): the standard deviation of local trends about the region's."""
         trends = [region.trends for region in self.regions]
         return self._by_site([0.0 if one is None else one.spread for one in trends])
+
+    def placed_by_region(self) -> Iterator[tuple[Region, Integers]]:
+        """Each map's region, with those of its sites that have a place."""
+        return self._by_region(np.ones(len(self.rows), bool))
 
     def _by_site(self, by_member: list[float]) -> Floats:
         return np.array(by_member)[self.members]
