@@ -21,8 +21,8 @@ from gpdgrid.kernels.rules import RULES
 ROOT = Path(gpdgrid.__file__).parent
 LAYERS = [
     *("core", "kernels", "geo", "results", "storage", "quality", "readers", "sampling"),
-    *("estimators", "fitting", "simulation", "jobs", "interpolation", "plot", "writers", "cli"),
-    "__main__",
+    *("estimators", "fitting", "simulation", "jobs", "interpolation", "applications", "plot"),
+    *("writers", "cli", "__main__"),
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

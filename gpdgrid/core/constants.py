@@ -180,6 +180,13 @@ LMOMENT_REGION_SITES = 16
 LMOMENT_REGION_RADII_KM = (50.0, 500.0)
 # A region with more donors is thinned, to bound the time. Judgement.
 MOST_LMOMENT_DONORS = 400
+# Discordancy needs this many sites. Among four it is 1, whatever their values. Derived.
+FEWEST_REGION_SITES = 5
+# The level of the test of discordancy, the cap on its critical value, and the H from which a region
+# is "definitely heterogeneous". Hosking and Wallis (1997), sections 3.2 and 4.3.
+DISCORDANCY_LEVEL = 0.1
+MOST_DISCORDANCY = 3.0
+MOST_HETEROGENEITY = 2.0
 
 # ---- Spikes --------------------------------------------------------------------------------------
 

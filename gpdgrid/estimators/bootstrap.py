@@ -26,7 +26,8 @@ def bootstrap_bounds(
         )
         refit = estimator.estimate(resample, new_choice)
         levels.append(refit.curve.levels(sample.options.return_periods))
-    return percentile_interval(levels, sample.options.confidence)
+    bounds = percentile_interval(levels, sample.options.confidence)
+    return estimator.correct_bootstrap(sample, fit, bounds)
 
 
 def percentile_interval(replicates: list[Floats], confidence: float) -> Bounds:

@@ -103,6 +103,10 @@ class Estimator(ABC, Generic[OwnSample, OwnChoice]):
     def shape_variance(self, choice: OwnChoice, fit: Fit) -> Floats:
         """(site,): the variance by which the shapes of several durations weigh each other."""
 
+    def correct_bootstrap(self, sample: OwnSample, fit: Fit, bounds: Bounds) -> Bounds:
+        """The bootstrap's interval, from the central share of its replicates."""
+        return bounds
+
     def region_weight(self, choice: OwnChoice) -> Floats:
         """(site,): under pooling, the region's weight in the shape."""
         return np.zeros(choice.status.size)

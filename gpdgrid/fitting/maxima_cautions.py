@@ -1,9 +1,10 @@
-"""Reasons to doubt a fit to annual maxima. docs/lmoments.md states the limits."""
+"""Reasons to doubt a fit to annual maxima. docs/method.md states the limits."""
 
 import numpy as np
 
 from gpdgrid.core import constants
 from gpdgrid.estimators.interface import Fit
+from gpdgrid.estimators.lmoments.homogeneity import critical_discordancy
 from gpdgrid.estimators.lmoments.moments import LMoments
 from gpdgrid.fitting.sitewise import Columns
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
@@ -15,6 +16,12 @@ from gpdgrid.sampling.maxima import AnnualMaxima
 def cautions_of_maxima(sample: AnnualMaxima, fit: Fit, columns: Columns) -> Integers:
     """The `Caution` flags, (site,), of each record, and of its region if `columns` describe one."""
     flags = Caution.ISOLATED_VALUE * _has_isolated_value(sample.values)
+    if "pool_sites" in columns:
+        n_sites = columns["pool_sites"]
+        is_heterogeneous = columns["heterogeneity"] >= constants.MOST_HETEROGENEITY
+        flags += Caution.DISCORDANT * (columns["discordancy"] > critical_discordancy(n_sites))
+        flags += Caution.HETEROGENEOUS_REGION * is_heterogeneous
+        flags += Caution.SMALL_REGION * (n_sites < constants.FEWEST_REGION_SITES)
     return np.where(fit.ok, flags, 0)
 
 

@@ -29,6 +29,10 @@ class Caution(IntFlag):
     ISOLATED_VALUE = 1 << 2
     CLUSTERED = 1 << 3
     UNLIKE_NEIGHBOURS = 1 << 4
+    # Of a regional fit by L-moments.
+    DISCORDANT = 1 << 24
+    HETEROGENEOUS_REGION = 1 << 25
+    SMALL_REGION = 1 << 26
 
 
 class Doubt(NamedTuple):
@@ -67,6 +71,24 @@ DOUBTS = {
         check="agreement with neighbours",
         advice="The 100-year level is far from those of the nearest sites. Check the "
         "site's units, place and record, unless the terrain explains it.",
+    ),
+    Caution.DISCORDANT: Doubt(
+        check="discordancy",
+        advice="The site's L-moments stand apart from those of its region. Look for false values. "
+        "If there are none, compare with the site's own fit, without --pool.",
+        evidence=("discordancy",),
+    ),
+    Caution.HETEROGENEOUS_REGION: Doubt(
+        check="heterogeneity",
+        advice="The sites of the region differ by more than chance (H is 2 or more), so one "
+        "growth curve may not suit them. Compare with a smaller --pool.",
+        evidence=("heterogeneity",),
+    ),
+    Caution.SMALL_REGION: Doubt(
+        check="the size of the region",
+        advice="The region has under 5 sites, so the site's own record decides much of its "
+        "curve. Try a larger --pool.",
+        evidence=("pool_sites",),
     ),
 }
 # By the names that files give the cautions.

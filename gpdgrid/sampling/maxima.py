@@ -1,7 +1,7 @@
 """Annual maxima: which years have one, and the sample that they make.
 
-A *year* is one of the timeline's, so a season across New Year is one year. docs/lmoments.md gives
-the rule for gaps, under "Years with gaps".
+A *year* is one of the timeline's, so a season across New Year is one year. docs/method.md gives
+the rule for gaps, under "Annual maxima".
 """
 
 from dataclasses import dataclass, replace

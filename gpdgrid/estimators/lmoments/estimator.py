@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from gpdgrid.estimators.interface import Bounds, Choice, Estimator, Fit, Replicate
 from gpdgrid.estimators.lmoments.homogeneity import discordancy, heterogeneity
@@ -61,6 +62,26 @@ class LMomentEstimator(Estimator[AnnualMaxima, RegionChoice]):
 
     def bounds(self, sample: AnnualMaxima, choice: RegionChoice, fit: Fit) -> Bounds:
         raise AssertionError("`Options` allows L-moments no interval but the bootstrap.")
+
+    def correct_bootstrap(self, sample: AnnualMaxima, fit: Fit, bounds: Bounds) -> Bounds:
+        """Raise the upper bound, since no replicate holds a larger storm than the record does.
+
+        It goes at least as far above the level as the lower bound lies below, and then further by
+        Student's allowance for a short record.
+        """
+        levels = fit.curve.levels(sample.options.return_periods)
+        n_years = np.where(fit.ok, sample.n_years, np.nan)[:, None]
+        probability = (1 + sample.options.confidence) / 2
+        t_over_normal = stdtrit(n_years - 1, probability) / ndtri(probability)
+        widening = t_over_normal * np.sqrt(n_years / (n_years - 1))
+
+        # Distances are ratios, unless the values can be negative.
+        is_positive = (bounds.lower > 0) & (levels > 0)
+        positive_levels = np.where(is_positive, levels, np.nan)
+        ratio = np.maximum(positive_levels / bounds.lower, bounds.upper / positive_levels)
+        difference = np.maximum(levels - bounds.lower, bounds.upper - levels)
+        upper = np.where(is_positive, levels * ratio**widening, levels + difference * widening)
+        return Bounds(bounds.lower, upper)
 
     def shape_variance(self, choice: RegionChoice, fit: Fit) -> Floats:
         """None, so that each duration keeps its own shape, as it does in the agencies' practice."""

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import optimize
-from scipy.special import boxcox, gammaln
+from scipy.special import boxcox, fdtri, gammaln
 
 from gpdgrid.core import constants
 from gpdgrid.estimators.lmoments.moments import LMoments
@@ -16,7 +16,6 @@ from gpdgrid.estimators.lmoments.regions import Regions
 from gpdgrid.kernels.arrays import Floats
 
 _N_RATIOS = 3
-_FEWEST_FOR_DISCORDANCY = 5  # sites; among four, D is 1 whatever their values
 # Regions share one simulation if they agree in L-skewness and L-kurtosis to the first step, and in
 # the logarithm of their record length to the second.
 _RATIO_STEP = 0.01
@@ -48,13 +47,21 @@ def discordancy(regions: Regions, own: LMoments, donors: LMoments) -> Floats:
     squares = (raw_squares - n_sites[:, None] * products(centre)).reshape(-1, _N_RATIOS, _N_RATIOS)
 
     found = np.full(n_sites.size, np.nan)
-    sites = np.flatnonzero(own.has_ratios & (n_sites >= _FEWEST_FOR_DISCORDANCY))
+    sites = np.flatnonzero(own.has_ratios & (n_sites >= constants.FEWEST_REGION_SITES))
     # Copies of one record, as on a resampled grid, leave A without an inverse.
     sites = sites[np.linalg.eigvalsh(squares[sites])[:, 0] > 1e-12]
     offset = (own.ratios - centre)[sites]
     scaled_offset = np.linalg.solve(squares[sites], offset[..., None])[..., 0]
     found[sites] = n_sites[sites] / _N_RATIOS * (offset * scaled_offset).sum(axis=1)
     return found
+
+
+def critical_discordancy(n_sites: Floats) -> Floats:
+    """The D that some site of a region passes by chance in one region of ten, but at most 3."""
+    n_sites = np.where(n_sites >= constants.FEWEST_REGION_SITES, n_sites, np.nan)
+    f_value = fdtri(_N_RATIOS, n_sites - 4, 1 - constants.DISCORDANCY_LEVEL / n_sites)
+    critical = (n_sites - 1) * f_value / (n_sites - 4 + _N_RATIOS * f_value)
+    return np.minimum(critical, constants.MOST_DISCORDANCY)
 
 
 def heterogeneity(regions: Regions, own: LMoments, donors: LMoments) -> Floats:
