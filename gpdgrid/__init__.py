@@ -21,12 +21,14 @@ __all__ = [
     "return_periods",
     "simulate",
     "to_geotiff",
+    "validate",
 ]
 
 # Editors and mypy read the imports. At run time each name loads on first use, so that
 # `gpdgrid --help` waits for neither numba nor Dask.
 if TYPE_CHECKING:
     from gpdgrid import plot
+    from gpdgrid.applications.validation.api import validate
     from gpdgrid.core.errors import InputError
     from gpdgrid.fitting.api import fit, ladder
     from gpdgrid.interpolation.points import levels_at
@@ -55,6 +57,7 @@ else:
         "return_periods": "results.frequency",
         "simulate": "simulation",
         "to_geotiff": "writers.geotiff",
+        "validate": "applications.validation.api",
     }
 
     def __getattr__(name: str) -> object:

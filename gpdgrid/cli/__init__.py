@@ -20,6 +20,7 @@ _COMMANDS = {
     "demo": "simulate a grid, fit it on a local cluster, and write maps",
     "ingest": "turn your files, or NOAA's archive, into a store chunked for fitting",
     "fit": "choose a threshold and estimate return levels at every site",
+    "validate": "test a method on left-out years and gauges, beside regional L-moments",
     "table": "give the levels at one place, or say how rare a storm is there",
     "compare": "write the ratio of two results' levels, with its interval",
     "diagnose": "draw how one site's threshold was chosen, and how well its tail fits",

@@ -188,6 +188,26 @@ DISCORDANCY_LEVEL = 0.1
 MOST_DISCORDANCY = 3.0
 MOST_HETEROGENEITY = 2.0
 
+# ---- Validation ----------------------------------------------------------------------------------
+# All are judgement. benchmarks/verdicts.py counts how often right and wrong priors fail.
+
+# A method fails if its levels are exceeded this factor too often or too seldom, or if its loss is
+# this factor above that of L-moments; and if that lies this many standard errors from luck.
+MOST_EXCEEDED_FACTOR = 1.5
+MOST_LOSS_RATIO = 1.02
+FAILING_ERRORS = 3.0
+# A period is tested if so many separate storms should exceed its levels. A method passes only if
+# this period is.
+FEWEST_TESTING_STORMS = 5.0
+SHORTEST_DESIGN_PERIOD = 10.0
+# The verdict says so if a method has no level for this share of the maxima.
+NOTABLE_LOST_SHARE = 0.01
+# A network needs this many gauges for some to be left out.
+FEWEST_VALIDATED_GAUGES = 10
+# A map of more values is sampled, in patches of this many sites.
+MOST_VALIDATED_VALUES = 100_000_000
+VALIDATED_PATCH_SITES = 9
+
 # ---- Spikes --------------------------------------------------------------------------------------
 
 # A real gap between the two highest values has this cumulative hazard once in e⁵ ≈ 150 records,

@@ -40,7 +40,7 @@ def check_names(data: xr.DataArray, options: Options) -> None:
 
 def assemble(outputs: Mapping[str, xr.DataArray], data: xr.DataArray, plan: Plan) -> xr.Dataset:
     """Label the outputs, keeping the units, site coordinates and CRS of `data`."""
-    description, facts = _what_was_fitted(data, plan)
+    description, facts = what_was_fitted(data, plan)
     mapping = data.attrs.get("grid_mapping") or data.encoding.get("grid_mapping")
     units = _units(data, plan)
     long_names = LONG_NAMES_FOR_MAXIMA if plan.options.takes_maxima else {}
@@ -125,7 +125,7 @@ def _climate_coordinates(yearly: xr.DataArray) -> dict[str, xr.Variable]:
     }
 
 
-def _what_was_fitted(data: xr.DataArray, plan: Plan) -> tuple[str, dict[str, Any]]:
+def what_was_fitted(data: xr.DataArray, plan: Plan) -> tuple[str, dict[str, Any]]:
     """In one line, and as attributes."""
     variable = str(data.attrs.get("long_name") or data.name or "values")
     facts: dict[str, Any] = {"variable": variable}

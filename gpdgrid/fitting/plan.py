@@ -80,7 +80,7 @@ class Plan:
 
 def prepare(data: xr.DataArray, options: Options, ladder: Ladder) -> tuple[xr.DataArray, Plan]:
     """Check `data`, give each of its chunks whole series, and plan their fit."""
-    data = _checked_values(data)
+    data = checked_values(data)
     timeline = read_timeline(data, options)
     data = _with_missing_as_nan(data)
     dim = options.dim
@@ -101,7 +101,7 @@ def prepare(data: xr.DataArray, options: Options, ladder: Ladder) -> tuple[xr.Da
     return data, Plan(timeline, options, ladder, durations, covariate)
 
 
-def _checked_values(data: xr.DataArray) -> xr.DataArray:
+def checked_values(data: xr.DataArray) -> xr.DataArray:
     if isinstance(data, xr.Dataset):
         names = list(data.data_vars)
         raise InputError(f"The data are a Dataset; pass one of its variables, {names}.")

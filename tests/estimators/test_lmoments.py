@@ -164,7 +164,9 @@ def test_intervals_hold_the_truth_where_sites_share_their_storms(shape, pool):
     law = stats.genextreme(-shape, 50, 15)
     maxima = law.ppf(special.ndtr(weather / np.sqrt(2)))
     # Each row is a region, a degree from the next.
-    data = xr.DataArray(maxima, {"lon": np.arange(200), "lat": np.arange(8) / 100, "time": range(40)})
+    data = xr.DataArray(
+        maxima, {"lon": np.arange(200), "lat": np.arange(8) / 100, "time": range(40)}
+    )
     result = fit(data, observations_per_year=1, pool=pool, interval="bootstrap", replicates=60)
     truth = xr.DataArray(law.ppf(CHANCES), dims="return_period")
     holds = (result.return_level_lower < truth) & (truth < result.return_level_upper)

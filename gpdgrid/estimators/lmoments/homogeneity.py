@@ -101,7 +101,9 @@ def _noise_of_l_cv(ratios: Floats, n_years: float) -> tuple[float, float]:
     variation, skewness, kurtosis = ratios
     log_years = round(np.log(n_years) / _LOG_YEARS_STEP) * _LOG_YEARS_STEP
     length = max(round(np.exp(log_years)), constants.FEWEST_MAXIMA)
-    means, spreads = _simulated(round(skewness / _RATIO_STEP), round(kurtosis / _RATIO_STEP), length)
+    means, spreads = _simulated(
+        round(skewness / _RATIO_STEP), round(kurtosis / _RATIO_STEP), length
+    )
     # The records 1 + τ z have a true mean of 1, and a true L-CV of τ.
     variations = variation * spreads / (1 + variation * means)
     squares = (variations - variations.mean()) ** 2

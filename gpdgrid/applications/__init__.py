@@ -1,0 +1,1 @@
+"""Questions that take several fits, or a fit and more data, to answer."""
