@@ -4,7 +4,6 @@ python -m benchmarks.accuracy [fields] [networks] [full] [eqd] --data ../shared/
 """
 
 import argparse
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy import stats
 
 import gpdgrid
 from benchmarks.fields import FAMILIES, OTHER_FAMILIES, field
-from benchmarks.peers import PEERS, as_sites, left_out_losses, regional_l_moments
+from benchmarks.peers import as_sites, beside_l_moments, peer_scores, site_gev, smev
 from benchmarks.reporting import print_table
 
 METHODS = {
@@ -39,7 +38,12 @@ NETWORKS = {
     **{name: f"networks/{name}.nc" for name in (*GAUGES, "tropics")},
     "eobs_iberia": "grids/eobs_iberia.nc",
     "mid_atlantic": "hourly/mid_atlantic.nc",  # no constant was set on this one
+    "ceara": "networks/ceara.nc",
+    "colorado": "networks/colorado.nc",
 }
+PEERS = {"GEV": site_gev, "SMEV": smev}
+PERIODS = [10, 25, 100]
+RADII_KM = [15, 25, 50, 100, 200, 400, 800, 5000]
 
 
 def study_fields(args):
@@ -83,51 +87,80 @@ def load_network(folder, name):
     )
 
 
-def our_methods(data, min_years=10):
-    """`COMPARED`, in the form of the peers. Pooling needs coordinates."""
-
-    def levels(options, data, periods):
-        common = {"return_periods": periods, "interval": None, "min_years": min_years}
-        return gpdgrid.fit(data, **common, **options).return_level.values
-
-    usable = [name for name in COMPARED if "lat" in data.coords or "pool" not in METHODS[name]]
-    return {name: partial(levels, METHODS[name]) for name in usable}
+def our_methods(data):
+    """The names of `COMPARED` that suit the data. Pooling needs coordinates."""
+    return [name for name in COMPARED if "lat" in data.coords or "pool" not in METHODS[name]]
 
 
-def relative_losses(losses):
-    """By method and period: the loss over the first method's, and that ratio's standard error.
+def loss_ratios(data, folds):
+    """By method: its loss over that of regional L-moments at `PERIODS`, and the standard errors."""
+    ratios = {}
+    for name, peer in PEERS.items():
+        scores = peer_scores(data, PERIODS, folds, peer)
+        ratios[name] = scores.loss_ratio[0, 0], scores.loss_ratio_error[0, 0]
+    exceeded = {}
+    for name in our_methods(data):
+        scores = beside_l_moments(data, PERIODS, folds, **METHODS[name])
+        ratios[name] = scores.loss_ratio.values[0], scores.loss_ratio_error.values[0]
+        exceeded[name], exceeded["L-moments"] = scores.exceeded.values[:, -1]
+    return ratios, exceeded
 
-    Whole years are redrawn, since one storm counts at many sites.
-    """
-    by_year = losses.sum("site").values
-    draws = np.random.default_rng(0).integers(losses.year.size, size=(1000, losses.year.size))
-    again = by_year[..., draws].sum(axis=-1)
-    return by_year.sum(axis=-1) / by_year[0].sum(axis=-1), (again / again[0]).std(axis=-1)
+
+def best_region(data, folds):
+    """The region whose 100-year loss is least in hindsight, and that loss over the usual one's."""
+    pools = ["auto", None, *RADII_KM] if "lat" in data.coords else [None]
+    losses = [
+        beside_l_moments(data, PERIODS[-1:], folds, method="lmoments", pool=pool).loss.item()
+        for pool in pools
+    ]
+    return pools[np.argmin(losses)], min(losses) / losses[0]
 
 
 def study_networks(args):
-    """Even years against odd years; and the mean over random halves, which is less noisy."""
-    periods, names, found = [10, 25, 100], [*PEERS, *COMPARED], {}
-    for name in NETWORKS:
+    """Left-out years of real networks, by `gpdgrid.validate`."""
+    ratios = {}
+    exceeded = {}
+    hindsight = {}
+    for name in args.networks:
         data = load_network(args.data, name)
-        methods = PEERS | our_methods(data, 8 if name == "eobs_iberia" else 10)
-        losses = left_out_losses(data, methods, periods)
-        halves = [
-            np.random.default_rng(100 + seed).permutation(losses.year.size) % 2 == 0
-            for seed in range(args.halves)
-        ]
-        others = sum(left_out_losses(data, methods, [100], half).sum("site") for half in halves)
-        others = others.sum(["year", "period"]) / others[0].sum()
-        ratios, noise = relative_losses(losses)
-        table = np.hstack([ratios, others.values[:, None], noise])
-        found[name] = xr.DataArray(table, {"method": list(methods)}, ("method", "column"))
-        found[name] = found[name].reindex({"method": names}).values[1:]
-    for column, title in enumerate([*(f"{period} years" for period in periods), "Random halves"]):
-        rows = [
-            [name, *(describe_ratio(*row[column::4]) for row in found[name])] for name in NETWORKS
-        ]
-        mean = np.mean([found[name][:, column] for name in GAUGES], axis=0)
-        print_table([title, *names[1:]], [*rows, ["First five", *map(describe_ratio, mean)]])
+        ratios[name], exceeded[name] = loss_ratios(data, args.folds)
+        hindsight[name] = best_region(data, args.folds)
+    pooled = [name for name in ratios if "Pooled" in ratios[name]]
+    groups = {"Mean of the first five": GAUGES, "Mean of all with coordinates": pooled}
+    groups = {title: names for title, names in groups.items() if set(names) <= set(ratios)}
+
+    methods = [*PEERS, *COMPARED]
+    unknown = np.full((2, len(PERIODS)), np.nan)
+    for index, period in enumerate(PERIODS):
+        table = {
+            name: np.array([found.get(method, unknown) for method in methods])[..., index]
+            for name, found in ratios.items()
+        }
+        rows = [[name, *(describe_ratio(*cell) for cell in table[name])] for name in table]
+        for title, names in groups.items():
+            means = np.mean([table[name][:, 0] for name in names], axis=0)
+            rows.append([title, *map(describe_ratio, means)])
+        print_table([f"{period} years", *methods], rows)
+
+    over_best = {
+        name: [found.get(method, unknown)[0][-1] / hindsight[name][1] for method in COMPARED]
+        for name, found in ratios.items()
+    }
+    rows = [
+        [name, pool or "none", describe_ratio(ratio), *map(describe_ratio, over_best[name])]
+        for name, (pool, ratio) in hindsight.items()
+    ]
+    for title, names in groups.items():
+        means = np.mean([[hindsight[name][1], *over_best[name]] for name in names], axis=0)
+        rows.append([title, "", *map(describe_ratio, means)])
+    print_table(["100 years, over the best region", "Its km", "Its loss", *COMPARED], rows)
+
+    methods = ["L-moments", *COMPARED]
+    rows = [
+        [name, *(f"{found[method]:.2f}" if method in found else "" for method in methods)]
+        for name, found in exceeded.items()
+    ]
+    print_table(["Exceeded, 100 years", *methods], rows)
 
 
 def describe_ratio(ratio, noise=None):
@@ -137,9 +170,12 @@ def describe_ratio(ratio, noise=None):
 def study_full(args):
     """Whole records: the highest level over its site's record, and the level over the yardstick."""
     rows = []
-    for name in NETWORKS:
+    for name in args.networks:
         data, cells = load_network(args.data, name), {}
-        yardstick = regional_l_moments(data, [100])[0]
+        pool = "auto" if "lat" in data.coords else None
+        yardstick = gpdgrid.fit(
+            data, method="lmoments", pool=pool, return_periods=[100], interval=None
+        ).return_level.values[0]
         for method in our_methods(data):
             fit = gpdgrid.fit(data, return_periods=[100], **METHODS[method]).squeeze()
             cells[method] = (
@@ -187,7 +223,10 @@ def main():
     parser.add_argument("--families", nargs="+", default=list(FAMILIES | OTHER_FAMILIES))
     parser.add_argument("--methods", nargs="+", default=list(INTERVALS), help="for the fields")
     parser.add_argument("--years", type=int, default=50, help="of each field")
-    parser.add_argument("--halves", type=int, default=8, help="random splits of each network")
+    parser.add_argument("--networks", nargs="+", default=list(NETWORKS))
+    parser.add_argument(
+        "--folds", type=int, default=5, help="each fit leaves out one year in so many"
+    )
     parser.add_argument("--storm-cells", type=float, default=1.5)
     args = parser.parse_args()
     for name in args.studies:

@@ -2,13 +2,19 @@
 
 Levels are by period and site, and a period T is exceeded by the annual maximum with the chance
 1 − exp(−1/T), as gpdgrid's are. `tests/fitting/test_peers.py` checks each method.
+The L-moments here are written apart from `method="lmoments"`, as a user of NumPy would.
 """
 
+from functools import partial
+
 import numpy as np
-import xarray as xr
 from scipy import special
 from scipy.spatial import KDTree
 
+import gpdgrid
+from gpdgrid.applications.validation.api import set_up_trial
+from gpdgrid.applications.validation.scores import score
+from gpdgrid.core.options import Options
 from gpdgrid.geo.coordinates import find_lat_lon, to_cartesian
 
 NEIGHBOURS = 15
@@ -93,25 +99,26 @@ def smev(data, periods, wet=1.0):
     return np.transpose(levels)
 
 
-PEERS = {"Regional L-moments": regional_l_moments, "GEV": site_gev, "SMEV": smev}
+def beside_l_moments(data, periods, folds, **options):
+    """The scores of `gpdgrid.validate` on left-out years, with every site taking part."""
+    return gpdgrid.validate(
+        data,
+        return_periods=periods,
+        folds=folds,
+        leave_out_gauges=False,
+        max_sites=data.size,
+        **options,
+    )
 
 
-def left_out_losses(data, methods, periods, first_half=None):
-    """Quantile loss by method, period, year and site: fitted on half the years, scored on the rest.
-
-    By default the halves are even and odd years. Each site is scaled by its mean annual maximum,
-    and counts only where every method has a level.
-    """
-    maxima = annual_maxima(data)
-    years, scaled = maxima.year.values, (maxima / maxima.mean("year")).values
-    first_half = years % 2 == 0 if first_half is None else first_half
-    chance = -np.expm1(-1 / np.array(periods))[:, None, None]
-    losses = np.full((len(methods), len(periods), *maxima.shape), np.nan)
-    for half in (first_half, ~first_half):
-        training = data[np.isin(data.time.dt.year, years[half])]
-        levels = np.array([method(training, periods) for method in methods.values()])
-        levels = (levels + 0 * levels.sum(axis=(0, 1))) / maxima.mean("year").values
-        miss = scaled[~half] - levels[:, :, None]
-        losses[:, :, ~half] = miss * ((miss > 0) - chance)
-    coords = {"method": list(methods), "period": periods, "year": years}
-    return xr.DataArray(losses, coords, (*coords, "site"))
+def peer_scores(data, periods, folds, peer, **options):
+    """The same scores for `peer(data, periods)`, a method that `validate` does not know."""
+    pool = "auto" if find_lat_lon(data) else None
+    yardstick = Options.of(method="lmoments", pool=pool, return_periods=periods, **options)
+    trial = set_up_trial(data, yardstick, folds, data.size)
+    methods = [
+        lambda training: peer(training, periods)[None, :, None, :],
+        partial(trial.fitted_levels, yardstick),
+    ]
+    levels = [trial.levels_in_left_out_years(method) for method in methods]
+    return score(trial.annual_maxima(), np.array(levels), periods)

@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="a picture (.png, .pdf, .svg), all scores (.nc) or each site's (.csv); may be repeated",
+        help="a picture (.png, .pdf, .svg), all scores (.nc) or each site's (.csv); repeatable",
     )
     add("--overwrite", action="store_true", help="replace FILE if it exists")
     group = parser.add_argument_group("what is left out", argument_default=argparse.SUPPRESS)

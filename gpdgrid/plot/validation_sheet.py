@@ -27,7 +27,8 @@ from gpdgrid.plot.figures import (
 from gpdgrid.results.info import ResultInfo
 
 VALIDATION_INCHES = (13, 5.2)
-_GAUGES_TO_NAME = 3
+# Three gauges are named, each at its own height in points, since they are often neighbours.
+_NAME_OFFSETS = [(0, 6), (0, -12), (0, 14)]
 _NORMAL_95 = 1.96
 
 
@@ -132,9 +133,9 @@ def _residuals(ax: Axes, scores: xr.Dataset) -> None:
     colours: dict[str, Any] = {"c": excess, "cmap": "BrBG", "vmin": -limit, "vmax": limit}
     dots = ax.scatter(lon[known], gauges.lat[known], edgecolors=GREY, linewidths=0.5, **colours)
     names = station_names(gauges)
-    for gauge in known[-_GAUGES_TO_NAME:]:
+    for gauge, points in zip(known[::-1], _NAME_OFFSETS, strict=False):
         place = (lon[gauge], gauges.lat[gauge])
-        offset: dict[str, Any] = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
+        offset: dict[str, Any] = {"xytext": points, "textcoords": "offset points", "ha": "center"}
         ax.annotate(literal(names[gauge]), place, fontsize="x-small", **offset)
     ax.margins(0.1)
     ax.set_aspect(1 / np.cos(np.radians(gauges.lat[known].mean())), adjustable="datalim")

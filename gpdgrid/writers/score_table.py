@@ -31,6 +31,7 @@ def site_scores(scores: xr.Dataset) -> pd.DataFrame:
     level_dims = list(scores["loss"].dims)
     site_dims = [dim for dim in scores["site_exceedances"].dims if dim not in level_dims]
     of_sites = scores[[name for name in _OF_A_SITE if name in scores]]
+    of_sites = of_sites.drop_vars([name for name in of_sites.coords if not of_sites[name].ndim])
     rows = of_sites.to_dataframe([*site_dims, *level_dims]).reset_index()
     return rows[rows["site_expected"] > 0]
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from gpdgrid.applications.validation.labelling import gauge_variables, labelled, year_variables
 from gpdgrid.applications.validation.scores import score
-from gpdgrid.applications.validation.site_sample import Place, sample_sites
+from gpdgrid.applications.validation.site_sample import Place, read_sample
 from gpdgrid.applications.validation.trial import Trial
 from gpdgrid.applications.validation.verdict import describe_gauges, judge
 from gpdgrid.core import constants
@@ -21,7 +21,6 @@ from gpdgrid.core.progress import counting
 from gpdgrid.estimators import estimator_for
 from gpdgrid.fitting.labelling import check_names
 from gpdgrid.fitting.plan import checked_values, prepare
-from gpdgrid.geo.coordinates import find_lat_lon
 from gpdgrid.geo.georeference import positions
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.sampling.calendar import read_timeline
@@ -132,7 +131,7 @@ def validate(
     n_sites = data.size // data.sizes[options.dim]
     if has_maxima.size < n_sites:
         sentences.append(
-            f"This rests on {has_maxima.sum():,} sites with data, sampled from {n_sites:,}."
+            f"This rests on a sample of {has_maxima.sum():,} sites with data, out of {n_sites:,}."
         )
     about_verdict = {f"verdict_{name}": value for name, value in verdict.where.items()}
     return scores.assign_attrs(
@@ -147,17 +146,12 @@ def set_up_trial(data: xr.DataArray, options: Options, folds: int, max_sites: in
     n_years = read_timeline(data, options).n_years
     if n_years < folds:
         raise InputError(f"{folds} folds need {folds} years or more, and the data span {n_years}.")
-    place = _place(data, options)
-    indexers = sample_sites(data, place, options, max_sites)
+    sample, indexers = read_sample(data, _place(data, options), options, max_sites)
     if indexers and options.covariate is not None:
         yearly = by_year(data, options).isel(indexers, missing_dims="ignore")
         options = replace(options, covariate=yearly)
-    if indexers and place is not None and find_lat_lon(data) is None:
-        # A projected grid loses its axes in the sample.
-        data = data.assign_coords(lat=place[0].variable, lon=place[1].variable)
-    data = data.isel(indexers).compute()
-    data, plan = prepare(data, options, estimator_for(options).ladder(options))
-    return Trial(data, plan, folds)
+    sample, plan = prepare(sample, options, estimator_for(options).ladder(options))
+    return Trial(sample, plan, folds)
 
 
 def _place(data: xr.DataArray, options: Options) -> Place | None:
@@ -201,7 +195,7 @@ def _check_cases(maxima: Floats, levels: list[Floats], methods: list[Options]) -
         raise InputError(
             f"No site has a year with {constants.WHOLE_YEAR_SHARE:.0%} of its values, so there is "
             "no annual maximum to test on. If the data cover one season, name it by months "
-            "(--months). If most of a large map is empty, cut it to a region (--region)."
+            "(--months)."
         )
     for method, its_levels in zip(methods, levels, strict=True):
         is_case = is_case & np.isfinite(its_levels)
