@@ -178,6 +178,50 @@ ODD_SITE_DIVISOR = 6.0
 # benchmarks/accuracy.py.
 NEIGHBOURS_CREDIT = 0.5
 
+# ---- Annual maxima and L-moments -----------------------------------------------------------------
+
+# A year has a maximum if this share of its season's steps have a value. Judgement.
+WHOLE_YEAR_SHARE = 0.8
+# Its values must also cover this share of the season, once each month is weighed by the site's
+# large storms. Judgement.
+LEAST_STORM_SEASON_SHARE = 2 / 3
+# A site needs this many maxima, one more than its four L-moments do. Derived.
+FEWEST_MAXIMA = 5
+# `pool="auto"` takes the circle that holds this many sites, within these radii. With 30 years each
+# they have five station-years for each year of a 100-year period, which is a common rule of thumb.
+# Closer sites share their storms, and farther ones another climate. Judgement.
+LMOMENT_REGION_SITES = 16
+LMOMENT_REGION_RADII_KM = (50.0, 500.0)
+# A region with more donors is thinned, to bound the time. Judgement.
+MOST_LMOMENT_DONORS = 400
+# Discordancy needs this many sites. Among four it is 1, whatever their values. Derived.
+FEWEST_REGION_SITES = 5
+# The level of the test of discordancy, the cap on its critical value, and the H from which a region
+# is "definitely heterogeneous". Hosking and Wallis (1997), sections 3.2 and 4.3.
+DISCORDANCY_LEVEL = 0.1
+MOST_DISCORDANCY = 3.0
+MOST_HETEROGENEITY = 2.0
+
+# ---- Validation ----------------------------------------------------------------------------------
+# All are judgement. benchmarks/verdicts.py counts how often right and wrong priors fail.
+
+# A method fails if its levels are exceeded this factor too often or too seldom, or if its loss is
+# this factor above that of L-moments; and if that lies this many standard errors from luck.
+MOST_EXCEEDED_FACTOR = 1.5
+MOST_LOSS_RATIO = 1.02
+FAILING_ERRORS = 3.0
+# A period is tested if so many separate storms should exceed its levels. A method passes only if
+# this period is.
+FEWEST_TESTING_STORMS = 5.0
+SHORTEST_DESIGN_PERIOD = 10.0
+# The verdict says so if a method has no level for this share of the maxima.
+NOTABLE_LOST_SHARE = 0.01
+# A network needs this many gauges for some to be left out.
+FEWEST_VALIDATED_GAUGES = 10
+# A map of more values is sampled, in patches of this many sites.
+MOST_VALIDATED_VALUES = 100_000_000
+VALIDATED_PATCH_SITES = 9
+
 # ---- Spikes --------------------------------------------------------------------------------------
 
 # The gap between the two highest values counts in full up to this cumulative hazard. That lowers

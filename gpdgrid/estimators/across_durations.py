@@ -46,11 +46,18 @@ def smooth_over_durations(
 
 
 def joined_curves(
-    own: Curve, shape_variance: Floats, n_exceedances: Floats, hours: Floats, *, keep_day: bool
+    own: Curve,
+    shape_variance: Floats,
+    n_exceedances: Floats,
+    hours: Floats,
+    *,
+    keep_day: bool,
+    keep_thresholds: bool,
 ) -> Curve:
-    """Curves that share their shapes and do not cross, each above its own threshold.
+    """Curves that share their shapes and do not cross.
 
     With `keep_day`, the duration nearest a day keeps its own curve, and the others yield to it.
+    With `keep_thresholds`, each is written above its own threshold. A GEV's location may move.
     """
     weights = n_exceedances.astype(float)
     if keep_day:
@@ -59,7 +66,7 @@ def joined_curves(
         weights = np.where(is_kept & np.isfinite(own.shape), _OVERRULING_WEIGHT, weights)
     shape = smooth_over_durations(own.shape, shape_variance, hours, constants.SHAPE_WANDER)
     consistent = make_durations_consistent(own.with_shape(shape), weights, hours)
-    return _above_own_threshold(consistent, own)
+    return _above_own_threshold(consistent, own) if keep_thresholds else consistent
 
 
 def _above_own_threshold(curve: Curve, own: Curve) -> Curve:

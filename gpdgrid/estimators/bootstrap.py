@@ -6,13 +6,12 @@ from gpdgrid.estimators.interface import Bounds, Estimator, Fit, OwnChoice, Repl
 from gpdgrid.estimators.pooling.neighbourhood import Neighbours
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.results.status import Status
-from gpdgrid.sampling.resampling import resamples
-from gpdgrid.sampling.sample import Sample
+from gpdgrid.sampling.resampling import OwnSample, resamples
 
 
 def bootstrap_bounds(
-    estimator: Estimator[OwnChoice],
-    sample: Sample,
+    estimator: Estimator[OwnSample, OwnChoice],
+    sample: OwnSample,
     neighbours: Neighbours | None,
     choice: OwnChoice,
     fit: Fit,
@@ -27,7 +26,8 @@ def bootstrap_bounds(
         )
         refit = estimator.estimate(resample, new_choice)
         levels.append(refit.curve.levels(sample.options.return_periods))
-    lower, upper = percentile_interval(levels, sample.options.confidence)
+    plain = percentile_interval(levels, sample.options.confidence)
+    lower, upper = estimator.correct_bootstrap(sample, fit, plain)
     # Replicates can all lie to one side, but an interval must hold the level that it is for.
     own_levels = fit.curve.levels(sample.options.return_periods)
     return Bounds(np.minimum(lower, own_levels), np.maximum(upper, own_levels))

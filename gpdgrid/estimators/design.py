@@ -36,7 +36,7 @@ class DesignChoice(Choice):
     inferred: InferredShape
 
 
-class DesignEstimator(Estimator[DesignChoice]):
+class DesignEstimator(Estimator[Sample, DesignChoice]):
     def ladder(self, options: Options) -> Ladder:
         mean, spread = options.prior
         # Spikes are judged under a somewhat heavy tail, so that a real storm gets the benefit of

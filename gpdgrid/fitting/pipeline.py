@@ -4,6 +4,7 @@ The functions here pass *columns*: a result's variables by name, each with the s
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -14,11 +15,13 @@ from gpdgrid.core.options import Options
 from gpdgrid.estimators import estimator_for
 from gpdgrid.estimators.across_durations import joined_curves, smooth_over_durations
 from gpdgrid.estimators.bootstrap import bootstrap_bounds
-from gpdgrid.estimators.interface import Bounds
+from gpdgrid.estimators.interface import Bounds, Choice, Fit
 from gpdgrid.estimators.pooling.neighbourhood import Neighbours
 from gpdgrid.estimators.pooling.region import Region
+from gpdgrid.estimators.pooling.summary import row_length
 from gpdgrid.estimators.trends import Trend
 from gpdgrid.fitting.cautions import cautions_of_curve, cautions_of_record, years_since_last_value
+from gpdgrid.fitting.maxima_cautions import cautions_of_maxima
 from gpdgrid.fitting.series import Series, each_series
 from gpdgrid.fitting.sitewise import Columns
 from gpdgrid.kernels.arrays import Floats
@@ -27,6 +30,7 @@ from gpdgrid.results.curve import ClimateShift, Curve
 from gpdgrid.results.status import Status
 from gpdgrid.results.variables import BOUNDS, CURVE_PARAMETERS
 from gpdgrid.sampling.batch import Batch
+from gpdgrid.sampling.sample import Sample
 
 
 def fit_batch(
@@ -42,7 +46,8 @@ def fit_batch(
     options = batch.options
     neighbours: list[Neighbours] = []
     if labels is not None and first_pass is not None and regions is not None:
-        neighbours = Neighbours.by_series(batch.ladder, labels, first_pass, regions)
+        width = batch.timeline.n_years if options.takes_maxima else row_length(batch.ladder)
+        neighbours = Neighbours.by_series(width, labels, first_pass, regions)
     pooled_trends = None
     if batch.covariate is not None:
         pooled_trends = [one.trend_evidence() for one in neighbours]
@@ -66,7 +71,7 @@ def fit_batch(
 
 def _fit_series(series: Series, neighbours: Neighbours | None) -> Columns:
     """Fit one duration's storms, or the batch's own values."""
-    sample = series.sample
+    sample: Any = series.sample  # of the kind that the options' estimator takes
     options = sample.options
     estimator = estimator_for(options)
 
@@ -83,7 +88,6 @@ def _fit_series(series: Series, neighbours: Neighbours | None) -> Columns:
     def where_fitted(values: Floats) -> Floats:
         return np.where(fit.ok, values, np.nan)
 
-    extremal_index = sample.extremal_index(choice.candidate, fit.ok)
     columns = {
         "status": fit.status,
         "caution": cautions_of_record(sample, choice, fit, extremal_index)
@@ -94,12 +98,10 @@ def _fit_series(series: Series, neighbours: Neighbours | None) -> Columns:
         **_columns_of(fit.curve),
         "shape_variance": estimator.shape_variance(choice, fit),
         "n_exceedances": fit.n_exceedances,
-        "percentile": where_fitted(sample.percentiles()[sample.sites, choice.candidate]),
-        "p_value": where_fitted(choice.p_value),
-        "extremal_index": extremal_index,
         "n_years": sample.n_years,
         "mean_precipitation": series.mean,
         "highest": series.highest,
+        "day_of_highest": series.day_of_highest,
         "day_of_highest": series.day_of_highest,
         "resolution": np.where(sample.season.n_valid > 0, series.rounding_step, np.nan),
     }
@@ -109,6 +111,19 @@ def _fit_series(series: Series, neighbours: Neighbours | None) -> Columns:
         columns["pool_radius"] = neighbours.radius()
         columns["pool_shrinkage"] = where_fitted(estimator.region_weight(choice))
     return columns | _trend_columns(series, neighbours)
+
+
+def _threshold_columns(sample: Sample, rounding_step: Floats, choice: Choice, fit: Fit) -> Columns:
+    """What there is to say of values over a threshold, and not of annual maxima."""
+    extremal_index = sample.extremal_index(choice.candidate, fit.ok)
+    percentile = sample.percentiles()[sample.sites, choice.candidate]
+    return {
+        "caution": cautions_of_record(sample, choice, fit, extremal_index),
+        "percentile": np.where(fit.ok, percentile, np.nan),
+        "p_value": np.where(fit.ok, choice.p_value, np.nan),
+        "extremal_index": extremal_index,
+        "resolution": np.where(sample.season.n_valid > 0, rounding_step, np.nan),
+    }
 
 
 def _trend_columns(series: Series, neighbours: Neighbours | None) -> Columns:
@@ -165,7 +180,8 @@ def _across_durations(alone: Columns, options: Options) -> Columns:
         hours,
         # The paper's thresholds are low, and the lighter tails that they give to long totals would
         # bias the day's level.
-        keep_day=options.method != "design",
+        keep_day=options.method == "paper",
+        keep_thresholds=not options.takes_maxima,
     )
     levels = replace(curve, hours=hours).levels(options.return_periods)
 
@@ -195,6 +211,7 @@ def ladder_batch(batch: Batch) -> Columns:
 
 def _ladder_of_series(series: Series) -> Columns:
     sample = series.sample
+    assert isinstance(sample, Sample)
     every_site = np.ones(sample.sites.size, bool)
     by_candidate = []
     for candidate in range(sample.ladder.size):

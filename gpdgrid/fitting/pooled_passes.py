@@ -16,6 +16,7 @@ from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.estimators.lmoments.regions import MaximaDonors
 from gpdgrid.estimators.pooling.donors import as_sites
 from gpdgrid.estimators.pooling.region import Region
 from gpdgrid.estimators.pooling.spacing import in_order_of_position, spacing, thin
@@ -34,7 +35,9 @@ from gpdgrid.kernels.arrays import Floats, Integers
 from gpdgrid.kernels.neighbours import SMALLEST_CELL_KM, Sites
 from gpdgrid.results.status import Status
 from gpdgrid.sampling.batch import Batch
+from gpdgrid.sampling.maxima import AnnualMaxima
 from gpdgrid.sampling.resampling import resamples
+from gpdgrid.sampling.sample import Sample
 
 TABLE_BYTES = 200 * 2**20  # of the summaries that every worker holds
 _FEWEST_DONORS = 2000  # for each member, whatever memory that takes
@@ -51,7 +54,8 @@ def first_pass(data: xr.DataArray, plan: Plan) -> xr.Dataset:
         return apply(function, {"summary": output}, data, plan)["summary"]
 
     found = {"summary": summaries("summary", summary_batch, _series_length(plan))}
-    if options.interval == "bootstrap":
+    # A summary that holds the annual maxima themselves serves the replicates too.
+    if options.interval == "bootstrap" and not options.takes_maxima:
         width = options.replicates * short_row_length(plan.ladder)
         found["replicates"] = summaries("replicates", replicates_batch, width)
     return xr.Dataset(found).drop_vars(data.coords, errors="ignore")
@@ -62,6 +66,9 @@ def summary_batch(batch: Batch) -> Columns:
     parts = []
     for series in each_series(batch):
         is_worth_fitting = series.status == Status.OK
+        if isinstance(series.sample, AnnualMaxima):
+            parts.append(np.where(is_worth_fitting[:, None], series.sample.values, np.nan))
+            continue
         parts.append(summarise(series.sample, is_worth_fitting))
         if series.trend is not None:
             parts.append(series.trend.evidence * is_worth_fitting[:, None])
@@ -72,6 +79,7 @@ def replicates_batch(batch: Batch) -> Columns:
     """For each series in turn: the sites' short summaries in every replicate of the bootstrap."""
     parts = []
     for series in each_series(batch):
+        assert isinstance(series.sample, Sample)
         for resample in resamples(series.sample):
             rows, _ = short_summary(resample, series.status == Status.OK)
             parts.append(rows)
@@ -99,6 +107,8 @@ def second_pass(
 
 def _series_length(plan: Plan) -> int:
     """The length of all that the first pass says of one series."""
+    if plan.options.takes_maxima:
+        return plan.timeline.n_years
     n_years = 0 if plan.covariate is None else plan.covariate.n_years
     return row_length(plan.ladder) + Evidence.row_length(n_years)
 
@@ -168,7 +178,6 @@ def _build_regions(
 ) -> list[list[Region]]:
     """`donor_ids` and `tables` are those of the summaries, and then of any replicates."""
     options = plan.options
-    assert options.pool is not None
     widths = [_series_length(plan), short_row_length(plan.ladder)]
 
     def donors(kind: int, series: int, member: int, map_number: int) -> Sites:
@@ -182,14 +191,23 @@ def _build_regions(
         picks = picks[in_order_of_position(site_map.positions[ids[picks]])]
         return as_sites(ids[picks], site_map.positions[ids[picks]], rows[picks], plan.ladder.size)
 
+    def region(series: int, member: int, map_number: int) -> Any:
+        assert options.pool is not None
+        if options.takes_maxima:
+            ids = donor_ids[0]
+            by_series = tables[0].reshape(site_map.n_members, ids.size, options.n_series, -1)
+            is_on_map = site_map.maps[ids] == map_number
+            maxima = by_series[member, is_on_map, series]
+            ids = ids[is_on_map]
+            return MaximaDonors(ids, site_map.positions[ids], maxima, options.pool)
+        sites = donors(0, series, member, map_number)
+        replicates = donors(1, series, member, map_number) if len(tables) > 1 else None
+        return Region.of(sites, replicates, plan.ladder, options.pool)
+
     regions = []
     for series in range(options.n_series):
-        of_series = []
-        for member, map_number in np.ndindex(site_map.n_members, site_map.n_maps):
-            sites = donors(0, series, member, map_number)
-            replicates = donors(1, series, member, map_number) if len(tables) > 1 else None
-            of_series.append(Region.of(sites, replicates, plan.ladder, options.pool))
-        regions.append(of_series)
+        maps = np.ndindex(site_map.n_members, site_map.n_maps)
+        regions.append([region(series, member, map_number) for member, map_number in maps])
     return regions
 
 

@@ -79,7 +79,7 @@ def _has_narrow_interval(result: xr.Dataset, info: ResultInfo) -> xr.DataArray |
 
 def counts_steps_as_storms(result: xr.Dataset, info: ResultInfo) -> bool | None:
     """Raw hours are mostly zeros, and the rest come in runs, so few fits of them succeed."""
-    is_of_raw_steps = info.has_curve and not info.has_durations
+    is_of_raw_steps = info.has_curve and not info.has_durations and not info.is_of_maxima
     if not is_of_raw_steps or info.step_hours >= _SHORTEST_DAY_HOURS:
         return None
     return not info.options.get("decluster")

@@ -56,14 +56,28 @@ class Caution(IntFlag):
     DISCOUNTED_STORM = 1 << 18
     MISLEADING_DRIFT = 1 << 19
     UNTESTED_DRIFT = 1 << 20
+    DISCORDANT = 1 << 21
+    HETEROGENEOUS_REGION = 1 << 22
+    SMALL_REGION = 1 << 23
 
 
 def every_fit(result: xr.Dataset) -> bool:
     return True
 
 
-def _not_declustered(result: xr.Dataset) -> bool:
-    return not ResultInfo.of(result).options.get("decluster")
+def _keeps_clusters(result: xr.Dataset) -> bool:
+    info = ResultInfo.of(result)
+    return not info.options.get("decluster") and not info.is_of_maxima
+
+
+def _is_regional_gev(result: xr.Dataset) -> bool:
+    return "pool_sites" in result
+
+
+def _tames_spikes(result: xr.Dataset) -> bool:
+    info = ResultInfo.of(result)
+    is_taming = info.method == "design" and info.options.get("tame_spikes", True)
+    return is_taming and _has_neighbours(result)
 
 
 def _has_steps_of_a_day_or_less(result: xr.Dataset) -> bool:
@@ -118,7 +132,7 @@ DOUBTS = {
         check="clustering",
         advice="High values come in runs, so one storm counts several times. Add --decluster auto.",
         evidence=("extremal_index",),
-        made_by=_not_declustered,
+        made_by=_keeps_clusters,
     ),
     Caution.UNLIKE_NEIGHBOURS: Doubt(
         check="agreement with any near neighbours",
@@ -213,6 +227,7 @@ DOUBTS = {
         advice="A storm that a neighbour saw too was discounted, as it stands far above the "
         "site's others. The levels may be too low. Add --pool auto, or --no-tame-spikes.",
         evidence=("highest",),
+        made_by=_tames_spikes,
     ),
     Caution.MISLEADING_DRIFT: Doubt(
         check="the map with its drift against the map without",
@@ -223,6 +238,27 @@ DOUBTS = {
         check="the drift against its values at the gauges",
         advice="No gauge tests the climatology or drift here: it is far outside their range, or "
         "its grid misses them. Check its units, and compare with a map without it.",
+    ),
+    Caution.DISCORDANT: Doubt(
+        check="discordancy",
+        advice="The site's L-moments stand apart from those of its region. Look for false values. "
+        "If there are none, compare with the site's own fit, without --pool.",
+        evidence=("discordancy",),
+        made_by=_is_regional_gev,
+    ),
+    Caution.HETEROGENEOUS_REGION: Doubt(
+        check="heterogeneity",
+        advice="The sites of the region differ by more than chance (H is 2 or more), so one "
+        "growth curve may not suit them. Compare with a smaller --pool.",
+        evidence=("heterogeneity",),
+        made_by=_is_regional_gev,
+    ),
+    Caution.SMALL_REGION: Doubt(
+        check="the size of the region",
+        advice="The region has under 5 sites, so the site's own record decides much of its "
+        "curve. Try a larger --pool.",
+        evidence=("pool_sites",),
+        made_by=_is_regional_gev,
     ),
 }
 # By the names that files give the cautions.

@@ -72,12 +72,13 @@ class Coverage(NamedTuple):
 
 def _sum_by_month(by_slot: Floats) -> Floats:
     """Sum (row, slot) to (row, month). A year of one slot has one month."""
-    n_slots = by_slot.shape[1]
+    return np.add.reduceat(by_slot, _first_slots_of_months(by_slot.shape[1]), axis=1)
+
+
+def _first_slots_of_months(n_slots: int) -> Integers:
     if n_slots == 365:
-        first_slots = _month_starts(_MONTH_DAYS)
-    else:
-        first_slots = np.unique(np.arange(12) * n_slots // 12)
-    return np.add.reduceat(by_slot, first_slots, axis=1)
+        return _month_starts(_MONTH_DAYS)
+    return np.unique(np.arange(12) * n_slots // 12)
 
 
 def _month_starts(month_days: Integers) -> Integers:
@@ -104,6 +105,12 @@ class Timeline:
         """How many years have a step in season, counting incomplete ones."""
         return int(self.years[-1]) + 1
 
+    @property
+    def months(self) -> Integers:
+        """The month in which each step lies, from 0, as `Coverage` counts them."""
+        first_slots = _first_slots_of_months(self.slot_steps.size)
+        return np.searchsorted(first_slots, self.slots, side="right") - 1
+
     def coverage(self, valid: Floats) -> Coverage:
         """From counts of valid values, (row, slot). Slots never observed are out of season."""
         is_in_season = valid > 0
@@ -112,6 +119,10 @@ class Timeline:
             is_in_season = _close_short_gaps(is_in_season)
         season_steps = is_in_season * self.slot_steps
         return Coverage(_sum_by_month(valid), _sum_by_month(season_steps))
+
+    def day_of(self, step: Integers) -> Floats:
+        """In days since 1970, or in steps where there are no dates."""
+        return self.steps[step].astype(float) if self.seconds is None else self.seconds[step] // DAY
 
     def keeping_years(self, years: Integers) -> "Timeline":
         """These whole years, numbered from 0, in this order and perhaps repeated.

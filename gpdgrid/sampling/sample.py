@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from gpdgrid.core import constants
-from gpdgrid.core.units import DAY
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.kernels.excesses import FittedExcesses, fit_excesses
 from gpdgrid.kernels.thresholds import take_excesses
@@ -99,6 +98,10 @@ class Sample:
         has_three_values = candidates.n_below <= top.third_highest_column()[:, None]
         self.testable = ~np.isnan(self.thresholds) & has_enough & has_three_values
 
+    @property
+    def n_years_spanned(self) -> int:
+        return self.timeline.n_years
+
     def keeping_years(self, years: Integers, workspace: Workspace) -> "Sample":
         """The sample of these whole years, numbered from 0, which may repeat."""
         timeline = self.timeline.keeping_years(years)
@@ -117,9 +120,7 @@ class Sample:
     def day_of_highest(self) -> Floats:
         """(site,): in days since 1970, or in steps where there are no dates."""
         self._turn.check()
-        step = self._top.step_of_highest()
-        seconds = self.timeline.seconds
-        days = self.timeline.steps[step] if seconds is None else seconds[step] // DAY
+        days = self.timeline.day_of(self._top.step_of_highest())
         return np.where(np.isnan(self.highest), np.nan, days)
 
     def threshold_at(self, candidate: int | Integers) -> Floats:

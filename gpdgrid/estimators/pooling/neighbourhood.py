@@ -12,12 +12,10 @@ from gpdgrid.estimators.pooling.summary import (
     DAY_COLUMN,
     SCALE_COLUMNS,
     Summary,
-    row_length,
     short_summary,
     with_storms_in_full,
 )
 from gpdgrid.kernels.arrays import Flags, Floats, Integers
-from gpdgrid.sampling.ladder import Ladder
 from gpdgrid.sampling.sample import Sample
 
 
@@ -40,12 +38,14 @@ class Neighbours(NamedTuple):
 
     @classmethod
     def by_series(
-        cls, ladder: Ladder, labels: Floats, first_pass: Floats, regions: list[list[Region]]
+        cls, width: int, labels: Floats, first_pass: Floats, regions: list[list[Region]]
     ) -> list["Neighbours"]:
         """One for each duration, or just one.
 
         Parameters
         ----------
+        width
+            The length of one summary.
         labels : (site, 5)
             Each site's place, its region's number and its position.
         first_pass : (site, column)
@@ -53,7 +53,6 @@ class Neighbours(NamedTuple):
         regions
             By duration and the region's number.
         """
-        width = row_length(ladder)
         return [
             cls(
                 place_ids=labels[:, 0].astype(np.int64),
