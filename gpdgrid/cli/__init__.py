@@ -14,6 +14,7 @@ from importlib import import_module
 
 from gpdgrid import __version__
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.words import show
 from gpdgrid.writers import EXTENSIONS
 
 _COMMANDS = {
@@ -57,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _print_warning
             args.run(args)
     except (InputError, OSError) as error:
-        print(f"gpdgrid: error: {error}", file=sys.stderr)
+        show(f"gpdgrid: error: {error}", sys.stderr)
         return 1
     except MemoryError:
         print("gpdgrid: error: out of memory; free some, or work in parts", file=sys.stderr)
@@ -69,4 +70,4 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"gpdgrid: warning: {message}", file=sys.stderr)
+    show(f"gpdgrid: warning: {message}", sys.stderr)

@@ -15,9 +15,15 @@ from gpdgrid.core.lengths import HOUR, spell_length
 if TYPE_CHECKING:
     import xarray as xr
 
+    from gpdgrid.interpolation.places import Places
+    from gpdgrid.kernels.arrays import Floats
+
 EXAMPLES = """\
 gpdgrid diagnose fit.zarr pr.zarr --at 38.6,-121.5 -o site.png
 gpdgrid diagnose fit.zarr gauges.csv --station Davis --duration 1h -o davis.pdf"""
+
+_NEAR_KM = 50
+_FARTHEST_KM = 500
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -119,7 +125,6 @@ def _index(result: xr.Dataset, args: argparse.Namespace) -> tuple[dict[Any, int]
     """The station; or the cell that holds the point, or the gauge nearest to it."""
     import numpy as np
 
-    from gpdgrid.geo.coordinates import to_cartesian
     from gpdgrid.geo.placement import cells_at
     from gpdgrid.interpolation.places import Places
     from gpdgrid.interpolation.points import station_names
@@ -139,10 +144,40 @@ def _index(result: xr.Dataset, args: argparse.Namespace) -> tuple[dict[Any, int]
         sizes = {dim: result.sizes[dim] for dim in dims}
         title = f"At {place}."
     else:
-        offsets = to_cartesian(sites.lat, sites.lon) - to_cartesian(lat, lon)
-        km = np.linalg.norm(offsets, axis=1)
+        km = _km_to_sites(sites, lat, lon)
         site = np.nanargmin(km)
+        _refuse_if_far(sites, lat, lon)
         sizes = sites.sizes
         title = f"At {station_names(sites)[site]}, {km[site]:.1f} km from {place}."
     position = np.unravel_index(site, list(sizes.values()))
     return {dim: int(at) for dim, at in zip(sizes, position, strict=True)}, title
+
+
+def _km_to_sites(sites: Places, lat: Any, lon: Any) -> Floats:
+    import numpy as np
+
+    from gpdgrid.geo.coordinates import to_cartesian
+
+    return np.linalg.norm(sites.points() - to_cartesian(lat, lon), axis=1)
+
+
+def _refuse_if_far(sites: Places, lat: float, lon: float) -> None:
+    """Refuse a place that is far from every gauge, or that a slip of typing would bring near."""
+    import numpy as np
+
+    from gpdgrid.interpolation.point_faults import typing_hint
+    from gpdgrid.results.captions import spell_place
+
+    km = np.nanmin(_km_to_sites(sites, lat, lon))
+
+    def is_much_nearer(other_lat: Floats, other_lon: Floats) -> bool:
+        return bool(
+            np.nanmin(_km_to_sites(sites, other_lat, other_lon)) < min(km / 2, _FARTHEST_KM)
+        )
+
+    hint = typing_hint(is_much_nearer, lat, lon)
+    if km > _FARTHEST_KM or (hint and km > _NEAR_KM):
+        raise InputError(
+            f"The nearest gauge is {km:,.0f} km from {spell_place(lat, lon)}.{hint} To choose a "
+            "gauge by its name, give --station."
+        )

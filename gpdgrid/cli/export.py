@@ -1,6 +1,7 @@
 """`gpdgrid export`."""
 
 import argparse
+import re
 from typing import Any
 
 from gpdgrid.cli.inputs import add_region_argument, json_object
@@ -22,18 +23,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def add_level_arguments(parser: argparse.ArgumentParser) -> None:
     """Which levels to give, in a file or a table."""
     add = parser.add_argument
-    add(
+    rarity = parser.add_mutually_exclusive_group()
+    rarity.add_argument(
         "--return-periods",
         "--periods",
         dest="periods",
         nargs="+",
+        action="extend",
         type=numbers,
         metavar="YEARS",
         help="such as 50,100,250 (default: those of the fit)",
     )
-    add("--durations", type=words, metavar="1h,24h", help="default: all those of the fit")
+    rarity.add_argument(
+        "--aep",
+        action="extend",
+        type=_probabilities,
+        metavar="PERCENTS",
+        help="annual exceedance probabilities, such as 1%%,10%%, in place of return periods",
+    )
+    add(
+        "--durations",
+        action="extend",
+        type=words,
+        metavar="1h,24h",
+        help="default: all those of the fit",
+    )
     add(
         "--covariate",
+        action="extend",
         type=numbers,
         metavar="0,2",
         help="give levels at these values of the fit's covariate (default: in its last year)",
@@ -43,7 +60,19 @@ def add_level_arguments(parser: argparse.ArgumentParser) -> None:
     add("--storage-options", type=json_object, metavar="JSON", help="fsspec options for URLs")
 
 
+def _probabilities(text: str) -> list[float]:
+    """A bare number is refused, since 0.5 could be 50% or 0.5%."""
+    percents = words(text)
+    if not all(re.fullmatch(r"(\d{1,2}(\.\d*)?|\.\d+) ?%", percent) for percent in percents):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 1%,10%, each under 100%")
+    return [float(percent.removesuffix("%")) / 100 for percent in percents]
+
+
 def chosen_periods(args: argparse.Namespace) -> list[float] | None:
+    if args.aep:
+        from gpdgrid.core.probabilities import periods_of_aep
+
+        return periods_of_aep(args.aep)
     return args.periods and [period for word in args.periods for period in word]
 
 

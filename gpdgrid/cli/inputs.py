@@ -6,6 +6,7 @@ import json
 import sys
 from typing import TYPE_CHECKING, Any
 
+from gpdgrid.core.words import show
 from gpdgrid.readers.formats import FORMAT_NAMES
 from gpdgrid.readers.read_options import CHOICES, ReadOptions
 
@@ -94,7 +95,7 @@ def open_input(args: argparse.Namespace) -> "xr.DataArray":
     data, report = read_precipitation(args.inputs, read_options(args))
     losses = [f"dropped {loss}" for loss in report.losses]
     if not args.quiet:
-        print(f"Input: {'; '.join([*report.notes, *losses])}", file=sys.stderr)
+        show(f"Input: {'; '.join([*report.notes, *losses])}", sys.stderr)
     return data
 
 

@@ -13,7 +13,9 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     parser._negative_number_matcher = re.compile(r"^-\.?\d")
     group = parser.add_argument_group("method", argument_default=argparse.SUPPRESS)
     for name, (parse, metavar, text) in _FLAGS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", type=parse, metavar=metavar, help=text)
+        flag = f"--{name.replace('_', '-')}"
+        action = "extend" if name in _LISTS else "store"
+        group.add_argument(flag, action=action, type=parse, metavar=metavar, help=text)
     group.add_argument(
         "--window-correction",
         action=argparse.BooleanOptionalAction,
@@ -88,6 +90,8 @@ def _number_or_word(text: str) -> float | str | None:
         return _word(text)
 
 
+# Given again, these add to what was given before.
+_LISTS = ("durations", "months", "return_periods", "percentiles", "thresholds")
 _FLAGS: dict[str, tuple[Any, str, str]] = {
     "method": (_word, "NAME", "paper (default), design for better design levels, or lmoments"),
     "shape_prior": (numbers, "MEAN,SPREAD", "of the design method's shape (default: for rain)"),

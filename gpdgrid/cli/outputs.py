@@ -5,6 +5,7 @@ import shlex
 from typing import Any
 
 from gpdgrid.cli.inputs import json_object
+from gpdgrid.core.words import show
 
 
 def add_store_arguments(parser: argparse.ArgumentParser, holds: str) -> None:
@@ -31,7 +32,7 @@ def output_storage_options(args: argparse.Namespace) -> dict[str, Any] | None:
 
 def say(args: argparse.Namespace, text: str) -> None:
     if not args.quiet:
-        print(text)
+        show(text)
 
 
 def suggest(args: argparse.Namespace, *words: object) -> None:

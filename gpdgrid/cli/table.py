@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 import math
-import sys
 from typing import TYPE_CHECKING
 
 from gpdgrid.cli.export import add_level_arguments, chosen_periods
 from gpdgrid.cli.outputs import say
 from gpdgrid.cli.site_choice import add_site_arguments, station_index
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.words import show
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 EXAMPLES = """\
 gpdgrid table fit.zarr --at 38.6,-121.5
 gpdgrid table fit.zarr --station USC00042294 --units in -o table.csv
-gpdgrid table fit.zarr --at 38.6,-121.5 --depth 180"""
+gpdgrid table fit.zarr --at 38.6,-121.5 --depth 180
+gpdgrid table fit.zarr --at 38.6,-121.5 --aep 1%,10%"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,6 +46,7 @@ def run(args: argparse.Namespace) -> None:
     result = _open_levels(args)
     site, place = _station(result, args) if args.at is None else _point(result, args)
     site, at_odds = split_check(site)
+    _refuse_if_too_short(site, args)
     if args.units is not None:
         site = convert_depths(site, args.units)
     if args.depth is not None:
@@ -58,7 +60,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         text = place_table.storm_text(site, place) + "\n"
     if not args.output:
-        sys.stdout.write(text)
+        show(text.replace("\r\n", "\n").removesuffix("\n"))
         return
     refuse_own_input(args.output, args.result, args.climatology)
     with whole_file(args.output, args.overwrite, args.storage_options) as file:
@@ -85,6 +87,15 @@ def _open_levels(args: argparse.Namespace) -> xr.Dataset:
     return select_with_check(result, periods, args.durations, args.covariate)
 
 
+def _refuse_if_too_short(site: xr.Dataset, args: argparse.Namespace) -> None:
+    from gpdgrid.results.layers import pick_variable
+    from gpdgrid.writers.place_table import why_too_short
+
+    if args.depth is None and pick_variable(site).isnull().all():
+        reason = why_too_short(site) or "The result holds none for these periods."
+        raise InputError(f"That site has no levels. {reason} Ask for other --periods.")
+
+
 def _station(result: xr.Dataset, args: argparse.Namespace) -> tuple[xr.Dataset, str]:
     """The levels of the named station, or of the only site, and a sentence that names it."""
     from gpdgrid.results.cf import flag_meanings
@@ -95,7 +106,8 @@ def _station(result: xr.Dataset, args: argparse.Namespace) -> tuple[xr.Dataset, 
         raise InputError("--climatology and --max-distance serve --at. Leave them out.")
     index, place = station_index(result, args.station)
     site = result.isel(index).compute()
-    if pick_variable(site).notnull().any():
+    has_curve = "rate" in site and site["rate"].notnull().any()
+    if has_curve or pick_variable(site).notnull().any():
         return site, place
     if "status" not in site:
         raise InputError("That place has no levels: it is at sea or far from every gauge.")

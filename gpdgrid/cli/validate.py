@@ -10,6 +10,7 @@ from gpdgrid.cli.inputs import add_input_arguments, open_input
 from gpdgrid.cli.options import add_fit_arguments, fit_options
 from gpdgrid.cli.outputs import say
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.words import show
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -65,7 +66,7 @@ def run(args: argparse.Namespace) -> None:
     names = ("folds", "leave_out_gauges", "max_sites")
     own_options: dict[str, Any] = {name: getattr(args, name) for name in names if name in args}
     scores = validate(open_input(args), progress=not args.quiet, **own_options, **options)
-    print(spell_scores(scores))
+    show(spell_scores(scores))
     for output in args.output:
         with whole_file(output, args.overwrite, args.storage_options) as file:
             _write(scores, file)

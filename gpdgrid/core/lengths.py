@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from itertools import pairwise
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.units import DAY
@@ -25,6 +26,11 @@ def parse_length(given: object, name: str) -> int:
 
     A bare number has no unit, and is refused. `name` is the option that the error blames.
     """
+    if isinstance(given, str) and _is_a_list(given):
+        raise InputError(
+            f"{name} got {given!r}, which could be several lengths or their sum. Give several as "
+            "a list, with commas on the command line (24h,4D), and one in a single unit (90min)."
+        )
     seconds = _seconds(given)
     minutes = seconds / _MINUTE
     is_whole_minutes = minutes >= 1 and abs(minutes - round(minutes)) < _ROUNDING_MINUTES
@@ -34,6 +40,16 @@ def parse_length(given: object, name: str) -> int:
             f"or '4D'; got {given!r}."
         )
     return round(seconds)
+
+
+def _is_a_list(text: str) -> bool:
+    """Pandas would add up '24h 4D'. Only lengths such as '1h30min' are surely meant as a sum."""
+    parts = re.findall(r"\d*\.?\d+ ?([a-zA-Z]+)([^a-zA-Z\d.]*)", text.strip())
+    if len(parts) < 2 or text.startswith("P"):  # ISO 8601, such as P1DT6H
+        return False
+    unit_seconds = [_seconds(f"1{unit}") for unit, _ in parts]
+    is_descending = all(longer > shorter for longer, shorter in pairwise(unit_seconds))
+    return not is_descending or any(separator for _, separator in parts)
 
 
 def _seconds(given: object) -> float:

@@ -136,8 +136,8 @@ class Options:
         if self.method == "design":
             names = ["percentiles", "thresholds", "rule", "alpha"]
         elif self.takes_maxima:
-            names = ["shape_prior", "percentiles", "thresholds", "test", "rule", "alpha"]
-            names += ["resolution", "decluster"]
+            names = ["shape_prior", "tame_spikes", "percentiles", "thresholds", "test", "rule"]
+            names += ["alpha", "resolution", "decluster"]
         else:
             names = ["shape_prior", "tame_spikes"]
             if self.pool:
@@ -153,10 +153,25 @@ class Options:
             reasons["covariate"] = "there is none"
         return reasons
 
+    def idle(self) -> dict[str, str]:
+        """As `unused`, for the options that `settings` records all the same."""
+        reasons = {}
+        is_by_rule = self.method == "paper" and not self.pool
+        if is_by_rule and self.rule in ("eqd", None):
+            reasons["alpha"] = f"rule={self.rule!r} tests nothing"
+        if self.interval != "bootstrap":
+            reasons["replicates"] = "the interval is not 'bootstrap'"
+            # A trend draws lots too, to break ties among rounded values.
+            if not (is_by_rule and self.rule == "eqd") and self.covariate is None:
+                reasons["seed"] = "nothing in this fit is random"
+        if self.interval is None and self.covariate is None:
+            reasons["confidence"] = "there is no interval"
+        return reasons
+
     def warn_of_unused(self) -> None:
         """Say which of the user's options will be ignored, and why."""
         ignored: dict[str, list[str]] = {}
-        for name, reason in self.unused().items():
+        for name, reason in (self.idle() | self.unused()).items():
             if name in self.given:
                 ignored.setdefault(reason, []).append(name)
         for reason, names in ignored.items():

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import TextIO
 
 # Each matches a whole name, in lower case and without accents.
 LATITUDE = re.compile(
@@ -23,6 +24,11 @@ def printable(text: object, keep: str = "") -> str:
         return character if character in keep else ascii(character).strip("'")
 
     return _CONTROLS.sub(spelt, str(text))
+
+
+def show(text: str, stream: TextIO | None = None) -> None:
+    """Print lines that may quote a user's file, so that no name in it can drive the terminal."""
+    print(printable(text, keep="\n"), file=stream)
 
 
 def listing(names: Iterable[object], limit: int = 12) -> str:

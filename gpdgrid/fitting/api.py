@@ -158,19 +158,6 @@ def pooling_summaries(data: xr.DataArray, options: Options) -> xr.Dataset:
     return first_pass(data, plan)
 
 
-def hint_at_durations(result: xr.Dataset) -> None:
-    """Raw hours are mostly zeros, and the rest come in runs, so few fits of them succeed."""
-    info = ResultInfo.of(result)
-    hours = info.step_hours
-    if hours < _SHORTEST_DAY_HOURS and "duration" not in result.dims and not info.is_of_maxima:
-        step = spell_length(hours * HOUR)
-        warnings.warn(
-            f"The data have steps of {step}, and each counts as an event of its own. For rain, "
-            f"give durations (--durations), such as [{step!r}, '24h'], to count each storm once.",
-            stacklevel=3,
-        )
-
-
 @shows_options
 def ladder(data: xr.DataArray, **keywords: Unpack[Keywords]) -> xr.Dataset:
     """Fit and test every candidate at every site.

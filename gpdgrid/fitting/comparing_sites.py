@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import KDTree
 
 from gpdgrid.core import constants
-from gpdgrid.geo.coordinates import find_lat_lon, to_cartesian
+from gpdgrid.geo.coordinates import find_lat_lon, in_degrees, to_cartesian
 from gpdgrid.kernels.arrays import Flags, Floats
 
 # These dimensions make a grid even where no latitude and longitude say so.
@@ -38,7 +38,7 @@ def compare_with_neighbours(
     quantities are, and then a chunk of a grid needs only those around it.
     """
     caution = result["caution"].variable
-    lat_lon = [result[name].variable.to_base_variable() for name in find_lat_lon(result) or ()]
+    lat_lon = [in_degrees(result[name].variable) for name in find_lat_lon(result) or ()]
     dims = _spatial_dims(lat_lon, caution)
     if len(dims) == 2:
         ordered = [quantity.transpose(*caution.dims) for quantity in quantities]

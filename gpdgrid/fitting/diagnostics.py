@@ -14,7 +14,7 @@ from gpdgrid.core.options import Options
 from gpdgrid.estimators import estimator_for
 from gpdgrid.estimators.trends import Evidence
 from gpdgrid.fitting.plan import prepare
-from gpdgrid.fitting.series import each_series
+from gpdgrid.fitting.series import Series, each_series
 from gpdgrid.kernels.arrays import Flags, Floats
 from gpdgrid.kernels.rules import RULES
 from gpdgrid.results.curve import ClimateShift
@@ -29,6 +29,10 @@ _THE_SITE = np.ones(1, bool)
 _SAME_THRESHOLD = 1e-5
 _MOVED_THRESHOLD = 0.5
 _MOVED_COUNT = 0.1
+_OTHER_SERIES = (
+    "This series did not give this result; pass the same site of both, in the same units (the "
+    "command line fits in mm, as open_precipitation gives them)."
+)
 
 
 def rule_path(ladder: xr.Dataset, rule: str | None, alpha: float) -> tuple[Floats, Floats]:
@@ -58,6 +62,25 @@ def options_of(result: xr.Dataset) -> dict[str, Any]:
 
 def site_sample(series: xr.DataArray, result: xr.Dataset) -> tuple[Sample, float]:
     """What `result` was fitted to, and the factor from that to the climate of its levels."""
+    found, growth = _fitted_series(series, result)
+    if not isinstance(found.sample, Sample):
+        raise InputError("A fit to annual maxima has no thresholds to draw. See plot.diagnostics.")
+    return found.sample, growth
+
+
+def annual_maxima(series: xr.DataArray, result: xr.Dataset) -> Floats:
+    """What a fit by L-moments was fitted to, (year,), with NaN for an incomplete year."""
+    found, _ = _fitted_series(series, result)
+    sample = found.sample
+    assert not isinstance(sample, Sample)
+    has_same_years = sample.n_years[0] == result["n_years"].item()
+    has_same_highest = np.isclose(found.highest[0], result["highest"].item(), rtol=_SAME_THRESHOLD)
+    if not (has_same_years and has_same_highest):
+        raise InputError(_OTHER_SERIES)
+    return sample.values[0]
+
+
+def _fitted_series(series: xr.DataArray, result: xr.Dataset) -> tuple[Series, float]:
     options = Options.of(**options_of(result))
     series, plan = prepare(series, options, estimator_for(options).ladder(options))
     growth = 1.0
@@ -69,7 +92,7 @@ def site_sample(series: xr.DataArray, result: xr.Dataset) -> tuple[Sample, float
         # The result's own trend is taken out, which may be a region's.
         evidence = [Evidence.rows_for(trend * plan.covariate.unit)]
     batch = plan.batch(series.values.reshape(1, -1), Workspace(), Origin())
-    return next(each_series(batch, evidence)).sample, growth
+    return next(each_series(batch, evidence)), growth
 
 
 def exceedances(series: xr.DataArray, result: xr.Dataset) -> Floats:
@@ -79,6 +102,9 @@ def exceedances(series: xr.DataArray, result: xr.Dataset) -> Floats:
     """
     if result["threshold"].isnull():
         return np.empty(0)
+    if ResultInfo.of(result).is_of_maxima:
+        maxima = annual_maxima(series, result)
+        return np.sort(maxima[np.isfinite(maxima)])
     sample, growth = site_sample(series, result)
     candidate = _chosen_candidate(sample, growth, result)
     excesses, counts = sample.excesses(candidate, _THE_SITE)
@@ -102,9 +128,11 @@ def exceedances_by_year(series: xr.DataArray, result: xr.Dataset) -> tuple[Float
 def is_chosen(thresholds: Floats, counts: Floats, result: xr.Dataset) -> Flags:
     """Which candidates could be the result's. What sites or durations share moves them a little."""
     info = ResultInfo.of(result)
+    # Durations share their trends. The first releases also moved thresholds to keep them in order.
     has_several_durations = len(info.options.get("durations", ())) > 1
+    has_moved_durations = has_several_durations and (info.is_of_first_releases or info.has_trend)
     has_pooled_trend = info.has_trend and bool(info.options.get("pool"))
-    was_moved = has_several_durations or has_pooled_trend
+    was_moved = has_moved_durations or has_pooled_trend
     tolerance = _MOVED_THRESHOLD if was_moved else _SAME_THRESHOLD
     is_near = np.isclose(thresholds, result["threshold"].item(), rtol=tolerance, atol=0)
 
@@ -119,9 +147,6 @@ def _chosen_candidate(sample: Sample, growth: float, result: xr.Dataset) -> int:
         _, (counts[candidate],) = sample.excesses(candidate, _THE_SITE)
     is_possible = is_chosen(sample.thresholds[0] * growth, counts, result)
     if not is_possible.any():
-        raise InputError(
-            "This series did not give this result; pass the same site of both, in the same units "
-            "(the command line fits in mm, as open_precipitation gives them)."
-        )
+        raise InputError(_OTHER_SERIES)
     miss = np.abs(counts - result["n_exceedances"].item())
     return int(np.where(is_possible, miss, np.inf).argmin())

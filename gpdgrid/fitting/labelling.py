@@ -138,6 +138,8 @@ def what_was_fitted(data: xr.DataArray, plan: Plan) -> tuple[str, dict[str, Any]
         months = set(dates.month)
         years = (int(dates[0].year), int(dates[-1].year))
         facts["first_year"], facts["last_year"] = years
+        is_of_cftime = isinstance(index, xr.CFTimeIndex)
+        facts["time_calendar"] = dates.calendar if is_of_cftime else "proleptic_gregorian"
     step_hours = None
     if plan.timeline.step_days:
         step_hours = round(24 * plan.timeline.step_days, 6)

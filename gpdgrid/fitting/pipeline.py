@@ -90,8 +90,6 @@ def _fit_series(series: Series, neighbours: Neighbours | None) -> Columns:
 
     columns = {
         "status": fit.status,
-        "caution": cautions_of_record(sample, choice, fit, extremal_index)
-        | fit.ok * series.symptoms,
         "return_level": levels,
         "return_level_lower": np.where(np.isnan(levels), np.nan, bounds.lower),
         "return_level_upper": np.where(np.isnan(levels), np.nan, bounds.upper),
@@ -102,9 +100,15 @@ def _fit_series(series: Series, neighbours: Neighbours | None) -> Columns:
         "mean_precipitation": series.mean,
         "highest": series.highest,
         "day_of_highest": series.day_of_highest,
-        "day_of_highest": series.day_of_highest,
-        "resolution": np.where(sample.season.n_valid > 0, series.rounding_step, np.nan),
     }
+    for name, values in estimator.own_variables(sample, choice).items():
+        columns[name] = where_fitted(values)
+    symptoms = fit.ok * series.symptoms
+    if not isinstance(sample, Sample):
+        return columns | {"caution": cautions_of_maxima(sample, fit, columns) | symptoms}
+
+    columns |= _threshold_columns(sample, series.rounding_step, choice, fit)
+    columns["caution"] |= symptoms
     if series.trend is not None:
         columns["years_carried"] = where_fitted(years_since_last_value(sample))
     if neighbours is not None:

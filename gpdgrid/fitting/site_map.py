@@ -10,7 +10,7 @@ from gpdgrid.core import constants
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.options import Options
 from gpdgrid.estimators.pooling.spacing import separate_maps
-from gpdgrid.geo.coordinates import find_lat_lon, to_cartesian
+from gpdgrid.geo.coordinates import find_lat_lon, in_degrees, to_cartesian
 from gpdgrid.geo.georeference import positions as projected_positions
 from gpdgrid.kernels.arrays import Floats, Integers
 
@@ -68,7 +68,7 @@ def _lat_lon(data: xr.DataArray, time_dim: str) -> tuple[xr.DataArray, xr.DataAr
         # A projected grid may have only x, y and a CRS.
         found = projected_positions(data)
     elif not any(time_dim in data[name].dims for name in names):
-        found = xr.broadcast(*[data[name].reset_coords(drop=True).compute() for name in names])
+        found = xr.broadcast(*[xr.DataArray(in_degrees(data[n].variable)).compute() for n in names])
     if found is None:
         raise InputError(
             "pool needs each site's latitude and longitude; give the data coordinates named lat "

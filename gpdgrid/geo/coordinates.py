@@ -58,6 +58,13 @@ def _find(sites: xr.DataArray | xr.Dataset, axis: str) -> Hashable | None:
     return matches[0] if matches else None
 
 
+def in_degrees(angle: xr.Variable) -> xr.Variable:
+    """A latitude or longitude, converted if its units say that it is in radians."""
+    is_in_radians = str(angle.attrs.get("units")).lower().startswith("rad")
+    angle = angle.to_base_variable()
+    return angle * (180 / np.pi) if is_in_radians else angle
+
+
 def to_cartesian(lat: ArrayLike, lon: ArrayLike) -> NDArray[np.float64]:
     """Earth-centred positions in km, along a new last axis; they know no date line or pole."""
     lat_radians = np.radians(np.asarray(lat, dtype=float))

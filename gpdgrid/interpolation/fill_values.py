@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from gpdgrid.kernels.arrays import Floats
+from gpdgrid.kernels.arrays import Floats, Integers
 
 # The digits of the usual codes, wherever a scale factor has put the decimal point: runs of nines,
 # and the limits of the integer types.
@@ -30,7 +30,7 @@ def undeclared_fill_values(values: Floats) -> list[float]:
     return found
 
 
-def _next_code(distinct: Floats, counts: Floats) -> int | None:
+def _next_code(distinct: Floats, counts: Integers) -> int | None:
     """The index of one code among the rising `distinct` values, if there is any."""
     if distinct.size < 3:
         return None

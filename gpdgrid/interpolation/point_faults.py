@@ -24,10 +24,13 @@ class Faults(NamedTuple):
 
 
 def lacks_levels(found: xr.Dataset) -> Flags:
-    """By `point`: whether it has no level at all."""
+    """By `point`: whether it has no level at all, and no curve that gives any at other periods."""
     levels = found["return_level"]
     other_dims = [dim for dim in levels.dims if dim != "point"]
-    return levels.isnull().all(other_dims).values
+    is_empty = levels.isnull()
+    if "rate" in found:
+        is_empty = is_empty & found["rate"].isnull()
+    return is_empty.all(other_dims).values
 
 
 def typing_hint(covers: Callable[[Floats, Floats], bool], lat: float, lon: float) -> str:

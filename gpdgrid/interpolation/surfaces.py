@@ -177,7 +177,7 @@ def krige(stored: xr.Dataset, request: Request, is_scored: bool) -> xr.Dataset:
     surface = surface_dataset(levels, info, layout, places, settings).assign(statistics)
     if info.has_trend and set(TRENDS) <= set(result.data_vars):
         surface = with_kriged_trends(surface, kriger, layout, places)
-    is_reached = np.isfinite(levels.level).any(axis=(0, 1))
+    is_reached = np.asarray(np.isfinite(levels.level).any(axis=(0, 1)))
     if request.fills_gaps:
         surface = filled_result(result, info, surface)
     surface = with_cautions_of_sites(surface, result)

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -174,7 +175,8 @@ def _find_target(
 def _other_job(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
     """How a stored job differs from this one, in words."""
     was, now = old["options"], new["options"]
-    if old["version"] != __version__:
+    # Another release's result may be opened, but its tiles and ours must never be mixed.
+    if old["version"] != __version__ and not old.get("whole"):
         return f"by gpdgrid {old['version']}, not {__version__}"
     if was != now:
         changed = [name for name in {**was, **now} if was.get(name) != now.get(name)]
@@ -201,7 +203,18 @@ def _reopen(claim: Claim, old: Mapping[str, Any]) -> bool:
     if not any(key.startswith(("status", METADATA)) for key in damage):
         damage = damage | set(uncomputed_chunks(claim.store))
     if old.get("whole") and not damage:
+        if old["version"] != __version__:
+            warnings.warn(
+                f"{claim.store.name} is finished, and is kept as gpdgrid {old['version']} wrote "
+                f"it. To fit it again with {__version__}, pass --overwrite (overwrite=True).",
+                stacklevel=3,
+            )
         return False
+    if old["version"] != __version__:
+        raise InputError(
+            f"{claim.store.name} is damaged, and gpdgrid {old['version']} wrote it, not "
+            f"{__version__}; choose another output path, or pass --overwrite (overwrite=True)"
+        )
     claim.amend(whole=False)
     remove_damaged(claim.store, damage, old["tiled"])
     first_pass = claim.work / "summaries"

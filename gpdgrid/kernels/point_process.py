@@ -91,7 +91,7 @@ def _positive_inverse(hessian: Floats) -> tuple[Floats, Flags]:
     curvatures, directions = np.linalg.eigh(hessian)
     scaled = directions / np.maximum(np.abs(curvatures), _LEAST_CURVATURE)[:, None]
     inverse = (scaled[:, :, None] * directions[:, None]).sum(axis=3)
-    return inverse, (curvatures > 0).all(axis=1)
+    return inverse, curvatures.min(axis=1) > 0
 
 
 def _newton_step(gradient: Floats, inverse: Floats) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import HOUR, spell_length
+from gpdgrid.core.probabilities import spell_period
 from gpdgrid.plot.figures import axes_or_new, finish, plain_log_ticks, with_units
 from gpdgrid.plot.one_site import only_site
 from gpdgrid.results.info import ResultInfo
@@ -65,7 +66,7 @@ def idf(
     colours = colormaps["viridis"](np.linspace(0.75, 0, site.sizes["return_period"]))
     for index, colour in reversed(list(enumerate(colours))):
         curve = site.isel(return_period=index)
-        label = f"{curve['return_period'].item():g}-year"
+        label = spell_period(curve["return_period"].item())
         ax.plot(hours, curve["return_level"] / per, "o-", color=colour, ms=3, label=label)
         if "return_level_upper" in curve and curve["return_level_upper"].notnull().any():
             lower = curve["return_level_lower"] / per

@@ -178,7 +178,7 @@ def _draw_fitted_mean_excess(ax: Axes, result: xr.Dataset, highest: float) -> No
 
 
 def qq(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The exceedances against the fitted GPD's quantiles. Returns the Axes.
+    """The exceedances, or annual maxima, against the fit's quantiles. Returns the Axes.
 
     The band holds each point with 95% probability if the fitted distribution is the true one.
 
@@ -197,8 +197,10 @@ def qq(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> A
     ranks = np.arange(1, count + 1)
     curve = Curve(*[result[name].values.astype(float) for name in CURVE_PARAMETERS])
 
+    is_of_maxima = ResultInfo.of(result).is_of_maxima
+
     def quantile(probability: Floats) -> Floats:
-        return curve.level_at_hazard(-np.log1p(-probability))
+        return curve.level_at_hazard(_hazard(probability, is_of_maxima))
 
     fitted = quantile(ranks / (count + 1))
     # The k-th lowest of n uniform values has the distribution Beta(k, n + 1 − k).
@@ -206,9 +208,10 @@ def qq(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = None) -> A
     low = quantile(of_each_rank.ppf(0.025))
     high = quantile(of_each_rank.ppf(0.975))
     ends = fitted[[0, -1]]
+    label = "Annual maxima" if is_of_maxima else "Exceedances"
 
     ax = axes_or_new(ax)
-    ax.plot(fitted, observed, "o", color="black", ms=2.5, label="Exceedances", zorder=3)
+    ax.plot(fitted, observed, "o", color="black", ms=2.5, label=label, zorder=3)
     ax.plot(ends, ends, color=BLUE, linewidth=1, label="Perfect fit")
     ax.fill_between(fitted, low, high, label="95% band", **BAND)
     x_label = with_units("Fitted quantile", result["threshold"])
@@ -234,7 +237,9 @@ def return_curve(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = 
     result = fitted_site(result).sortby("return_period")
     observed = diagnostics.exceedances(one_series(series), result)
     rate = float(result.rate)
-    empirical = (len(observed) + 1) / (rate * np.arange(len(observed), 0, -1))
+    is_of_maxima = ResultInfo.of(result).is_of_maxima
+    probability = np.arange(1, len(observed) + 1) / (len(observed) + 1)
+    empirical = np.exp(_hazard(probability, is_of_maxima)) / rate
     stored = result.return_period.values
     shortest = max(min(0.5, stored[0]), 1.001 / rate)
     periods = np.geomspace(shortest, max(stored[-1], empirical[-1], 2 * shortest), 100)
@@ -243,7 +248,8 @@ def return_curve(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = 
     ax.plot(
         empirical[shown], observed[shown], "o", color="black", ms=2.5, label="Observed", zorder=3
     )
-    ax.plot(periods, return_levels(result, periods.tolist()), color=BLUE, label="Fitted GPD")
+    label = "Fitted GEV" if is_of_maxima else "Fitted GPD"
+    ax.plot(periods, return_levels(result, periods.tolist()), color=BLUE, label=label)
     if "return_level_upper" in result and np.isfinite(result.return_level_upper).any():
         label = f"{100 * ResultInfo.of(result).confidence:g}% interval"
         bounds = result.return_level_lower, result.return_level_upper
@@ -253,6 +259,11 @@ def return_curve(series: xr.DataArray, result: xr.Dataset, *, ax: Axes | None = 
     return finish(
         ax, "Return period (years)", with_units("Return level", result.return_level), result
     )
+
+
+def _hazard(probability: Floats, is_of_maxima: bool) -> Floats:
+    """The log of period times rate, for the level that a value stays under with `probability`."""
+    return -np.log(-np.log(probability) if is_of_maxima else 1 - probability)
 
 
 def _mark_threshold(ax: Axes, result: xr.Dataset) -> None:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.units import DAY
 from gpdgrid.fitting.api import ladder
-from gpdgrid.fitting.diagnostics import options_of, site_sample
+from gpdgrid.fitting.diagnostics import annual_maxima, options_of, site_sample
 from gpdgrid.plot.figures import NOTE_ID, finish, literal, new_figure, note_under_figure, with_units
 from gpdgrid.plot.one_site import one_result, one_series
 from gpdgrid.plot.site_plots import mean_residual_life, p_values, qq, return_curve, shape_stability
@@ -42,15 +42,10 @@ def diagnostics(
     site = one_result(result)
     if series.isnull().all():
         raise InputError("This site has no data. Choose another.")
-    candidates = ladder(series, **options_of(site))
-    panels = [
-        partial(p_values, candidates, site),
-        partial(shape_stability, candidates, site),
-        partial(mean_residual_life, series, site),
-    ]
-    if np.isfinite(site["scale"]):
-        through_time = levels_through_time if ResultInfo.of(site).has_trend else _highest
-        panels += [partial(draw, series, site) for draw in (qq, return_curve, through_time)]
+    if ResultInfo.of(site).is_of_maxima:
+        panels = [partial(draw, series, site) for draw in (qq, return_curve, _maxima)]
+    else:
+        panels = _panels_of_a_threshold(series, site)
     figure = figure or new_figure(*SHEET_INCHES)
     for number, draw in enumerate(panels, start=1):
         panel = draw(ax=figure.add_subplot(len(panels) // 3, 3, number))
@@ -63,6 +58,26 @@ def diagnostics(
     figure.suptitle(literal(f"{heading}\n{textwrap.fill(caption(site), 140)}"), fontsize="medium")
     note_under_figure(figure, Cautions(site))
     return figure
+
+
+def _panels_of_a_threshold(series: xr.DataArray, site: xr.Dataset) -> list[partial[Axes]]:
+    candidates = ladder(series, **options_of(site))
+    panels = [
+        partial(p_values, candidates, site),
+        partial(shape_stability, candidates, site),
+        partial(mean_residual_life, series, site),
+    ]
+    if np.isfinite(site["scale"]):
+        through_time = levels_through_time if ResultInfo.of(site).has_trend else _highest
+        panels += [partial(draw, series, site) for draw in (qq, return_curve, through_time)]
+    return panels
+
+
+def _maxima(series: xr.DataArray, site: xr.Dataset, *, ax: Axes) -> Axes:
+    maxima = annual_maxima(series, site)
+    years = np.arange(1, maxima.size + 1)
+    ax.plot(years, maxima, "o", color="black", ms=3, label="Maxima of complete years")
+    return finish(ax, "Year of the record", with_units("Value", site["threshold"]), None)
 
 
 def _highest(series: xr.DataArray, site: xr.Dataset, *, ax: Axes) -> Axes:

@@ -9,6 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.probabilities import spell_period
 from gpdgrid.fitting.diagnostics import exceedances_by_year
 from gpdgrid.plot.figures import GREY, axes_or_new, finish, with_units
 from gpdgrid.plot.one_site import fitted_site, one_series
@@ -69,7 +70,7 @@ def levels_through_time(
     colours = colormaps["viridis"](np.linspace(0.6, 0, moved.sizes["return_period"]))
     for index, colour in reversed(list(enumerate(colours))):
         curve = moved.isel(return_period=index)
-        label = f"{curve['return_period'].item():g}-year"
+        label = spell_period(curve["return_period"].item())
         ax.plot(years, curve["return_level"], color=colour, label=label)
         lower = curve["return_level_lower"]
         upper = curve["return_level_upper"]

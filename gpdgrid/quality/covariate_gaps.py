@@ -41,8 +41,8 @@ def without_codes(series: xr.DataArray, time_dim: Hashable) -> xr.DataArray:
     if not is_suspect.any():
         return series
     is_other = ~is_suspect & values.notnull()
-    lowest = values.where(is_other, np.inf).min(time_dim).compute()
-    highest = values.where(is_other, -np.inf).max(time_dim).compute()
+    lowest = values.where(is_other, np.inf).min([time_dim]).compute()
+    highest = values.where(is_other, -np.inf).max([time_dim]).compute()
     margin = _CODE_MARGIN * np.maximum(highest - lowest, 0)
     stands_apart = (values < lowest - margin) | (values > highest + margin)
     return _as_gaps(series, is_declared | (looks_like_code & stands_apart))

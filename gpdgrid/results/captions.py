@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid.core.lengths import HOUR, describe_length
+from gpdgrid.core.probabilities import spell_period
 from gpdgrid.results.info import CovariateInfo, ResultInfo
 from gpdgrid.results.variables import OF_A_CLIMATE
 
@@ -19,7 +20,7 @@ def layer_label(layer: xr.DataArray, dims: Sequence[Hashable]) -> str:
     has_period = "return_period" in layer.coords
     parts = []
     if has_period:
-        parts.append(f"{float(layer.return_period):g}-year")
+        parts.append(spell_period(float(layer.return_period)))
     if info.has_durations:
         parts.append(duration_label(layer))
     if info.has_trend and (has_period or layer.name in OF_A_CLIMATE):

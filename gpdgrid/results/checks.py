@@ -85,6 +85,12 @@ def counts_steps_as_storms(result: xr.Dataset, info: ResultInfo) -> bool | None:
     return not info.options.get("decluster")
 
 
+def _is_outdated(result: xr.Dataset, info: ResultInfo) -> bool | None:
+    has_several_durations = len(info.options.get("durations", ())) > 1
+    has_changed_since = info.method == "design" or info.has_trend or has_several_durations
+    return True if info.is_of_first_releases and has_changed_since else None
+
+
 def _has_noisy_trend(result: xr.Dataset, info: ResultInfo) -> xr.DataArray | None:
     if not set(TRENDS) <= set(result.data_vars):
         return None
@@ -157,6 +163,7 @@ _OF_A_FIT: dict[Caution, Check] = {
     Caution.IMPLAUSIBLE_TREND: _has_implausible_trend,
     Caution.RECORD_ENDED: _is_carried_far,
     Caution.STEPS_AS_STORMS: counts_steps_as_storms,
+    Caution.EARLIER_RELEASE: _is_outdated,
 }
 _OF_AN_ANSWER: dict[Caution, Check] = {
     Caution.FAR_COVARIATE: _has_far_covariate,

@@ -18,7 +18,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpdgrid.kernels.arrays import Floats
+from gpdgrid.kernels.arrays import Flags, Floats
 from gpdgrid.results.curve import Curve, unit_excess
 
 Side = Literal[-1, 1]
@@ -127,7 +127,7 @@ def _zero_of(curve: Curve) -> Floats:
     return np.where(curve.threshold > 0, 0, curve.threshold - curve.scale)
 
 
-def _tell_offset(end_periods: Floats) -> Floats:
+def _tell_offset(end_periods: Floats) -> Flags:
     return end_periods[..., 1:] >= _TELLING_SPAN * end_periods[..., :1]
 
 

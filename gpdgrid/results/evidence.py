@@ -9,12 +9,14 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+import cftime
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import HOUR, describe_length
+from gpdgrid.core.probabilities import spell_period
 from gpdgrid.core.words import printable
 from gpdgrid.geo.georeference import positions
 from gpdgrid.results.captions import spell_place
@@ -24,7 +26,7 @@ from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.variables import VARIABLES
 
 # Variables that a phrase quotes beside the one that it is for.
-COMPANIONS = ("highest_date", "trend_lower", "trend_upper", "storm_period")
+COMPANIONS = ("day_of_highest", "trend_lower", "trend_upper", "storm_period")
 
 
 class Fits:
@@ -146,17 +148,15 @@ def _as_text(label: Any) -> str:
     return printable(label.decode(errors="replace") if isinstance(label, bytes) else label)
 
 
-def spell_date(number: float) -> str:
-    """'1981-06-14' for 19810614; empty if the date is not known."""
-    if not number > 0:
+def spell_date(day: float, calendar: str | None) -> str:
+    """'1981-06-14' for that day counted from 1970; empty if the date is not known."""
+    if calendar is None or math.isnan(day):
         return ""
-    year, month_and_day = divmod(int(number), 10_000)
-    month, day = divmod(month_and_day, 100)
-    return f"{year:04}-{month:02}-{day:02}"
+    return cftime.num2date(day, "days since 1970-01-01", calendar).strftime("%Y-%m-%d")
 
 
 def _highest(fits: Fits, fit: int) -> str:
-    date = spell_date(fits.number("highest_date", fit))
+    date = spell_date(fits.number("day_of_highest", fit), fits.info.calendar)
     return f"highest value {fits.amount('highest', fit, 4)}" + (f" on {date}" if date else "")
 
 
@@ -188,7 +188,7 @@ def _far_periods(fits: Fits, fit: int) -> str:
     far = [period for period in fits.periods if period > fits.longest_trusted[fit]]
     if not far:
         return ""
-    return f"the {far[0]:,g}-year level" + (" and beyond" if len(far) > 1 else "")
+    return f"the {spell_period(far[0])} level" + (" and beyond" if len(far) > 1 else "")
 
 
 def _far_covariates(fits: Fits, fit: int) -> str:

@@ -51,6 +51,7 @@ class ResultInfo:
     covariate: CovariateInfo | None
     recorded_step_hours: float | None
     years: tuple[int, int] | None  # the first and the last that were fitted
+    calendar: str | None  # CF's name for that of the data; None if they had no dates
 
     # How it was made.
     options: Mapping[str, Any]  # of the fit, as `Options.settings` gives them
@@ -78,6 +79,7 @@ class ResultInfo:
             covariate=covariate,
             recorded_step_hours=attrs.get("time_step_hours"),
             years=_years(attrs),
+            calendar=attrs.get("time_calendar"),
             options=options,
             pinned=frozenset(attrs.get("gpdgrid_pinned_options", "").split()),
             interpolation=None if interpolation is None else json.loads(interpolation),
@@ -97,6 +99,11 @@ class ResultInfo:
     def lacks_filled_curves(self) -> bool:
         """Whether some cells were given levels, but no curve."""
         return self.is_filled and not (self.interpolation or {}).get("kriges_curves")
+
+    @property
+    def is_of_first_releases(self) -> bool:
+        """Whether gpdgrid 0.1 wrote it, whose design intervals were narrower than is honest."""
+        return (self.version or "").startswith("0.1.")
 
     @property
     def method(self) -> str:

@@ -59,6 +59,7 @@ class Caution(IntFlag):
     DISCORDANT = 1 << 21
     HETEROGENEOUS_REGION = 1 << 22
     SMALL_REGION = 1 << 23
+    EARLIER_RELEASE = 1 << 24
 
 
 def every_fit(result: xr.Dataset) -> bool:
@@ -259,6 +260,12 @@ DOUBTS = {
         "curve. Try a larger --pool.",
         evidence=("pool_sites",),
         made_by=_is_regional_gev,
+    ),
+    Caution.EARLIER_RELEASE: Doubt(
+        check="the release that made the fit",
+        advice="gpdgrid 0.1 made this fit. Its intervals were too narrow under the design method "
+        "and for trends, and its default method gave low levels with several durations. Fit again.",
+        is_local=False,
     ),
 }
 # By the names that files give the cautions.

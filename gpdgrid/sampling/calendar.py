@@ -122,7 +122,8 @@ class Timeline:
 
     def day_of(self, step: Integers) -> Floats:
         """In days since 1970, or in steps where there are no dates."""
-        return self.steps[step].astype(float) if self.seconds is None else self.seconds[step] // DAY
+        days = self.steps if self.seconds is None else self.seconds // DAY
+        return days[step].astype(float)
 
     def keeping_years(self, years: Integers) -> "Timeline":
         """These whole years, numbered from 0, in this order and perhaps repeated.

@@ -31,7 +31,7 @@ def gap_hazard(gap: Floats, scale: Floats, shape: float | Floats) -> Floats:
 
 
 def wide_gaps(excesses: Floats, counts: Integers, usual_shape: float, least_hazard: float) -> Gaps:
-    """The gaps that may pass `least_hazard`, by the heavier of the usual tail and the site's own."""
+    """The gaps that may pass `least_hazard`, by the heavier of the usual tail and their own."""
     usual_shape = max(usual_shape, _LEAST_SHAPE)
     sites = np.flatnonzero(counts > 2)
     median = excesses[sites, counts[sites] // 2]

@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.probabilities import periods_of_aep
 from gpdgrid.results.checks import with_all_checks
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.layers import pick_variable
@@ -41,6 +42,7 @@ def export(
     variable: str | None = None,
     periods: float | Sequence[float] | None = None,
     return_periods: float | Sequence[float] | None = None,
+    aep: float | Sequence[float] | None = None,
     durations: str | float | Sequence[str | float] | None = None,
     covariate: float | Sequence[float] | None = None,
     units: str | None = None,
@@ -69,6 +71,9 @@ def export(
         other formats hold everything.
     periods, return_periods
         Return periods in years, by either name; all of the result's by default.
+    aep
+        In their place, annual exceedance probabilities, such as `[0.01, 0.1]`. Each is the period
+        of −1 / log(1 − p) years, and is labelled as '1% AEP'.
     durations
         Some of the result's durations, such as `["1h", "24h"]`; all by default.
     covariate
@@ -111,9 +116,7 @@ def export(
     if writer is None:
         name = PurePath(path).name
         raise InputError(f"Cannot tell a format from {name!r}. End it in {EXTENSIONS}.")
-    if periods is not None and return_periods is not None:
-        raise InputError("Give `periods` or `return_periods`, which mean the same, but not both.")
-    periods = return_periods if periods is None else periods
+    periods = _chosen_periods(periods, return_periods, aep)
     target = {"spacing": spacing, "like": like, "climatology": climatology}
     masks = {"drift": drift, "max_distance": max_distance, "land_only": land_only}
     onto_places = any(option is not None for option in target.values())
@@ -162,7 +165,7 @@ def export(
     if len(content.data_vars) == 1 and not any(content.count().values()):
         warnings.warn(
             f"No site has a value of `{next(iter(content))}`. Check the fit's status and, for "
-            "bounds, its interval.",
+            "bounds, its interval. A period under 1 / `rate` years has no level.",
             stacklevel=2,
         )
     with whole_file(path, overwrite, storage_options) as file:
@@ -171,6 +174,17 @@ def export(
         name: array.variable for name, array in (*cautions.result.items(), *content.items())
     }
     return output.assign(computed).assign_attrs(content.attrs)
+
+
+def _chosen_periods(periods: Any, return_periods: Any, aep: Any) -> Any:
+    if periods is not None and return_periods is not None:
+        raise InputError("Give `periods` or `return_periods`, which mean the same, but not both.")
+    periods = return_periods if periods is None else periods
+    if aep is None:
+        return periods
+    if periods is not None:
+        raise InputError("Give return periods or `aep`, but not both.")
+    return periods_of_aep(aep)
 
 
 def _as_dataset(array: xr.DataArray, name: str) -> xr.Dataset:

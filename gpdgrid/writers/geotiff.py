@@ -10,6 +10,7 @@ import xarray as xr
 
 from gpdgrid import __version__
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.probabilities import aep_of_period
 from gpdgrid.geo.georeference import with_coordinates
 from gpdgrid.geo.placement import Raster, place
 from gpdgrid.results.captions import layer_label
@@ -149,7 +150,9 @@ def _band_tags(band: xr.DataArray) -> dict[str, Any]:
     info = ResultInfo.of(band)
     tags = {"units": units_of(band)} if units_of(band) else {}
     if "return_period" in band.coords:
-        tags["return_period"] = f"{float(band.return_period):g}"
+        period = float(band.return_period)
+        tags["return_period"] = f"{period:g}"
+        tags["annual_exceedance_probability"] = f"{aep_of_period(period):g}"
     if info.has_durations:
         tags["duration"] = f"{float(band['duration']):g}"  # in hours, as in the result
         tags["window_factor"] = f"{float(band['window_factor']):.5g}"

@@ -5,6 +5,8 @@ import textwrap
 import numpy as np
 import xarray as xr
 
+from gpdgrid.core.probabilities import spell_period
+from gpdgrid.core.words import printable
 from gpdgrid.results.captions import climate_label, decimals_for, duration_label, spell_number
 from gpdgrid.results.cf import units_of
 from gpdgrid.results.comparison import as_levels
@@ -31,7 +33,7 @@ def levels_text(site: xr.Dataset, place: str) -> str:
     site = as_levels(site)
     decimals = decimals_for(site["return_level"])
 
-    periods = [f"{period:g}-year" for period in site["return_period"].values]
+    periods = [spell_period(period) for period in site["return_period"].values]
     table = [["", *periods]]
     has_intervals = False
     for label, row in _rows(site, info):
@@ -47,7 +49,20 @@ def levels_text(site: xr.Dataset, place: str) -> str:
         title += f" in {units}"
     if has_intervals:
         title += f", with {_confidence(info)} intervals"
-    return _page(title, site, info, place, table)
+    return _page(title, site, info, place, table, why_too_short(site))
+
+
+def why_too_short(site: xr.Dataset) -> str:
+    """Why a site with a curve lacks levels for its shortest periods; empty if it lacks none."""
+    if "rate" not in site or not site["rate"].notnull().any():
+        return ""
+    shortest = 1 / float(site["rate"].min())
+    if float(site["return_period"].min()) >= shortest:
+        return ""
+    return (
+        f"Periods under {shortest:.3g} years have no level, as that would lie below the threshold, "
+        "where the fit says nothing."
+    )
 
 
 def _spell_levels(levels: xr.DataArray, decimals: int) -> list[str]:
@@ -87,8 +102,8 @@ def storm_text(site: xr.Dataset, place: str) -> str:
     depth = float(site["storm"].max())
     table = [["", "Return period (years)", f"{_confidence(info)} interval"]]
     for label, row in _rows(site, info):
-        period = _spell_period(row, "storm_period", "return_level", depth)
-        ends = [_spell_period(row, name, curve, depth) for name, curve in _CURVE_OF_BOUND.items()]
+        period = _spell_rarity(row, "storm_period", "return_level", depth)
+        ends = [_spell_rarity(row, name, curve, depth) for name, curve in _CURVE_OF_BOUND.items()]
         shortest, longest = ends
         interval = shortest if shortest == longest else f"{shortest} to {longest}"
         table.append([label, period, interval])
@@ -96,7 +111,7 @@ def storm_text(site: xr.Dataset, place: str) -> str:
     return _page(f"How rare {depth:g} {units} is", site, info, place, table)
 
 
-def _spell_period(row: xr.Dataset, name: str, curve: str, depth: float) -> str:
+def _spell_rarity(row: xr.Dataset, name: str, curve: str, depth: float) -> str:
     """The period called `name`, which was read off the levels called `curve`."""
     period = float(row[name]) if name in row else np.nan
     if np.isinf(period):
@@ -145,12 +160,17 @@ def _rows(site: xr.Dataset, info: ResultInfo) -> list[tuple[str, xr.Dataset]]:
             elif dim != "duration":
                 label = row[dim].values if dim in row.coords else number
                 words.append(f"{dim}={label}")
-        rows.append((", ".join(words), row))
+        rows.append((printable(", ".join(words)), row))
     return rows
 
 
 def _page(
-    title: str, site: xr.Dataset, info: ResultInfo, place: str, table: list[list[str]]
+    title: str,
+    site: xr.Dataset,
+    info: ResultInfo,
+    place: str,
+    table: list[list[str]],
+    remark: str = "",
 ) -> str:
     """The heading, the table and the cautions, with a blank line between them."""
     if info.has_trend and "covariate" not in site.dims:
@@ -167,11 +187,13 @@ def _page(
     if place:
         heading.append(place)
     footing = Cautions(site).paragraphs(_MOST_SITES_NAMED)
+    if remark:
+        footing.insert(0, _wrapped([remark]))
     return "\n\n".join([_wrapped(heading), _aligned(table), "\n".join(footing)])
 
 
 def _wrapped(lines: list[str]) -> str:
-    return "\n".join(textwrap.fill(line, _WIDTH) for line in lines)
+    return "\n".join(textwrap.fill(printable(line), _WIDTH) for line in lines)
 
 
 def _aligned(table: list[list[str]]) -> str:

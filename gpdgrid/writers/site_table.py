@@ -13,9 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from gpdgrid.core.lengths import HOUR, spell_length
+from gpdgrid.core.probabilities import stated_percent
 from gpdgrid.geo.coordinates import find_lat_lon, is_grid_mapping
 from gpdgrid.geo.georeference import positions, require_positions, wrap
 from gpdgrid.results.cf import flag_masks, flag_meanings, units_of
+from gpdgrid.results.evidence import spell_date
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.layers import layers
 from gpdgrid.results.notes import SOURCE, Cautions, doubt_of
@@ -58,6 +60,10 @@ def site_table(
             columns |= _variable_columns(result[name], rows, across)
     if "duration" in across and "duration" in main.dims:
         columns |= _variable_columns(result["window_factor"], rows, across)
+
+    for heading in columns:
+        if heading.startswith("day_of_highest") and info.calendar:
+            columns[heading] = _as_dates(columns[heading], info.calendar)
 
     table = pd.DataFrame(columns)
     units = units_of(main)
@@ -125,7 +131,8 @@ def _suffix(dim: str, label: float) -> str:
         return f"at{label:g}"
     if dim == "duration":
         return spell_length(label * HOUR)
-    return f"{label:g}yr"
+    percent = stated_percent(label)
+    return f"{label:g}yr" if percent is None else f"aep{percent}pct"
 
 
 def _column(array: xr.DataArray, rows: Rows) -> Any:
@@ -140,6 +147,11 @@ def _column(array: xr.DataArray, rows: Rows) -> Any:
     if values.dtype.kind == "S":
         return np.char.decode(values, errors="replace")
     return values
+
+
+def _as_dates(days: Any, calendar: str) -> pd.Series:
+    column = pd.Series(days)
+    return column.map({day: spell_date(day, calendar) for day in column.dropna().unique()})
 
 
 def _by_row(array: xr.DataArray, rows: Rows) -> Any:

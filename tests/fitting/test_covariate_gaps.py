@@ -37,7 +37,7 @@ def test_a_code_in_an_array_is_named(run, code):
     yearly = spoilt(run.warming, code)
     monthly = spoilt(by_month(run.warming), code, [90]).astype(np.float32).chunk(100)
     for covariate in (yearly, monthly):
-        with pytest.raises(InputError, match="no value for .*1978.* code of missing") as error:
+        with pytest.raises(InputError, match=r"no value for .*1978.* code of missing") as error:
             gpdgrid.fit(run.pr, covariate=covariate)
         assert f"holds {code:.6g}," in str(error.value)
 
@@ -65,7 +65,7 @@ def test_a_code_in_a_file_is_named_even_if_smoothed(run, tmp_path, code, smooth)
         series.to_netcdf(tmp_path / "c.nc")
         series.to_pandas().rename("warming").to_csv(tmp_path / "c.csv")
         for name in ("c.nc", "c.csv"):
-            with pytest.raises(InputError, match="1978.* code of missing data"):
+            with pytest.raises(InputError, match=r"1978.* code of missing data"):
                 gpdgrid.fit(run.pr, covariate=open_covariate(tmp_path / name, smooth=smooth))
 
 

@@ -127,7 +127,7 @@ def test_only_the_periods_with_intervals_are_counted(result, tmp_path, monkeypat
     doubled["return_level_upper"][0] = np.nan
     result.to_netcdf("a.nc")
     doubled.to_netcdf("b.nc")
-    assert main("compare a.nc b.nc -o ratio.csv".split()) == 0
+    assert main(["compare", "a.nc", "b.nc", "-o", "ratio.csv"]) == 0
     said = capsys.readouterr().out
     assert "Of 12 intervals, 12 lie above 1 and 0 below." in said
     assert "12 of 24 ratios have no interval" in said

@@ -96,7 +96,7 @@ def validate(
     place = _place(trial.data, options)
     methods = _methods(trial.plan.options, place)
     maxima = trial.annual_maxima()
-    has_maxima = np.isfinite(maxima).any(axis=(0, 1))
+    has_maxima = np.asarray(np.isfinite(maxima).any(axis=(0, 1)))
     is_network = _is_network(data, options)
     has_enough_gauges = has_maxima.sum() >= max(constants.FEWEST_VALIDATED_GAUGES, folds)
     tests_gauges = leave_out_gauges and is_network and has_enough_gauges

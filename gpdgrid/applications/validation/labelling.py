@@ -1,5 +1,6 @@
 """From the bare scores to the Dataset that `validate` returns."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import xarray as xr
@@ -78,7 +79,7 @@ def labelled(variables: dict[str, Floats], trial: Trial, methods: list[str]) -> 
         coordinate.attrs.pop("bounds", None)
     for name, values in variables.items():
         declared = _VARIABLES[name]
-        method_size = {"method": len(methods)} if declared.by_method else {}
+        method_size: dict[Hashable, int] = {"method": len(methods)} if declared.by_method else {}
         sizes = {**method_size, **level_sizes, **(trial.site_sizes if declared.by_site else {})}
         about = {"long_name": declared.long_name, "units": "1"}
         scores[name] = xr.Variable(list(sizes), values.reshape(*sizes.values()), about)

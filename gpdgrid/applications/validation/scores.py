@@ -40,7 +40,7 @@ def score(maxima: Floats, levels: Floats, periods: ArrayLike) -> Scores:
     # Each site counts alike, whether it is wet or dry.
     site_size = _ratio(np.nansum(np.abs(observed), axis=-2), np.isfinite(observed).sum(axis=-2))
     misses = _ratio(observed - levels, site_size[:, :, None])
-    is_case = np.isfinite(misses).all(axis=0)
+    is_case = np.asarray(np.isfinite(misses).all(axis=0))
     misses = np.where(is_case, misses, 0)
 
     is_exceeded = misses > 0

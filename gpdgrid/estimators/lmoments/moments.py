@@ -63,7 +63,7 @@ class LMoments(NamedTuple):
 
     @property
     def has_ratios(self) -> Flags:
-        return np.isfinite(self.ratios).all(axis=1)
+        return np.isfinite(self.ratios.sum(axis=1))
 
     def gev(self) -> Curve:
         """The GEV with the first three of these L-moments; NaN where there is none.

@@ -148,6 +148,10 @@ class Neighbours(NamedTuple):
         trends = [region.trends for region in self.regions]
         return self._by_site([0.0 if one is None else one.spread for one in trends])
 
+    def placed_by_region(self) -> Iterator[tuple[Region, Integers]]:
+        """Each map's region, with those of its sites that have a place."""
+        return self._by_region(np.ones(len(self.rows), bool))
+
     def _by_site(self, by_region: list[float]) -> Floats:
         return np.array(by_region)[self.region_numbers]
 

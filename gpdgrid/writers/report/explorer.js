@@ -157,7 +157,7 @@ function drawTable() {
     cell.classList.toggle("chosen", d === picked("duration") && p === picked("period"));
     return cell;
   })));
-  const header = element("tr", element("th", "Duration"), ...data.periods.map((period) => element("th", `${period}-year`)));
+  const header = element("tr", element("th", "Duration"), ...data.periodNames.map((name) => element("th", name)));
   $("levels").replaceChildren(element("caption", withUnits(data.quantity) + bounded), element("thead", header), element("tbody", ...rows));
 }
 
@@ -210,10 +210,10 @@ function show(site, problem = "") {
   drawTable();
   drawNotes();
   $("by-duration").hidden = data.hours.length < 2; // first, as it decides the other's width
-  drawCurve("by-period", data.periods, data.periods.map(String), (name, p) => value(sites, name, index, undefined, p),
+  drawCurve("by-period", data.periods, data.periods.map((period) => String(Number(period.toPrecision(6)))), (name, p) => value(sites, name, index, undefined, p),
     data.durations[picked("duration")], "Return period (years)");
   drawCurve("by-duration", data.hours, data.ticks, (name, d) => value(sites, name, index, d),
-    `${data.periods[picked("period")]}-year`, "Duration");
+    data.periodNames[picked("period")], "Duration");
 }
 
 function cellAt(sites, lat, lon) {
@@ -271,7 +271,7 @@ async function start() {
   }
   for (const name of data.outlines ? ["lon", "lat"] : []) data.outlines[name] = await unpack(data.outlines[name]);
   const [first, last] = [data.sets[0], data.sets.at(-1)];
-  fillMenu("period", data.periods.map((period) => `${period} years`), nearest(data.periods, 100));
+  fillMenu("period", data.periodNames.map((name) => name.replace("-year", " years")), nearest(data.periods, 100));
   fillMenu("duration", data.durations, nearest(data.hours, 24));
   fillMenu("layer", data.layers);
   fillMenu("shown", first.box ? mapChoices().map((choice) => choice.label) : []);

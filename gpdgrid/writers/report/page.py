@@ -10,6 +10,7 @@ import xarray as xr
 from gpdgrid import __version__
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import HOUR, spell_length
+from gpdgrid.core.probabilities import spell_period
 from gpdgrid.interpolation.surface_statistics import validation_rows
 from gpdgrid.plot.figures import pretty_units
 from gpdgrid.results.captions import climate_label, decimals_for, describe_durations, duration_label
@@ -124,6 +125,7 @@ def _explorer_data(shown: xr.Dataset, result: xr.Dataset, info: ResultInfo) -> d
         "climate": climate_label(result) if has_one_climate else "",
         "confidence": 100 * info.confidence,
         "periods": result["return_period"].values.tolist(),
+        "periodNames": [spell_period(period) for period in result["return_period"].values],
         "hours": hours,
         "durations": labels,
         "ticks": [spell_length(length * HOUR) for length in hours],
