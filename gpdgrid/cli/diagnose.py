@@ -168,7 +168,7 @@ def _refuse_if_far(sites: Places, lat: float, lon: float) -> None:
     from gpdgrid.interpolation.point_faults import typing_hint
     from gpdgrid.results.captions import spell_place
 
-    km = np.nanmin(_km_to_sites(sites, lat, lon))
+    km = float(np.nanmin(_km_to_sites(sites, lat, lon)))
 
     def is_much_nearer(other_lat: Floats, other_lon: Floats) -> bool:
         return bool(

@@ -5,8 +5,10 @@ from typing import Any
 
 import xarray as xr
 
+from gpdgrid.core import constants
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.option_checks import check_numbers
+from gpdgrid.results.checks import far_values
 from gpdgrid.results.curve import ClimateShift
 from gpdgrid.results.duration_order import with_durations_in_order
 from gpdgrid.results.info import CovariateInfo, ResultInfo
@@ -60,6 +62,7 @@ def at_covariate(result: xr.Dataset, covariate: Any) -> xr.Dataset:
     """The result with its curve, its levels and their bounds along `covariate`."""
     if covariate is None:
         return result
+    _refuse_absurd_values(result, covariate)
     shift = climate_shift(result, covariate)
     levels_before = result["return_level"]
     levels = moved_levels(levels_before, shift)
@@ -92,14 +95,27 @@ def _labelled(covariate: Any, about: CovariateInfo) -> xr.DataArray:
 
 
 def _warn_of_far_values(covariate: xr.DataArray, about: CovariateInfo) -> None:
-    """Those that lie outside the fitted range by more than that range's width."""
-    low, high = about.fitted_range
-    width = high - low
-    values = covariate.values.ravel()
-    far = values[(values < low - width) | (values > high + width)]
+    far = far_values(covariate.values, about)
     if far.size:
         warnings.warn(
-            f"{about.name} = {far[0]:g} lies far outside the fitted range, {low:.4g} to "
-            f"{high:.4g}. Check its baseline; the trend may not hold that far.",
+            f"{_outside(far[0], about)} Check its baseline; the trend may not hold that far.",
             stacklevel=4,
         )
+
+
+def _refuse_absurd_values(result: xr.Dataset, covariate: Any) -> None:
+    about = ResultInfo.of(result).covariate
+    if about is None:
+        return
+    values = _labelled(covariate, about).values
+    absurd = far_values(values, about, constants.ABSURD_COVARIATE_WIDTHS)
+    if absurd.size:
+        raise InputError(
+            f"{_outside(absurd[0], about)} Give values of {about.name} itself, in the units and "
+            "on the baseline that were fitted."
+        )
+
+
+def _outside(value: float, about: CovariateInfo) -> str:
+    low, high = about.fitted_range
+    return f"{about.name} = {value:g} lies far outside the fitted range, {low:.4g} to {high:.4g}."

@@ -34,6 +34,17 @@ def test_lone_sites(years):
     np.testing.assert_allclose(levels, plain["return_level"][0] * growth[:, None], rtol=2e-5)
 
 
+def test_slow_swings_and_a_wild_value():
+    covariate = warming(40)
+    swing = covariate.copy(data=0.2 * np.sin(np.arange(40) / 2.5))
+    rain = with_trend(make_rain(3, 40, seed=12), swing, [1, 0.4, 0])
+    rain[3000:5000, 1] = np.nan
+    rain[12_000, 2] = 5000
+    _, plain = compare(rain, method="design", covariate=covariate)
+    widths = (plain["trend_upper"] - plain["trend_lower"])[0]
+    assert widths[0] > 2 * widths[2]
+
+
 def test_a_year_with_great_leverage():
     covariate = warming(20)
     covariate[3] = 2.5
@@ -64,17 +75,18 @@ def test_trends_that_vary_over_the_map():
     rain = with_trend(rain, covariate, 0.05 + 0.12 * east).assign_coords(places)
     rain[20 * 365 :, 0] = np.nan
     _, plain = compare(rain, method="design", covariate=covariate, pool=60)
-    assert (plain["trend_radius"] == 240).all()
+    assert ((plain["trend_radius"] > 60) & (plain["trend_radius"] < 400)).all()
     assert (plain["trend_spread"] > 0).all()
 
 
-@pytest.mark.parametrize(("seed", "radius"), [(0, 2000), (20, 500)])
-def test_a_wider_radius_that_is_nearly_as_good(seed, radius):
+@pytest.mark.parametrize("seed", [0, 20])
+def test_radii_that_are_nearly_as_good_are_blended(seed):
     covariate = warming(20)
     places, east = scatter(8, seed, degrees=30)
     rain = with_trend(make_rain(8, 20, seed), covariate, 0.15 * east).assign_coords(places)
     result, _ = compare(rain, method="design", covariate=covariate, pool=10)
-    assert (result.trend_radius == radius).all()
+    halvings = np.log2(4000 / result.trend_radius.values[0])
+    assert abs(halvings - round(halvings)) > 0.01
 
 
 def test_sites_with_too_few_years_lend_nothing():

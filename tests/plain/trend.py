@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, stats
 
+from tests.plain import swings
+
 
 @dataclass
 class Trend:
     value: float
-    residuals: np.ndarray  # By fold.
+    residuals: np.ndarray  # By year.
     variance: float
     degrees: float
-    folds: int
+    n_years: int
 
     def half_width(self, confidence):
         return stats.t.ppf((1 + confidence) / 2, self.degrees) * np.sqrt(self.variance)
@@ -31,6 +33,8 @@ class Process:
     def __init__(self, record, threshold, covariate):
         self.threshold = threshold
         self.excesses, self.years = record.exceedances(threshold)
+        median = np.sort(self.excesses)[self.excesses.size // 2]
+        self.excesses = np.minimum(self.excesses, 50 * median)
         self.c = covariate - centre(record, covariate)
         self.n_valid = np.bincount(record.years, np.isfinite(record.values))
 
@@ -80,7 +84,7 @@ class Process:
 
 
 def evidence(record, threshold, covariate):
-    """A and B, by fold."""
+    """A, B, w, wx and wy, by year."""
     process = Process(record, threshold, covariate)
     start = [0.01, np.log(process.excesses.size / record.valid.size)]
     start.append(np.log(process.excesses.mean()))
@@ -88,23 +92,37 @@ def evidence(record, threshold, covariate):
     if parameters is None:
         parameters = process.maximum(start)
 
-    inverse = np.linalg.inv(process.information(parameters))
+    observed = process.information(parameters)
+    inverse = np.linalg.inv(observed)
     information = 1 / inverse[0, 0]
     expected = process.expected(parameters)
-    shares = expected * (process.c - np.average(process.c, weights=expected)) ** 2
-    influences = inverse[0] @ process.scores(parameters)
+    x = process.c - np.average(process.c, weights=expected)
+    w = information * expected / np.sum(expected * x**2)
+    a = w * x**2
+    scores = process.scores(parameters)
+    b = a * parameters[0] + information * (inverse[0] @ scores)
 
-    folds = np.arange(covariate.size) % 32
-    a = np.bincount(folds, information * shares / shares.sum(), 32)
-    b = a * parameters[0] + information * np.bincount(folds, influences, 32)
-    return np.array([a, b])
+    # A factor on the whole tail, as a change of log λ and log σ.
+    shape = sum(parameters[3:])
+    in_scales = threshold / np.exp(parameters[2])
+    direction = np.array([0, in_scales, 1 - shape * in_scales, 0])[: parameters.size]
+    of_year = direction @ observed @ direction * expected / expected.sum()
+    anomaly = direction @ scores / np.where(expected > 0, of_year, np.inf)
+    y = parameters[0] * x + anomaly
+    return np.array([a, b, w, w * x, w * y])
 
 
-def from_evidence(a, b):
+def from_evidence(a, b, w, wx, wy):
     value = b.sum() / a.sum()
     residuals = (b - a * value) / a.sum()
     shares = a / a.sum()
-    folds = max(np.count_nonzero(a), 3)
-    leverage = np.minimum(shares + 1 / folds, 0.9)
+    n_years = max(np.count_nonzero(w), 3)
+    leverage = np.minimum(shares + 1 / n_years, 0.9)
     variance = np.sum(residuals**2 / (1 - leverage))
-    return Trend(value, residuals, variance, min(1 / np.sum(shares**2), folds - 2), folds)
+    degrees = min(1 / np.sum(shares**2), n_years - 2)
+
+    years = np.flatnonzero(w)
+    w = w[years]
+    factor, log_variance = swings.inflation(years, w, wx[years] / w, wy[years] / w)
+    degrees = max(2 / (2 / degrees + log_variance), 1)
+    return Trend(value, residuals, variance * factor, degrees, n_years)

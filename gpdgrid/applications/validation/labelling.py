@@ -80,7 +80,8 @@ def labelled(variables: dict[str, Floats], trial: Trial, methods: list[str]) -> 
     for name, values in variables.items():
         declared = _VARIABLES[name]
         method_size: dict[Hashable, int] = {"method": len(methods)} if declared.by_method else {}
-        sizes = {**method_size, **level_sizes, **(trial.site_sizes if declared.by_site else {})}
+        site_sizes = trial.site_sizes if declared.by_site else {}
+        sizes = method_size | dict(level_sizes.items()) | site_sizes
         about = {"long_name": declared.long_name, "units": "1"}
         scores[name] = xr.Variable(list(sizes), values.reshape(*sizes.values()), about)
     return scores
