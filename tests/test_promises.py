@@ -174,3 +174,23 @@ def test_each_kind_of_result_opens_whole_and_exports(network_stores, name):
             np.testing.assert_array_equal(result[variable], values)
         gpdgrid.export(result, folder / "levels.csv")
     assert main(["table", str(folder / name), "--at", "44,-119.3"]) == 0
+
+
+# Positional parameters in order, then keywords.
+VALIDATION_SIGNATURES = {
+    "compare": ("baseline other", "covariate baseline_covariate"),
+    "export": ("result path", "aep"),
+    "fit": ("data", "tame_spikes"),
+    "interpolate": ("result", "periods"),
+    "levels_at": ("result lat lon", "periods"),
+    "validate": ("data", "folds leave_out_gauges max_sites progress method pool"),
+    "validation": ("scores", "figure"),
+}
+
+
+@pytest.mark.parametrize("name", VALIDATION_SIGNATURES)
+def test_functions_for_validation_and_probabilities_keep_their_parameters(name):
+    function = getattr(gpdgrid, name, None) or getattr(gpdgrid.plot, name)
+    positional, keywords = (names.split() for names in VALIDATION_SIGNATURES[name])
+    bound = inspect.signature(function).bind(*positional, **{name: name for name in keywords})
+    assert bound.arguments == {parameter: parameter for parameter in positional + keywords}

@@ -88,8 +88,8 @@ def _open_levels(args: argparse.Namespace) -> xr.Dataset:
 
 
 def _refuse_if_too_short(site: xr.Dataset, args: argparse.Namespace) -> None:
+    from gpdgrid.results.captions import why_too_short
     from gpdgrid.results.layers import pick_variable
-    from gpdgrid.writers.place_table import why_too_short
 
     if args.depth is None and pick_variable(site).isnull().all():
         reason = why_too_short(site) or "The result holds none for these periods."

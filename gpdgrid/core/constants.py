@@ -355,3 +355,5 @@ FAR_COVARIATE_WIDTHS = 1
 ABSURD_COVARIATE_WIDTHS = 30
 # `observations_per_year` contradicts the dates if it differs from their count by this share.
 STATED_YEAR_TOLERANCE = 0.02
+# A site is in the tropics within this latitude.
+TROPIC_DEGREES = 23.44

@@ -61,6 +61,8 @@ def fit_batch(
         columns |= _in_the_last_year(columns, batch.covariate.values[:, -1:], options)
     if options.n_series > 1:
         columns |= _across_durations(columns, options)
+    for name in BOUNDS:
+        columns[name] = _rising_with_period(columns[name], options)
     columns["caution"] |= cautions_of_curve(
         _curve_of(columns), columns["highest"], columns["n_years"], options
     )
@@ -200,6 +202,14 @@ def _across_durations(alone: Columns, options: Options) -> Columns:
         "return_level_lower": np.where(np.isnan(lower), np.nan, least_of_longer),
         "return_level_upper": np.where(np.isnan(upper), np.nan, most_of_shorter),
     }
+
+
+def _rising_with_period(bound: Floats, options: Options) -> Floats:
+    """A rarer level is no lower than a commoner one, so neither are its bounds."""
+    rising = np.argsort(options.return_periods)
+    raised = np.empty_like(bound)
+    raised[..., rising] = np.fmax.accumulate(bound[..., rising], axis=-1)
+    return np.where(np.isnan(bound), np.nan, raised)
 
 
 def ladder_batch(batch: Batch) -> Columns:

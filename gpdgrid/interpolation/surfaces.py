@@ -27,6 +27,7 @@ from gpdgrid.interpolation.surface_statistics import score_variables, variogram_
 from gpdgrid.interpolation.targets import Request, choose_targets
 from gpdgrid.interpolation.trend_maps import with_kriged_trends
 from gpdgrid.kernels.arrays import Flags, Floats
+from gpdgrid.results.captions import why_too_short
 from gpdgrid.results.comparison import as_levels, as_ratios
 from gpdgrid.results.consistency import noting_inconsistency
 from gpdgrid.results.curve_bounds import errors_to_a_bound
@@ -137,6 +138,8 @@ def krige(stored: xr.Dataset, request: Request, is_scored: bool) -> xr.Dataset:
     """
     info = ResultInfo.of(stored)
     result = select_periods(stored, request.periods)
+    if result["return_level"].isnull().all() and why_too_short(result):
+        raise InputError(f"No site has levels. {why_too_short(result)} Ask for longer periods.")
     layout = Layout(result["return_level"], Places.of(result))
     site_levels = layout.by_map(result["return_level"])
     kriger, places = _kriger_and_places(layout, site_levels, request, info)

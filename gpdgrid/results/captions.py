@@ -80,6 +80,19 @@ def caption(result: xr.Dataset) -> str:
     return "; ".join(parts)
 
 
+def why_too_short(sites: xr.Dataset) -> str:
+    """Why sites with curves lack levels for its shortest periods; empty if they lack none."""
+    if "rate" not in sites or not sites["rate"].notnull().any():
+        return ""
+    shortest = 1 / float(sites["rate"].min())
+    if float(sites["return_period"].min()) >= shortest:
+        return ""
+    return (
+        f"Periods under {shortest:.3g} years have no level, as that would lie below the threshold, "
+        "where the fit says nothing."
+    )
+
+
 def spell_place(lat: float, lon: float) -> str:
     """Such as '41.3°N, 118.6°W'."""
     lat = float(lat)

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid.core import constants
+from gpdgrid.geo.coordinates import find_lat_lon, in_degrees
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.results.cautions import checks_made, name_of, with_caution, without_caution
 from gpdgrid.results.info import CovariateInfo, ResultInfo
@@ -91,6 +92,17 @@ def _is_outdated(result: xr.Dataset, info: ResultInfo) -> bool | None:
     return True if info.is_of_first_releases and has_changed_since else None
 
 
+def _is_lone_in_tropics(result: xr.Dataset, info: ResultInfo) -> xr.DataArray | None:
+    has_usual_prior = info.options.get("shape_prior") == list(constants.RAIN_SHAPE_PRIOR)
+    names = find_lat_lon(result)
+    if not has_usual_prior or info.options.get("pool") or names is None:
+        return None
+    lat = result[names[0]].variable
+    if lat.dtype.kind not in "fiu":
+        return None
+    return xr.DataArray(abs(in_degrees(lat)) < constants.TROPIC_DEGREES)
+
+
 def _has_noisy_trend(result: xr.Dataset, info: ResultInfo) -> xr.DataArray | None:
     if not set(TRENDS) <= set(result.data_vars):
         return None
@@ -164,6 +176,7 @@ _OF_A_FIT: dict[Caution, Check] = {
     Caution.RECORD_ENDED: _is_carried_far,
     Caution.STEPS_AS_STORMS: counts_steps_as_storms,
     Caution.EARLIER_RELEASE: _is_outdated,
+    Caution.LONE_IN_TROPICS: _is_lone_in_tropics,
 }
 _OF_AN_ANSWER: dict[Caution, Check] = {
     Caution.FAR_COVARIATE: _has_far_covariate,

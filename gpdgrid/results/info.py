@@ -102,8 +102,8 @@ class ResultInfo:
 
     @property
     def is_of_first_releases(self) -> bool:
-        """Whether gpdgrid 0.1 wrote it, whose design intervals were narrower than is honest."""
-        return (self.version or "").startswith("0.1.")
+        """Whether gpdgrid 0.1 or 0.2 wrote it, whose design intervals were narrower than is honest."""
+        return (self.version or "").startswith(("0.1.", "0.2."))
 
     @property
     def method(self) -> str:

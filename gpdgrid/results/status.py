@@ -60,6 +60,7 @@ class Caution(IntFlag):
     HETEROGENEOUS_REGION = 1 << 22
     SMALL_REGION = 1 << 23
     EARLIER_RELEASE = 1 << 24
+    LONE_IN_TROPICS = 1 << 25
 
 
 def every_fit(result: xr.Dataset) -> bool:
@@ -263,8 +264,15 @@ DOUBTS = {
     ),
     Caution.EARLIER_RELEASE: Doubt(
         check="the release that made the fit",
-        advice="gpdgrid 0.1 made this fit. Its intervals were too narrow under the design method "
+        advice="gpdgrid 0.2 made this fit. Its intervals were too narrow under the design method "
         "and for trends, and its default method gave low levels with several durations. Fit again.",
+        is_local=False,
+    ),
+    Caution.LONE_IN_TROPICS: Doubt(
+        check="the prior against the latitude",
+        advice="Tropical rain often has a lighter tail than the prior expects, and lone sites "
+        "there have come out up to 15% too high. Add --pool auto, or compare with --method "
+        "lmoments.",
         is_local=False,
     ),
 }

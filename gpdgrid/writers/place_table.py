@@ -7,7 +7,13 @@ import xarray as xr
 
 from gpdgrid.core.probabilities import spell_period
 from gpdgrid.core.words import printable
-from gpdgrid.results.captions import climate_label, decimals_for, duration_label, spell_number
+from gpdgrid.results.captions import (
+    climate_label,
+    decimals_for,
+    duration_label,
+    spell_number,
+    why_too_short,
+)
 from gpdgrid.results.cf import units_of
 from gpdgrid.results.comparison import as_levels
 from gpdgrid.results.consistency import only_if_consistent
@@ -50,19 +56,6 @@ def levels_text(site: xr.Dataset, place: str) -> str:
     if has_intervals:
         title += f", with {_confidence(info)} intervals"
     return _page(title, site, info, place, table, why_too_short(site))
-
-
-def why_too_short(site: xr.Dataset) -> str:
-    """Why a site with a curve lacks levels for its shortest periods; empty if it lacks none."""
-    if "rate" not in site or not site["rate"].notnull().any():
-        return ""
-    shortest = 1 / float(site["rate"].min())
-    if float(site["return_period"].min()) >= shortest:
-        return ""
-    return (
-        f"Periods under {shortest:.3g} years have no level, as that would lie below the threshold, "
-        "where the fit says nothing."
-    )
 
 
 def _spell_levels(levels: xr.DataArray, decimals: int) -> list[str]:

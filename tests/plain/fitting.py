@@ -130,7 +130,9 @@ def report(fit, options):
     if fit.estimate:
         outputs.update(fit.curve._asdict(), status=1, n_exceedances=fit.estimate.n_exceedances)
         outputs["return_level"] = fit.curve.level(PERIODS)
-        outputs["return_level_lower"], outputs["return_level_upper"] = fit.bounds
+        outputs["return_level_lower"], outputs["return_level_upper"] = [
+            [max(bound[: i + 1]) for i in range(len(bound))] for bound in fit.bounds
+        ]
         if options.pool:
             outputs["pool_shrinkage"] = fit.estimate.shrinkage
     return outputs | fit.outputs
