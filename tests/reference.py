@@ -93,3 +93,8 @@ def cluster_peaks(series, threshold, run):
             peaks[-1], last = max(peaks[-1], value), day
         previous = day
     return np.array(peaks)
+
+
+def quick(interval):
+    """The options of an interval, with few replicates if it has any."""
+    return {"interval": interval} | ({"replicates": 20} if interval == "bootstrap" else {})

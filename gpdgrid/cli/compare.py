@@ -54,10 +54,11 @@ def _describe(change: xr.Dataset) -> list[str]:
         return ["There are no ratios, since no site has a level in both results."]
     lines = [f"The median ratio is {float(change['ratio'].median()):.3f}."]
 
-    n_intervals = int((change["ratio_lower"].notnull() & change["ratio_upper"].notnull()).sum())
+    has_interval = change["ratio_lower"].notnull() & change["ratio_upper"].notnull()
+    n_intervals = int(has_interval.sum())
     if n_intervals:
-        n_higher = int((change["ratio_lower"] > 1).sum())
-        n_lower = int((change["ratio_upper"] < 1).sum())
+        n_higher = int((has_interval & (change["ratio_lower"] > 1)).sum())
+        n_lower = int((has_interval & (change["ratio_upper"] < 1)).sum())
         lines.append(
             f"Of {n_intervals:,} intervals, {n_higher:,} lie above 1 and {n_lower:,} below."
         )

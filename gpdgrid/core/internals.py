@@ -24,6 +24,16 @@ def opener_arguments(manager: Any) -> tuple[Any, ...]:
     return manager._args
 
 
+def shared_netcdf_manager(opener: Any, path: str, settings: dict[str, Any], name: str) -> Any:
+    """xarray's manager of an open NetCDF file. Those made with equal arguments share a handle."""
+    from xarray.backends import CachingFileManager
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+    return CachingFileManager(
+        opener, path, mode="r", kwargs=settings, lock=NETCDF4_PYTHON_LOCK, manager_id=name
+    )
+
+
 def wrapped_store(wrapper: Any) -> Any:
     """The store inside Zarr's WrapperStore, which alone knows where the files are."""
     return wrapper._store

@@ -10,7 +10,7 @@ import numpy as np
 from gpdgrid.core import constants
 from gpdgrid.kernels.arrays import Floats
 
-_NO_EVIDENCE = 1e6  # the variance of a rung without a fit, which gives it no weight
+_NO_EVIDENCE = 1e9  # the variance of a rung without a fit, which gives it no weight
 
 # Student's t is a mixture of normal distributions whose precisions have a gamma distribution.
 # These precisions, even on a log scale, stand for all of them.

@@ -29,6 +29,9 @@ from gpdgrid.kernels.arrays import Flags, Floats
 # network then claim less than all 47 do.
 _LEAST_ERROR_TIMES_FREEDOM = 0.4
 
+# The standard error of a typical gauge's log level, which the variogram's priors suit. Judgement.
+_TYPICAL_LOG_ERROR = 0.05
+
 MapIndex = tuple[int, int]  # member and map
 
 
@@ -47,6 +50,12 @@ class Maps(NamedTuple):
 
     def at(self, places: Indices | slice) -> "Maps":
         return Maps(*[array[..., places].astype(float) for array in self])
+
+
+def unit_of_errors(errors: Floats) -> float:
+    """The unit in which these standard errors are as large as those of log levels."""
+    known = errors[errors > 0]
+    return float(np.median(known)) / _TYPICAL_LOG_ERROR if known.size else 1.0
 
 
 class FittedMap(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid.interpolation.layout import Layout
-from gpdgrid.interpolation.maps import Maps
+from gpdgrid.interpolation.maps import Maps, unit_of_errors
 from gpdgrid.interpolation.site_errors import log_errors
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.results.curve import Curve
@@ -56,7 +56,9 @@ class EachPeriod:
         log_level = np.log(layout.by_map(result["return_level"]).astype(float))
         below, above = [layout.by_map(error) for error in log_errors(result, info)]
         at_sites = Maps(log_level, below, above, companion=np.zeros(log_level.shape))
-        return cls(at_sites, np.ones(layout.periods.size), layout, not info.is_comparison)
+        # The ratio of two close climates is far surer, and varies far less, than any level.
+        unit = min(unit_of_errors(above), 1.0) if info.is_comparison else 1.0
+        return cls(at_sites, np.full(layout.periods.size, unit), layout, not info.is_comparison)
 
     def levels(self, maps: Maps, errors_to_a_bound: float) -> Levels:
         level = np.exp(maps.value)

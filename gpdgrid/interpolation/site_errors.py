@@ -29,7 +29,7 @@ def log_errors(result: xr.Dataset, info: ResultInfo) -> tuple[xr.DataArray, xr.D
 
 def has_known_errors(result: xr.Dataset, info: ResultInfo) -> bool:
     """Without intervals, the delta method stands in for those of the paper's method alone."""
-    if info.method == "paper":
+    if info.method == "paper" and not info.is_comparison:
         return True
     return "return_level_upper" in result and bool(result["return_level_upper"].notnull().any())
 

@@ -259,7 +259,8 @@ def _warn_of_gaps(levels: Levels, site_levels: Floats, kriger: MapKriger, reques
     n_empty = 0
     for one_map in site_levels[is_blank]:
         points = kriger.site_points[kriger.is_used & np.isfinite(one_map)]
-        n_empty += not are_enough_sites(points, n_terms)
+        # Where no site has a level, as below the threshold, more sites would be no cure.
+        n_empty += len(points) > 0 and not are_enough_sites(points, n_terms)
     if n_empty:
         warnings.warn(f"{n_empty} maps are empty: each needs {_spell_need(n_terms)}.", stacklevel=4)
     if not request.fills_gaps and is_blank.all():

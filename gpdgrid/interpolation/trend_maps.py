@@ -4,16 +4,12 @@ import numpy as np
 import xarray as xr
 
 from gpdgrid.interpolation.layout import Layout
-from gpdgrid.interpolation.maps import MapKriger, Maps
+from gpdgrid.interpolation.maps import MapKriger, Maps, unit_of_errors
 from gpdgrid.interpolation.places import Places
 from gpdgrid.results.cf import grid_mapping_attribute
 from gpdgrid.results.curve_bounds import errors_to_a_bound
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.variables import TRENDS
-
-# A trend is in the covariate's units. The variogram's priors suit it once it is scaled to have this
-# typical standard error, like a log level's.
-_TYPICAL_LOG_ERROR = 0.05
 
 
 def with_kriged_trends(
@@ -26,8 +22,7 @@ def with_kriged_trends(
     below = (trend - lower) / n_errors
     above = (upper - trend) / n_errors
     at_sites = Maps(trend, below, above, companion=np.zeros(trend.shape))
-    known_errors = above[np.isfinite(above)]
-    unit = np.median(known_errors) / _TYPICAL_LOG_ERROR if known_errors.size else 1.0
+    unit = unit_of_errors(above)  # a trend is in the covariate's units, which may be any
     kriged = kriger.predict(at_sites, kriger.fit(at_sites, np.array([unit])))
 
     at_places = (

@@ -38,7 +38,8 @@ def without_caution(result: xr.Dataset, caution: Caution) -> xr.Dataset:
 
 def with_checks_of_batches(fit: xr.Dataset) -> xr.Dataset:
     """A whole new fit with the record of its checks, which then stays true of any part of it."""
-    return fit.assign(caution=fit["caution"].assign_attrs({_CHECKS: " ".join(checks_made(fit))}))
+    flags = fit["caution"].assign_attrs({_CHECKS: " ".join(checks_made(fit))})
+    return fit.assign(caution=flags.variable)
 
 
 def checks_made(result: xr.Dataset) -> list[str]:

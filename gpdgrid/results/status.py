@@ -227,7 +227,8 @@ DOUBTS = {
     Caution.DISCOUNTED_STORM: Doubt(
         check="storms that neighbours saw",
         advice="A storm that a neighbour saw too was discounted, as it stands far above the "
-        "site's others. The levels may be too low. Add --pool auto, or --no-tame-spikes.",
+        "site's others. The levels may be too low. Compare with --no-tame-spikes, and with "
+        "--pool auto, which discounts only the wildest.",
         evidence=("highest",),
         made_by=_tames_spikes,
     ),

@@ -1,6 +1,5 @@
 """Values are read long after their file is opened, when it may be damaged or replaced."""
 
-import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,13 +30,3 @@ class Explaining:
                 f"{self.where}: cannot read {self.variable!r} at {', '.join(spans)} ({error}). "
                 f"{self.cure}."
             ) from error
-
-
-def as_it_is_now(path: str) -> dict[str, Any]:
-    """Settings for xarray that never give the handle of a file that has since been replaced.
-
-    It shares open files by path and settings. `clobber` means nothing to a reader, so it can
-    carry the file's version.
-    """
-    status = os.stat(path)
-    return {"engine": "netcdf4", "clobber": status.st_ino + status.st_mtime_ns + 1}

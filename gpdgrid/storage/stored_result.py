@@ -17,8 +17,9 @@ from gpdgrid.results.consistency import refuse_if_at_odds
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.variables import FORMAT_VERSION
 from gpdgrid.storage.inventory import Inventory
-from gpdgrid.storage.lazy_reading import Explaining, as_it_is_now
+from gpdgrid.storage.lazy_reading import Explaining
 from gpdgrid.storage.location import Location
+from gpdgrid.storage.netcdf_handles import as_it_is_now
 from gpdgrid.storage.zarr_stores import is_zarr, open_store, refuse_lost_axes, zarr_format
 
 _UNREAD: dict[str, Any] = {"chunks": None, "decode_timedelta": False}

@@ -44,8 +44,7 @@ def test_geotiff_of_any_variable(export, saved):
 
 def test_inches_and_new_periods(export, saved):
     grid = saved[1]
-    with pytest.warns(UserWarning, match="no intervals for 30 years"):
-        gpdgrid.export(grid, "a.csv", periods=[30, 100], units="in")
+    gpdgrid.export(grid, "a.csv", periods=[30, 100], units="in")
     table = pd.read_csv("a.csv")
     expected = gpdgrid.return_levels(grid, [30]).where(grid.status == 1).values.ravel()
     assert_allclose(table.return_level_30yr.where(table.status == "ok") * 25.4, expected)
@@ -54,7 +53,9 @@ def test_inches_and_new_periods(export, saved):
     )
     assert_allclose(table.threshold * 25.4, grid.threshold.values.ravel())
     assert_allclose(table["shape"], grid["shape"].values.ravel())
-    assert table.return_level_upper_30yr.isna().all()
+    fitted = table[table.status == "ok"]
+    assert (fitted.return_level_30yr < fitted.return_level_upper_30yr).all()
+    assert (fitted.return_level_upper_30yr < fitted.return_level_upper_100yr).all()
     assert set(table.units) == {"inch"}
 
 

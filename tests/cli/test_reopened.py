@@ -45,7 +45,6 @@ def printed(capsys):
     return run
 
 
-@pytest.mark.filterwarnings("ignore:The fit holds no intervals")
 def test_levels_in_another_climate_keep_their_own_tail(fit, printed):
     gpdgrid.export(fit, "fit.nc")
     gpdgrid.export(fit, "moved.nc", covariate=[0, 2])
@@ -56,7 +55,7 @@ def test_levels_in_another_climate_keep_their_own_tail(fit, printed):
     for question in (["--depth", "45"], ["--periods", "50,100"]):
         expected = printed("table", "fit.nc", *AT, *question, "--covariate", "0,2")
         assert printed("table", "moved.nc", *AT, *question) == expected
-    assert "none" in expected
+    assert "none" not in expected  # the new period has bounds too
     with pytest.raises(InputError, match="moved or filled already"):
         levels_at(moved.sel(covariate=2), 43, -119.2, covariate=[0])
     gpdgrid.export(moved.sel(covariate=2), "one.nc")
@@ -129,7 +128,8 @@ def test_a_pooled_trend_does_not_flatten_a_surface(shared_data):
     then, later = place.return_level.values.ravel()
     assert later / then == pytest.approx(np.exp(70 * place.trend.item()), rel=0.03)
     widths = np.log(place.return_level_upper / place.return_level_lower).values.ravel()
-    assert widths[1] > 70 * (wettest.trend_upper - wettest.trend_lower) > 0
+    years_from_centre = 2050 - wettest.covariate_centre
+    assert widths[1] > years_from_centre * (wettest.trend_upper - wettest.trend_lower) > 0
     assert widths[1] > widths[0]
 
 

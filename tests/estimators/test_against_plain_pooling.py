@@ -54,7 +54,7 @@ def test_the_first_radius_on_a_continent():
     places, _ = scatter(16, seed=0, degrees=30)
     rain = make_rain(16, 12, seed=0).assign_coords(places)
     result, _ = compare(rain, method="design", pool="auto")
-    assert (result.pool_radius == 2000).all()
+    np.testing.assert_allclose(result.pool_radius, 2000, rtol=1e-12)
 
 
 def test_close_donors_are_thinned():

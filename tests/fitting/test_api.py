@@ -229,4 +229,5 @@ def test_the_summary_explains_short_records_and_poor_fits():
     data[2000:, 0] = np.nan
     summary = summarize(gpdgrid.fit(data, thresholds=[0], rule=None))
     assert "min_years=10): 1." in summary
-    assert "rejects the fit (p < 0.001) at 2 of 2" in summary
+    assert "rejects the fit (p < 0.001)" in summary
+    assert "rejected_fit at 2 of 2" in summary

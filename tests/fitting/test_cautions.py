@@ -95,9 +95,9 @@ def test_every_output_shows_them_with_what_to_do(tmp_path, monkeypatch, capsys):
     stations.rename("pr").to_netcdf("rain.nc")
     advice, flags = ADVICE["unlike_neighbours"], ["--method", "design", "--workers", "1"]
     assert main(["fit", "rain.nc", "-o", "fit.zarr", "--shape-prior", "-0.05,0.1", *flags]) == 0
-    assert advice in capsys.readouterr().out
+    assert advice in " ".join(capsys.readouterr().out.split())
     result = gpdgrid.open_result("fit.zarr").load()
-    assert advice in summarize(result)
+    assert advice in " ".join(summarize(result).split())
     for name in ("a.csv", "a.geojson", "a.html", "a.nc"):
         gpdgrid.export(result, name)
     feature = json.loads((tmp_path / "a.geojson").read_text())["features"][28]["properties"]

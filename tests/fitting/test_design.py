@@ -58,7 +58,7 @@ def test_rungs_are_combined_without_bias_and_with_the_stated_variance():
 
 def test_a_firm_prior_gives_the_mean_of_three_plain_fits():
     series = reference.rain(1, years=40)[:, 0]
-    result, levels = design(series, shape_prior=(0.15, 1e-6)), []
+    result, levels = design(series, shape_prior=(0.15, 1e-6), tame_spikes=False), []
     for rate in (16, 8, 4):
         threshold = np.percentile(series, 100 * (1 - rate / 365.25))
         y = series.values[series > threshold] - threshold
@@ -108,9 +108,11 @@ def test_left_out_years_of_real_networks(shared_data):
     ratios = []
     for name in accuracy.GAUGES:
         data = accuracy.load_network(Path(shared_data), name)
-        methods = {"yardstick": peers.regional_l_moments} | accuracy.our_methods(data)
-        losses = peers.left_out_losses(data, methods, [100]).sum(["period", "year", "site"])
-        ratios.append((losses / losses[0]).loc[["Pooled", "Design", "Design, pooled"]].values)
+        scores = [
+            peers.beside_l_moments(data, [100], folds=2, **accuracy.METHODS[method])
+            for method in ("Pooled", "Design", "Design, pooled")
+        ]
+        ratios.append([one.loss_ratio.values[0, 0] for one in scores])
     paper, alone, pooled = np.transpose(ratios)
     assert pooled.max() < 1
     assert pooled.mean() <= 0.965
@@ -223,7 +225,7 @@ def test_the_bootstrap_counts_the_doubt_about_the_prior():
 def test_bad_sites_get_a_status_and_spoil_no_neighbour(pool, interval):
     data = small_map().copy()
     data[:, 0], data[:, 1, 0], data[:, 1, 1], data[5, 1, 2] = np.nan, 0, 7, np.inf
-    options = {"method": "design", "pool": pool, "interval": interval, "replicates": 20}
+    options = {"method": "design", "pool": pool, **reference.quick(interval)}
     result = gpdgrid.fit(data.chunk(lat=1), **options).compute()
     assert result.status.values[:2, :4].tolist() == [[2, 2, 2, 2], [3, 3, 5, 1]]
     assert result.return_level_upper[:, 2:].notnull().all()

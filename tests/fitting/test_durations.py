@@ -15,6 +15,7 @@ from benchmarks import durations as study
 from gpdgrid import InputError
 from gpdgrid.estimators.across_durations import make_durations_consistent, smooth_over_durations
 from gpdgrid.results.curve import Curve
+from tests.reference import quick
 
 LENGTHS = ["1h", "2h", "6h", "24h", "2D", "4D"]
 
@@ -168,10 +169,10 @@ def test_hints(hourly, daily):
 
 
 @pytest.mark.parametrize(
-    "more", [{}, {"decluster": "auto", "months": [11, 12, 1]}, {"interval": "bootstrap"}]
+    "more", [{}, {"decluster": "auto", "months": [11, 12, 1]}, quick("bootstrap")]
 )
 def test_chunks_and_stores_change_nothing(daily, tmp_path, more):
-    options = {"durations": ["1D", "3D"], "replicates": 20, **study.DESIGN, **more}
+    options = {"durations": ["1D", "3D"], **study.DESIGN, **more}
     expected, lazy = gpdgrid.fit(daily, **options), daily.chunk(time=4000, lat=2)
     assert expected.return_level_upper.notnull().all()
     xr.testing.assert_equal(gpdgrid.fit(lazy, **options), expected)

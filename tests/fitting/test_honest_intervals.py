@@ -21,7 +21,7 @@ def test_design_intervals_hold_shapes_far_from_the_prior(shape):
 
 def test_kriged_intervals_hold_the_truth_where_storms_span_the_map():
     scores = []
-    for seed in range(900, 906):
+    for seed in range(900, 918):
         rain, truth = kriged_coverage.network(seed, storm_km=2000, n_gauges=20)
         fit = gpdgrid.fit(rain, method="design", return_periods=kriged_coverage.PERIODS)
         scores.append(kriged_coverage.scores(fit, truth))

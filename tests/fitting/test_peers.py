@@ -62,5 +62,8 @@ def test_smevs_tail_is_scipys_weibull_plot():
 def test_the_true_level_has_the_least_loss():
     data = reference.rain(300, years=60)
     truth = stats.genpareto.isf(1 / (10 * 365.25 * 0.4), 0.1, scale=8)
-    methods = {f: lambda data, _, f=f: np.full((1, 300), f * truth) for f in (0.93, 1, 1.07)}
-    assert peers.left_out_losses(data, methods, [10]).sum(["year", "site"]).argmin("method") == 1
+    losses = [
+        peers.peer_scores(data, [10], 2, lambda *_, f=factor: np.full((1, 300), f * truth)).loss[0]
+        for factor in (0.93, 1, 1.07)
+    ]
+    assert np.argmin(losses) == 1

@@ -177,7 +177,7 @@ def test_influence_predicts_the_shape_without_a_fold():
 def test_bad_sites_get_a_status_and_spoil_no_neighbour(pool, interval):
     data = small_map().copy()
     data[:, 0], data[:, 1, 0], data[:, 1, 1], data[5, 1, 2] = np.nan, 0, 7, np.inf
-    options = {"pool": pool, "interval": interval, "replicates": 20}
+    options = {"pool": pool, **reference.quick(interval)}
     result = gpdgrid.fit(data.chunk(lat=1), **options).compute()
     assert result.status.values[:2, :4].tolist() == [[2, 2, 2, 2], [3, 3, 5, 1]]
     assert result.return_level[:, 2:].notnull().all()

@@ -27,7 +27,8 @@ def test_a_storm_at_six_gauges_is_not_isolated_and_raises_their_levels():
     results = [gpdgrid.fit(with_storm(mm, six), pool="auto", **DESIGN) for mm in (160, 240, 330)]
     levels = np.array([result.return_level.values[0, six] for result in results])
     assert (np.diff(levels, axis=0) > 0).all()
-    assert not has(results[-1], Caution.ISOLATED_VALUE | Caution.DISCOUNTED_STORM).any()
+    assert not any(has(result, Caution.ISOLATED_VALUE).any() for result in results)
+    assert not has(results[1], Caution.DISCOUNTED_STORM).any()
 
     lone_spike = gpdgrid.fit(with_storm(330, 0), pool="auto", **DESIGN)
     assert has(lone_spike, Caution.ISOLATED_VALUE).tolist() == [True] + [False] * 15

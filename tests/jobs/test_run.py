@@ -21,6 +21,7 @@ from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.rain_store import write_tiled
 from gpdgrid.jobs.staging import Staging
 from gpdgrid.storage.location import Location
+from tests.reference import quick
 
 WINTER = {"months": [11, 12, 1, 2, 3], "tile_size": "60kB"}
 
@@ -176,7 +177,7 @@ def test_other_options_need_overwrite(rain, assert_unbroken, tmp_path):
     assert (path / "levels.tif").read_text() == "mine"
 
 
-def test_other_input_and_another_version_are_refused(rain, tmp_path, monkeypatch):
+def test_other_input_is_refused_and_another_version_is_named(rain, tmp_path, monkeypatch):
     path = tmp_path / "fit.zarr"
     fit_to_zarr(rain, path)
     changed = rain.copy()
@@ -184,8 +185,8 @@ def test_other_input_and_another_version_are_refused(rain, tmp_path, monkeypatch
     with pytest.raises(InputError, match=r"other input.*--overwrite"):
         fit_to_zarr(changed, path)
     monkeypatch.setattr("gpdgrid.jobs.run.__version__", "99")
-    with pytest.raises(InputError, match="not 99"):
-        fit_to_zarr(rain, path)
+    with pytest.warns(UserWarning, match="is finished, and is kept"):
+        assert fit_to_zarr(rain, path).gpdgrid_version != "99"
 
 
 @pytest.mark.parametrize("held", ["file", "folder", "zarr", "ingested", "copy"])
@@ -226,7 +227,7 @@ def test_a_run_stops_writing_once_another_takes_its_store(rain, tmp_path):
 def test_a_pooled_run_resumes_in_either_pass(
     rain, tmp_path, monkeypatch, stopped_in, chunks, interval
 ):
-    options = {"pool": "auto", "interval": interval, "replicates": 20, "months": WINTER["months"]}
+    options = {"pool": "auto", "months": WINTER["months"], **quick(interval)}
     written, write_files, room = [], Location.write_files, 3
 
     def write_until_full(self, files):

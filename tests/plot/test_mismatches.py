@@ -46,5 +46,5 @@ def test_exports_of_what_is_not_there(tmp_path):
     result = gpdgrid.fit(gpdgrid.simulate(n_lat=4, n_lon=4, years=12).pr, interval=None)
     with pytest.warns(UserWarning, match="No site has a value of `return_level_upper`"):
         gpdgrid.export(result, tmp_path / "upper.tif", variable="return_level_upper")
-    with pytest.raises(gpdgrid.InputError, match="Only levels and trends are interpolated"):
-        gpdgrid.export(result, tmp_path / "shape.tif", variable="shape", spacing=1)
+    with pytest.raises(gpdgrid.InputError, match="Only curves and trends are interpolated"):
+        gpdgrid.export(result, tmp_path / "p_value.tif", variable="p_value", spacing=1)

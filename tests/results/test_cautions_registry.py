@@ -10,7 +10,8 @@ from gpdgrid.results.variables import VARIABLES
 def test_every_caution_has_its_words_and_fits_the_variable():
     assert list(DOUBTS) == list(Caution)
     assert sum(Caution) <= np.iinfo(VARIABLES["caution"].dtype).max
-    assert {name for doubt in DOUBTS.values() for name in doubt.evidence} <= set(VARIABLES)
+    evidence = {name for doubt in DOUBTS.values() for name in doubt.evidence}
+    assert evidence <= {*VARIABLES, "covariate", "return_period"}
 
 
 def test_a_narrow_old_variable_takes_the_newest_caution():

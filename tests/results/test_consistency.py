@@ -36,8 +36,7 @@ def test_other_periods_are_refused_beside_scaled_levels(result, chunks):
 
 def test_the_cure_that_the_message_gives_works(result):
     changed = scaled(result, [*LEVELS, "threshold", "scale"])
-    with pytest.warns(UserWarning, match="no intervals for 20"):
-        found = select_periods(changed, [20, 100])
+    found = select_periods(changed, [20, 100])
     xr.testing.assert_allclose(
         found.return_level.sel(return_period=100, drop=True),
         1.2 * result.return_level.sel(return_period=100, drop=True),

@@ -85,9 +85,9 @@ def test_kriged_climates(network, tmp_path):
     after = gpdgrid.levels_at(network, 44, -121, covariate=1)
     assert_has_the_trends_interval(compare(before, after), after, 1, rtol=2e-3)
 
-    kriged_ratio = gpdgrid.levels_at(compare(network, network, baseline_covariate=0.5), 44, -121)
-    at_gauges = network[list(TRENDS)].median()
-    assert_has_the_trends_interval(kriged_ratio, at_gauges, 1, rtol=5e-3)
+    for warming in (0.1, 0.5):
+        change = compare(network, network, baseline_covariate=0, covariate=warming)
+        assert_has_the_trends_interval(gpdgrid.levels_at(change, 44, -121), after, warming, 5e-3)
 
 
 def test_other_data_or_another_method_are_not_taken_for_the_same_fit(run):

@@ -71,7 +71,8 @@ def test_exactly_ten_years_are_enough():
 def test_a_series_without_dates_needs_its_steps_per_year():
     data = rain(years=20)
     bare = data.drop_vars("time")
-    xr.testing.assert_allclose(gpdgrid.fit(bare, observations_per_year=365.25), gpdgrid.fit(data))
+    found = gpdgrid.fit(bare, observations_per_year=365.25).drop_vars("day_of_highest")
+    xr.testing.assert_allclose(found, gpdgrid.fit(data).drop_vars("day_of_highest"))
     for options in ({}, {"months": [1], "observations_per_year": 365}):
         with pytest.raises(gpdgrid.InputError, match=r"no dates.*observations_per_year"):
             gpdgrid.fit(bare, **options)

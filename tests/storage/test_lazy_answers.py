@@ -32,7 +32,7 @@ def stored(request, tmp_path_factory):
     return path
 
 
-@pytest.mark.filterwarnings("ignore:.*smooth", "ignore:The fit holds no intervals")
+@pytest.mark.filterwarnings("ignore:.*smooth")
 @pytest.mark.parametrize("answer", ANSWERS)
 def test_lazy_and_loaded_agree(stored, answer, tmp_path_factory):
     lazy, loaded = gpdgrid.open_result(stored), gpdgrid.open_result(stored).load()

@@ -83,7 +83,6 @@ def text_of(path):
     return path.read_text(encoding="utf-8")
 
 
-@pytest.mark.filterwarnings("ignore:The fit holds no intervals")
 def test_other_periods_are_refused(fit, held, tmp_path):
     result = held(scaled(fit))
     with pytest.raises(InputError, match=FAULT):

@@ -12,7 +12,7 @@ from gpdgrid.readers.gridded.cf_record import UNDECODED, choose_group, opening, 
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record
 from gpdgrid.readers.sources import Source
-from gpdgrid.storage.lazy_reading import as_it_is_now
+from gpdgrid.storage.netcdf_handles import as_it_is_now
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -36,6 +36,8 @@ def read(source: Source, options: ReadOptions, report: Report) -> list[Record]:
             settings = {"engine": "scipy" if classic else "h5netcdf"}
         dataset = xr.open_dataset(file, **settings, **UNDECODED)
         if not classic:
+            if "clobber" in settings:
+                settings["engine"] = "netcdf4"  # only xarray's own engine opens groups
             groups = partial(xr.open_groups, file, **settings, **UNDECODED)
             dataset = choose_group(dataset, groups, options, source.name)
     return to_records(dataset, source, options)
