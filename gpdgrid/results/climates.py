@@ -42,16 +42,16 @@ def climate_shift(result: xr.Dataset, covariate: Any) -> ClimateShift:
     )
 
 
-def moved_levels(levels: xr.DataArray, shift: ClimateShift) -> xr.DataArray:
+def _moved_levels(levels: xr.DataArray, shift: ClimateShift) -> xr.DataArray:
     """Levels in the other climates. Durations differ in their trends, so they are ordered anew."""
     moved = with_durations_in_order(levels * shift.growth)
-    return _laid_out_like(levels, moved, shift)
+    return laid_out_like(levels, moved, shift)
 
 
 def with_moved_curve(result: xr.Dataset, shift: ClimateShift) -> xr.Dataset:
     """`result` with the threshold and the scale of the other climates, and its levels untouched."""
     moved = {
-        name: _laid_out_like(result[name], result[name] * shift.growth, shift)
+        name: laid_out_like(result[name], result[name] * shift.growth, shift)
         for name in OF_A_CLIMATE
         if name in result.data_vars
     }
@@ -65,15 +65,15 @@ def at_covariate(result: xr.Dataset, covariate: Any) -> xr.Dataset:
     _refuse_absurd_values(result, covariate)
     shift = climate_shift(result, covariate)
     levels_before = result["return_level"]
-    levels = moved_levels(levels_before, shift)
+    levels = _moved_levels(levels_before, shift)
     moved = {"return_level": levels}
     for name in BOUNDS:
         bound = levels * shift.bound_over_level(result[name] / levels_before)
-        moved[name] = _laid_out_like(result[name], bound, shift)
+        moved[name] = laid_out_like(result[name], bound, shift)
     return with_moved_curve(result, shift).assign(moved)
 
 
-def _laid_out_like(before: xr.DataArray, moved: xr.DataArray, shift: ClimateShift) -> xr.DataArray:
+def laid_out_like(before: xr.DataArray, moved: xr.DataArray, shift: ClimateShift) -> xr.DataArray:
     """With the climates first, and then the dimensions and attributes that it had before."""
     climates = shift.change.dims[:1]
     moved = moved.transpose(*climates, *before.dims, ...)

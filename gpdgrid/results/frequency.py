@@ -8,7 +8,7 @@ from gpdgrid.core.errors import InputError
 from gpdgrid.core.option_checks import check_periods
 from gpdgrid.core.options import RETURN_PERIODS
 from gpdgrid.results.cf import grid_mapping_attribute
-from gpdgrid.results.climates import climate_shift, moved_levels, with_moved_curve
+from gpdgrid.results.climates import climate_shift, laid_out_like, with_moved_curve
 from gpdgrid.results.consistency import warning_if_inconsistent
 from gpdgrid.results.curve import Curve
 from gpdgrid.results.curve_bounds import bounds_of_levels, errors_to_a_bound
@@ -42,10 +42,12 @@ def return_levels(
             f"return_levels needs {CURVE_PARAMETERS}; pass it the whole Dataset that fit or "
             "interpolate returned."
         )
-    levels = warning_if_inconsistent(levels_of_curve(result, periods), result)
+    levels = levels_of_curve(result, periods)
     if covariate is not None:
-        levels = moved_levels(levels, climate_shift(result, covariate))
-    return levels.rename("return_level")
+        shift = climate_shift(result, covariate)
+        moved = levels_of_curve(with_moved_curve(result, shift), periods)
+        levels = laid_out_like(levels, moved, shift)
+    return warning_if_inconsistent(levels, result).rename("return_level")
 
 
 def levels_of_curve(result: xr.Dataset, periods: ArrayLike) -> xr.DataArray:

@@ -102,7 +102,7 @@ class ResultInfo:
 
     @property
     def is_of_first_releases(self) -> bool:
-        """Whether gpdgrid 0.1 or 0.2 wrote it, whose design intervals were narrower than is honest."""
+        """Whether gpdgrid 0.1 or 0.2 wrote it. Their design intervals were too narrow."""
         return (self.version or "").startswith(("0.1.", "0.2."))
 
     @property

@@ -153,7 +153,7 @@ def test_a_spike_is_an_isolated_value():
     maxima = gev_maxima(200, 40)
     assert flagged(fit_maxima(maxima), Caution.ISOLATED_VALUE).mean() < 0.08
     # Each has its spike in another year than its neighbours, or they would vouch for each other.
-    maxima[np.arange(200), np.arange(200) % 40] = 4 * maxima.max(axis=1)
+    maxima[np.arange(200), 3 * np.arange(200) % 40] = 4 * maxima.max(axis=1)
     assert flagged(fit_maxima(maxima), Caution.ISOLATED_VALUE).mean() > 0.9
 
 

@@ -230,4 +230,4 @@ def test_the_summary_explains_short_records_and_poor_fits():
     summary = summarize(gpdgrid.fit(data, thresholds=[0], rule=None))
     assert "min_years=10): 1." in summary
     assert "rejects the fit (p < 0.001)" in summary
-    assert "rejected_fit at 2 of 2" in summary
+    assert "rejected_fit, at 2 of 2" in summary

@@ -94,6 +94,7 @@ def test_every_output_shows_them_with_what_to_do(tmp_path, monkeypatch, capsys):
     stations = with_one_odd_site().stack(station=("lat", "lon")).reset_index("station")
     stations.rename("pr").to_netcdf("rain.nc")
     advice, flags = ADVICE["unlike_neighbours"], ["--method", "design", "--workers", "1"]
+    flags += ["--return-periods", "10,100"]
     assert main(["fit", "rain.nc", "-o", "fit.zarr", "--shape-prior", "-0.05,0.1", *flags]) == 0
     assert advice in " ".join(capsys.readouterr().out.split())
     result = gpdgrid.open_result("fit.zarr").load()
@@ -108,7 +109,8 @@ def test_every_output_shows_them_with_what_to_do(tmp_path, monkeypatch, capsys):
     assert "unless the terrain explains it" in page
     assert xr.load_dataset("a.nc").caution.flag_masks.tolist()[:5] == [1, 2, 4, 8, 16]
 
-    gpdgrid.export(gpdgrid.fit(with_one_odd_site(), method="design"), "a.tif", variable="caution")
+    grid = gpdgrid.fit(with_one_odd_site(), method="design", return_periods=[100])
+    gpdgrid.export(grid, "a.tif", variable="caution")
     with rasterio.open("a.tif") as raster:
         assert raster.read(1)[7 - 3, 4] == 16
         assert raster.tags(1)["flag_meanings"].split() == list(ADVICE)

@@ -95,7 +95,8 @@ def test_a_lone_sites_test_has_its_size_even_if_storms_last():
     rain, warming, _ = study.warming_field("Weibull", 5, 0, size=24, storm_cells=0.3)
     rain = rain.copy(data=rain.values[np.arange(rain.time.size) // 3 * 3])
     fit = gpdgrid.fit(rain, covariate=warming, method="design")
-    assert 0.03 <= (fit.trend_p_value < 0.05).mean() <= 0.08
+    # Allowing for slow swings makes the test cautious where there are none.
+    assert 0.01 <= (fit.trend_p_value < 0.05).mean() <= 0.05
     assert "mostly noise" in summarize(fit)
 
 

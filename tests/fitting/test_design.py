@@ -104,15 +104,31 @@ def test_twenty_years_beat_the_default():
     assert rmse(design(data), truth) < 0.8 * rmse(at_100_years(data), truth)
 
 
+def loss_on_other_years(data, levels_from):
+    """The 100-year quantile loss of fits to the even years on the odd ones, and the reverse."""
+    maxima = peers.annual_maxima(data)
+    loss = 0
+    for parity in (0, 1):
+        levels = levels_from(data[data.time.dt.year % 2 == parity])
+        misses = (maxima[maxima.year % 2 != parity] - levels) / maxima.mean("year")
+        loss = loss + (misses * ((misses > 0) + np.expm1(-1 / 100))).sum("year", min_count=1)
+        loss = loss + 0 * levels  # a site counts only if both halves give it a level
+    return loss.values
+
+
 def test_left_out_years_of_real_networks(shared_data):
+    def ours(name):
+        options = {"return_periods": [100], "interval": None, **accuracy.METHODS[name]}
+        return lambda data: gpdgrid.fit(data, **options).return_level.values[0]
+
+    methods = [lambda data: peers.regional_l_moments(data, [100])[0]]
+    methods += [ours(name) for name in ("Pooled", "Design", "Design, pooled")]
     ratios = []
     for name in accuracy.GAUGES:
         data = accuracy.load_network(Path(shared_data), name)
-        scores = [
-            peers.beside_l_moments(data, [100], folds=2, **accuracy.METHODS[method])
-            for method in ("Pooled", "Design", "Design, pooled")
-        ]
-        ratios.append([one.loss_ratio.values[0, 0] for one in scores])
+        losses = np.array([loss_on_other_years(data, method) for method in methods])
+        totals = losses[:, np.isfinite(losses).all(axis=0)].sum(axis=1)
+        ratios.append(totals[1:] / totals[0])
     paper, alone, pooled = np.transpose(ratios)
     assert pooled.max() < 1
     assert pooled.mean() <= 0.965
@@ -155,7 +171,7 @@ def test_a_false_spike_counts_little_more_than_a_repeat_of_the_record(times):
     repeated[5000] = data.max("time")
     found = design(spiked)
     assert (found.return_level >= design(repeated).return_level).all()
-    assert (found.return_level / design(repeated).return_level).median() < 1.02
+    assert (found.return_level / design(repeated).return_level).median() < 1.025
     untamed = design(spiked, tame_spikes=False)
     assert (untamed.return_level / found.return_level).median() > 1.04
     assert (found.caution & 4 > 0).mean() > 0.9

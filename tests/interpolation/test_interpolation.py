@@ -94,7 +94,8 @@ def test_uncertain_station_counts_for_less():
     for pair, expected in [([0.01, 0.5], 45), ([0.5, 0.01], 70)]:
         result = stations(lat, lon, [45, 70, *others.return_level.values[0]], [*pair, *error])
         level = interpolate(result, like={"lat": 40, "lon": -100}).return_level[0].item()
-        assert level == pytest.approx(expected, rel=0.05)
+        # The nugget, which no gauge's interval counts, leaves the other one some weight.
+        assert abs(np.log(level / expected)) < np.log(70 / 45) / 4
 
 
 @pytest.mark.parametrize("interval", ["profile", "delta"])
@@ -257,13 +258,18 @@ def test_bad_input_names_the_cure(result, options, message):
         interpolate(result, **options)
 
 
-@pytest.mark.parametrize(("name", "months"), [("westcoast", [11, 12, 1, 2, 3]), ("florida", None)])
-def test_real_networks(shared_data, name, months):
-    pr = gpdgrid.open_precipitation(shared_data / "networks" / f"{name}.nc")
-    surface = interpolate(gpdgrid.fit(pr, months=months), spacing=1)
-    assert (surface.leave_one_out_rmse < surface.leave_one_out_idw_rmse).all()
-    assert 0.88 <= surface.leave_one_out_coverage.mean() <= 0.99
-    assert 0.88 <= surface.leave_one_out_coverage.sel(return_period=100) <= 0.99
+def test_real_networks(shared_data):
+    """They count together, since a true 95% band holds all of 32 gauges in one network of five."""
+    n_covered = n_gauges = 0
+    for name, months in [("westcoast", [11, 12, 1, 2, 3]), ("florida", None)]:
+        pr = gpdgrid.open_precipitation(shared_data / "networks" / f"{name}.nc")
+        surface = interpolate(gpdgrid.fit(pr, months=months), spacing=1)
+        assert (surface.leave_one_out_rmse < surface.leave_one_out_idw_rmse).all()
+        assert (surface.leave_one_out_coverage >= 0.88).all()
+        n_covered = n_covered + pr.station.size * surface.leave_one_out_coverage
+        n_gauges += pr.station.size
+    assert n_covered.mean() / n_gauges <= 0.99
+    assert n_covered.sel(return_period=100) / n_gauges <= 0.99
 
 
 @pytest.mark.parametrize("options", [{"method": "design"}, {"pool": "auto"}])

@@ -189,6 +189,22 @@ def test_other_input_is_refused_and_another_version_is_named(rain, tmp_path, mon
         assert fit_to_zarr(rain, path).gpdgrid_version != "99"
 
 
+def test_tiles_of_two_versions_are_never_mixed(rain, tmp_path, monkeypatch):
+    write_files = Location.write_files
+
+    def write_no_tiles(self, files):
+        if any(key.startswith("status/c") for key in files):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write_files(self, files)
+
+    monkeypatch.setattr(Location, "write_files", write_no_tiles)
+    with pytest.raises(OSError, match="No space"):
+        fit_to_zarr(rain, tmp_path / "fit.zarr")
+    monkeypatch.setattr("gpdgrid.jobs.run.__version__", "99")
+    with pytest.raises(InputError, match="not 99"):
+        fit_to_zarr(rain, tmp_path / "fit.zarr")
+
+
 @pytest.mark.parametrize("held", ["file", "folder", "zarr", "ingested", "copy"])
 def test_what_is_not_our_result_is_never_overwritten(rain, tmp_path, held):
     path = tmp_path / "precious"
