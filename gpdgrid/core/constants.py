@@ -203,7 +203,7 @@ MOST_DISCORDANCY = 3.0
 MOST_HETEROGENEITY = 2.0
 
 # ---- Validation ----------------------------------------------------------------------------------
-# All are judgement. benchmarks/verdicts.py counts how often right and wrong priors fail.
+# All are judgement.
 
 # A method fails if its levels are exceeded this factor too often or too seldom, or if its loss is
 # this factor above that of L-moments; and if that lies this many standard errors from luck.
