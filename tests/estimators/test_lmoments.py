@@ -149,6 +149,23 @@ def test_a_site_with_few_neighbours_says_so(network):
     np.testing.assert_allclose(alone.return_level, fit(network).return_level, rtol=1e-9)
 
 
+def test_auto_takes_sixteen_sites_within_its_radii():
+    def middle_site(km_apart):
+        data = reference.undated(gev_maxima(101, 20))
+        lat = ("site", np.arange(101) ** 1.01 * km_apart / 116)
+        data = data.assign_coords(lat=lat, lon=0.0)
+        return fit(data, observations_per_year=1, pool="auto").isel(site=50)
+
+    assert middle_site(20).pool_sites == 16
+    assert middle_site(2).pool_radius == pytest.approx(50)
+    assert middle_site(100).pool_radius == pytest.approx(500)
+
+
+def test_a_crowded_region_is_thinned_by_halves():
+    n_sites = fit_maxima(gev_maxima(1200, 12), pool=2000).pool_sites
+    assert ((n_sites > 250) & (n_sites < 350)).all()
+
+
 def test_a_spike_is_an_isolated_value():
     maxima = gev_maxima(200, 40)
     assert flagged(fit_maxima(maxima), Caution.ISOLATED_VALUE).mean() < 0.08
