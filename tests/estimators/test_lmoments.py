@@ -152,7 +152,7 @@ def test_a_site_with_few_neighbours_says_so(network):
 def test_auto_takes_sixteen_sites_within_its_radii():
     def middle_site(km_apart):
         data = reference.undated(gev_maxima(101, 20))
-        lat = ("site", np.arange(101) ** 1.01 * km_apart / 116)
+        lat = ("site", np.arange(101) ** 1.01 * km_apart / 116 - 45)
         data = data.assign_coords(lat=lat, lon=0.0)
         return fit(data, observations_per_year=1, pool="auto").isel(site=50)
 
