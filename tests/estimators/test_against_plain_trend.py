@@ -45,6 +45,12 @@ def test_slow_swings_and_a_wild_value():
     assert widths[0] > 2 * widths[2]
 
 
+def test_a_covariate_of_two_values_gives_every_year_the_same_share():
+    covariate = warming(8).copy(data=np.arange(8) % 2 * 1.0)
+    rain = with_trend(make_rain(2, 8, seed=4), covariate, [0.05, 0])
+    compare(rain, method="design", covariate=covariate)
+
+
 def test_a_year_with_great_leverage():
     covariate = warming(20)
     covariate[3] = 2.5

@@ -35,6 +35,14 @@ def test_a_storm_at_six_gauges_is_not_isolated_and_raises_their_levels():
     assert lone_spike.return_level.values[0, 0] < levels[-1, 0]
 
 
+def test_a_gauge_without_data_silences_no_witness():
+    rain = with_storm(240, slice(6))
+    rain[:, -1] = np.nan
+    with_dead_gauge = gpdgrid.fit(rain, pool=100, **DESIGN).return_level[:, :-1]
+    without_it = gpdgrid.fit(rain[:, :-1], pool=100, **DESIGN).return_level
+    np.testing.assert_allclose(with_dead_gauge, without_it, rtol=1e-6)
+
+
 def test_without_pooling_it_is_discounted_and_says_so():
     rain = with_storm(330, slice(6))
     tamed = gpdgrid.fit(rain, **DESIGN)
