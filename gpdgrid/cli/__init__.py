@@ -19,6 +19,7 @@ from gpdgrid.writers import EXTENSIONS
 
 _COMMANDS = {
     "demo": "simulate a grid, fit it on a local cluster, and write maps",
+    "inspect": "show how a file is understood, with its yearly totals and highest values",
     "ingest": "turn your files, or NOAA's archive, into a store chunked for fitting",
     "fit": "choose a threshold and estimate return levels at every site",
     "validate": "test a method on left-out years and gauges, beside regional L-moments",

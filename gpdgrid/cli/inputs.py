@@ -25,7 +25,10 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
         "--step",
         metavar="LENGTH",
         help="the time that each total covers, such as 10min or 1h, or native for the input's own "
-        "(default: 1D, or native with --durations)",
+        "(default: 1D, or native with --durations and in inspect)",
+    )
+    parser.add_argument(
+        "--day-starts", metavar="HH:MM", help="sum shorter steps to days that start at this time"
     )
     parser.add_argument("--years", metavar="1981-2010", help="keep only these calendar years")
     add_region_argument(parser)
@@ -65,9 +68,14 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
         metavar="FLAG,...",
     )
     add("--absent-days", "what the days or steps that a file leaves out are")
-    add("--duplicates", "which of conflicting values for one day counts")
+    add("--valid-range", "whether values outside the range that a grid calls valid are dropped")
+    add("--duplicates", "which of the values for one time counts, or their sum")
     add("--presumed-zero", "GHCN's 'missing, presumed zero' days (default: zero)", default="zero")
-    add("--accumulation", "values are the rain of each step, totals since midnight, or a counter")
+    add(
+        "--accumulation",
+        "values are the rain of each step, totals since midnight, a counter, "
+        "or between regular rows the step's total so far",
+    )
     add("--time-stamps", "whether a time stamp marks the start or the end of its step")
     add(
         "--storage-options",

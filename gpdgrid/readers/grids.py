@@ -1,6 +1,6 @@
 """Lazy records from many files as one array: joined along time first, then across sites."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.geo.coordinates import find_lat_lon
+from gpdgrid.readers.gridded.wrf import rain_between_frames
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Values
 from gpdgrid.readers.stage.steps import only_step
-from gpdgrid.readers.stage.totals import to_totals
+from gpdgrid.readers.stage.totals import Totals, to_totals
 from gpdgrid.readers.time_axis import to_dates
 
 
@@ -29,7 +30,7 @@ def read_grids(records: Sequence[Record], options: ReadOptions, report: Report) 
         if record.seconds is None or first.seconds is None:
             raise InputError("Files without dates cannot be joined; give one at a time.")
     groups, parts = _group_by_sites(records), []
-    totals = [to_totals(group, options, report) for group in groups]
+    totals = [_totals(group, options, report) for group in groups]
     report.step = only_step(part.length for part in totals)
     for group, (values, seconds, _) in zip(groups, totals, strict=True):
         labels = _labels(group[0])
@@ -38,6 +39,13 @@ def read_grids(records: Sequence[Record], options: ReadOptions, report: Report) 
             part = part.assign_coords(time=to_dates(seconds, first.calendar))
         parts.append(part)
     return _join_sites(parts, groups)
+
+
+def _totals(records: list[Record], options: ReadOptions, report: Report) -> Totals:
+    if any(record.run is not None for record in records):
+        records = rain_between_frames(records, report)
+        options = replace(options, accumulation="step")
+    return to_totals(records, options, report)
 
 
 def _labels(record: Record) -> xr.DataArray:
@@ -75,21 +83,55 @@ def _aligned(data: xr.DataArray, like: xr.DataArray) -> Values | None:
     for name in labels:
         if name not in data.coords or name not in like.coords:
             return None
-        a, b = like.coords.variables[name], data.coords.variables[name]
-        if a.shape != b.shape:
+        ordered = _in_order_of(like, data, name, cyclic=name in theirs[1:])
+        if ordered is None:
             return None
-        cyclic = name in theirs[1:]
-        if not _close(a.values, b.values, cyclic):
-            if a.dims != (name,) or a.dtype.kind not in "fiu" or b.dtype.kind not in "fiu":
-                return None
-            # A cut halfway between two cells gives both conventions the same order.
-            cut = a.values.min() - _spacing(a.values) / 2
-            ranks = [np.argsort((x.values - cut) % 360 if cyclic else x.values) for x in (a, b)]
-            order = ranks[1][np.argsort(ranks[0])]
-            if not _close(a.values, b.values[order], cyclic):
-                return None
-            data = data.isel({name: order})
+        data = ordered
     return data.data
+
+
+def _in_order_of(
+    like: xr.DataArray, data: xr.DataArray, name: Hashable, cyclic: bool
+) -> xr.DataArray | None:
+    """`data`, ordered so that its coordinate `name` is that of `like`; None if it is another."""
+    wanted = like.coords.variables[name]
+    own = data.coords.variables[name]
+    if wanted.shape != own.shape:
+        return None
+    if _close(wanted.values, own.values, cyclic):
+        return data
+    if wanted.dims != (name,) or wanted.dtype.kind not in "fiu" or own.dtype.kind not in "fiu":
+        return None
+    # A cut halfway between two cells gives both conventions the same order.
+    cut = wanted.values.min() - _spacing(wanted.values) / 2
+    wanted_ranks, own_ranks = (
+        np.argsort((axis.values - cut) % 360 if cyclic else axis.values) for axis in (wanted, own)
+    )
+    order = own_ranks[np.argsort(wanted_ranks)]
+    if not _close(wanted.values, own.values[order], cyclic):
+        return None
+    return data.isel({name: order})
+
+
+def _with_shared_coordinates(parts: list[xr.DataArray]) -> list[xr.DataArray]:
+    """Members or tiles, in which coordinates that are the same but for rounding are identical."""
+    distinct: dict[Hashable, list[xr.DataArray]] = {}  # for each coordinate, a part of each kind
+    shared = []
+    for part in parts:
+        longitude = (find_lat_lon(part) or ())[1:]
+        # Axes go first, as a change in their order moves the other coordinates too.
+        for name in dict.fromkeys([*part.indexes, *part.coords]):
+            if name == "time" or part[name].dtype.kind != "f":
+                continue
+            for like in distinct.setdefault(name, []):
+                ordered = _in_order_of(like, part, name, cyclic=name in longitude)
+                if ordered is not None:
+                    part = ordered.assign_coords({name: like.coords.variables[name]})
+                    break
+            else:
+                distinct[name].append(part)
+        shared.append(part)
+    return shared
 
 
 def _spacing(values: NDArray[Any]) -> float:
@@ -135,7 +177,7 @@ def _join_sites(parts: list[xr.DataArray], groups: list[list[Record]]) -> xr.Dat
         if all("station" in part.indexes for part in parts):
             return _join_networks(parts)
         tiles = xr.combine_by_coords(
-            [part.to_dataset(name="pr") for part in parts],
+            [part.to_dataset(name="pr") for part in _with_shared_coordinates(parts)],
             join="exact",
             compat="no_conflicts",
             coords="different",

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from itertools import repeat
 from posixpath import basename, dirname
 from typing import Any
 
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.units import DAY
 from gpdgrid.readers import ghcn, names
+from gpdgrid.readers.account import Readings
 from gpdgrid.readers.ghcn import GHCN_LIST
 from gpdgrid.readers.place_lists import look_up, read_station_list
 from gpdgrid.readers.read_options import ReadOptions, Report
@@ -26,7 +28,7 @@ from gpdgrid.readers.stage.conversion import LOSSES, describe_loss
 from gpdgrid.readers.stage.duplicates import join_times
 from gpdgrid.readers.stage.steps import only_step
 from gpdgrid.readers.stage.totals import to_totals
-from gpdgrid.readers.tabular.station_records import read_stations
+from gpdgrid.readers.tables import read_records
 from gpdgrid.readers.time_axis import Seconds, show_time, to_dates
 
 MAX_VALUES = 2_000_000_000
@@ -88,8 +90,9 @@ def read_network(
         _warn_of_losses(opened[0].name, report)
     pool = ThreadPoolExecutor(min(8, os.cpu_count() or 1) if all(f.is_local for f in files) else 8)
     try:
-        results = pool.map(lambda source: _read_file(source, options), files)
-        for source, (series, file_report) in zip(files, results, strict=True):
+        reports = [report.for_table(source.name) for source in files]
+        results = pool.map(_read_file, files, repeat(options), reports)
+        for source, series, file_report in zip(files, results, reports, strict=True):
             found += series
             empty += [] if series else [source]
             report.merge(file_report)
@@ -101,12 +104,15 @@ def read_network(
     if empty:
         warnings.warn(f"Skipped, having no PRCP: {names.listing(empty)}.", stacklevel=2)
 
+    _check_outages(report)
     step = report.step = only_step(run.step for run in found)
     _name_after_files(found, step)
     by_station: dict[str, list[_Run]] = {}
     for run in found:
         by_station.setdefault(run.station.label, []).append(run)
     runs = [_merge(parts, options, report, step) for parts in by_station.values()]
+    if options.duplicates != "missing":
+        _refuse_if_nothing_is_valid(runs, report)
     stations = [run.station for run in runs]
     if files and not lists:
         lists = _ghcn_list_beside(files[0], stations)
@@ -114,13 +120,16 @@ def read_network(
     return _to_array(runs, step)
 
 
-def _read_file(source: Source, options: ReadOptions) -> tuple[list[_Run], Report]:
-    report, module = Report(applied=set(source.format.options)), source.format.load()
-    if hasattr(module, "read_table"):
-        records = read_stations(module.read_table(source, options), options, report)
-    else:
-        records = module.read(source, options, report)
-    return [_to_run(record, options, report) for record in records], report
+def _read_file(source: Source, options: ReadOptions, report: Report) -> list[_Run]:
+    records = read_records(source, options, report)
+    if records:
+        report.account.units = options.units or records[0].units
+    if report.keeps_readings:
+        for record in records:
+            assert isinstance(record.sites, Station)
+            readings = Readings(record.sites.label, record.values, record.seconds)
+            report.account.readings.append(readings)
+    return [_to_run(record, options, report) for record in records]
 
 
 def _to_run(record: Record, options: ReadOptions, report: Report) -> _Run:
@@ -128,6 +137,28 @@ def _to_run(record: Record, options: ReadOptions, report: Report) -> _Run:
     if record.seconds is not None:
         check_span(record.seconds, record.place)
     return _Run.of(record.sites, record.name, *to_totals([record], options, report))
+
+
+def _check_outages(report: Report) -> None:
+    """`--absent-days dry` serves gauges that leave out dry steps, and is refused if none does."""
+    if not report.outages:
+        return
+    if not report.found_dry_gaps:
+        raise InputError(f"{report.outages[0]}. Leave --absent-days out.")
+    others = len(report.outages) - 1
+    also = f", here and at {others:,} more gauges" if others else ""
+    warnings.warn(f"{report.outages[0]}. Such gaps stay missing{also}.", stacklevel=2)
+
+
+def _refuse_if_nothing_is_valid(runs: list[_Run], report: Report) -> None:
+    if any(not np.isnan(run.values).all() for run in runs):
+        return
+    cause = "every cell is blank or a code for missing. Is it the right --variable?"
+    if report.losses:
+        cause = f"it has {'; '.join(report.losses)}."
+    elif any(note.startswith("summed") for note in report.notes):
+        cause = "each total lacks some of its steps. Give --step native to see what there is."
+    raise InputError(f"{runs[0].source} gives no valid total: {cause}")
 
 
 def _warn_of_losses(name: str, report: Report) -> None:
@@ -169,6 +200,8 @@ def _merge(parts: list[_Run], options: ReadOptions, report: Report, step: int) -
             if value is not None:
                 details[key] = value
     places: list[Any] = [lambda _, part=part: part.source for part in parts]
+    if options.duplicates == "sum":  # It is meant for rows; files that overlap repeat each other.
+        options = replace(options, duplicates=None)
     values, seconds, _ = join_times(series, places, options, report)
     station = replace(parts[0].station, details=details)
     return _Run.of(station, parts[0].source, values, seconds, step)

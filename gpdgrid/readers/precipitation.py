@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -63,6 +63,8 @@ def open_precipitation(
     step: str | timedelta = "1D",
     years: str | tuple[int, int] | None = None,
     region: Any = None,
+    day_starts: str | None = None,
+    valid_range: str | None = None,
 ) -> xr.DataArray:
     """Read grids, tables or GHCN-Daily files as totals in mm, by default daily.
 
@@ -94,12 +96,13 @@ def open_precipitation(
     absent_days
         Whether days that a file leaves out are "missing" or "dry".
     duplicates
-        Which of conflicting values for one day counts: "first", "last", or none ("missing").
+        Which of the values for one time counts: "first", "last", none ("missing"), or their "sum".
     presumed_zero
         Whether GHCN's "missing, presumed zero" days are "zero" or "missing".
     accumulation
         Whether a file holds the rain of each "step", "running" totals since midnight, or a
-        "counter" that only falls when it is reset.
+        "counter" that only falls when it is reset. With "so-far", rows between the regular ones
+        hold the step's total so far, and are set aside.
     time_stamps
         Whether a time stamp marks the "start" or the "end" of its step.
     header_row
@@ -117,6 +120,12 @@ def open_precipitation(
     region
         `(west, south, east, north)` in degrees, which may cross the date line; or polygons, as a
         GeoJSON file or object. Cells whose centres lie outside are dropped, or else become NaN.
+    day_starts
+        The time of day, such as "09:00", from which shorter steps are summed to days. Each day has
+        the date on which it starts.
+    valid_range
+        Whether to "apply" a variable's `valid_range`, `valid_min` and `valid_max`, or to "ignore"
+        them. By default they apply, but reading stops if they seem to cut off heavy rain.
 
     Returns
     -------
@@ -141,22 +150,48 @@ def read_precipitation(
     paths: Paths | xr.DataArray | xr.Dataset, options: ReadOptions
 ) -> tuple[xr.DataArray, Report]:
     """`open_precipitation`, and a report of what was understood and dropped."""
+    reports = [Report()]
+    return _read_at_one_step(paths, options, reports), reports[-1]
+
+
+class Examination(NamedTuple):
+    """What came of reading some input."""
+
+    data: xr.DataArray | None  # None if the input was refused
+    report: Report  # as far as reading got; its `accounts` describe each table
+    refusal: InputError | None
+
+
+def examine(paths: Paths, options: ReadOptions) -> Examination:
+    """Read as `read_precipitation` does, but give back what was understood of a refused file."""
+    reports = [Report(keeps_readings=True)]
     try:
-        return _read(paths, options)
+        data = _read_at_one_step(paths, options, reports)
+    except InputError as refusal:
+        return Examination(None, reports[-1], refusal)
+    return Examination(data, reports[-1], None)
+
+
+def _read_at_one_step(
+    paths: Paths | xr.DataArray | xr.Dataset, options: ReadOptions, reports: list[Report]
+) -> xr.DataArray:
+    """Sites that differ in their steps are read again, and a new report joins `reports`."""
+    try:
+        return _read(paths, options, reports[-1])
     except MixedSteps as mixed:
         step = spell_length(math.lcm(*mixed.steps))
         warnings.warn(
             f"The sites have steps of {' and '.join(map(spell_length, mixed.steps))}, so all are "
             f"summed to {step}. To keep the finer ones, read their files apart.",
-            stacklevel=3,
+            stacklevel=4,
         )
-    return _read(paths, replace(options, step=step))
+    reports.append(Report(keeps_readings=reports[-1].keeps_readings))
+    return _read(paths, replace(options, step=step), reports[-1])
 
 
 def _read(
-    paths: Paths | xr.DataArray | xr.Dataset, options: ReadOptions
-) -> tuple[xr.DataArray, Report]:
-    report = Report()
+    paths: Paths | xr.DataArray | xr.Dataset, options: ReadOptions, report: Report
+) -> xr.DataArray:
     if isinstance(paths, xr.DataArray | xr.Dataset):
         opened, tables = records_of_object(paths, options), []
     else:
@@ -191,12 +226,12 @@ def _read(
         data = read_grids(opened, options, report)
     if unused := sorted(options.given - report.applied - _ALWAYS_APPLIED):
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
-        warnings.warn(f"Ignored, as this input has no use for it: {flags}.", stacklevel=4)
+        warnings.warn(f"Ignored, as this input has no use for it: {flags}.", stacklevel=5)
     mapping = {key: value for key, value in data.attrs.items() if key == "grid_mapping"}
     data = cut(data, options, report).rename("pr").drop_encoding()
     kind = "daily" if report.step == DAY else describe_length(report.step)
     data.attrs = {**_ATTRIBUTES, "long_name": f"{kind} precipitation", **mapping, SCREENED: 1}
-    return data, report
+    return data
 
 
 def _open_grids(

@@ -6,21 +6,25 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import parse_length
 from gpdgrid.core.units import DAY
 
+if TYPE_CHECKING:  # The command line imports this module, and should not wait for NumPy.
+    from gpdgrid.readers.account import Account
+
 CHOICES = {
     "date_order": ("dmy", "mdy"),
     "decimal": (".", ","),
     "absent_days": ("missing", "dry"),
-    "duplicates": ("first", "last", "missing"),
+    "duplicates": ("first", "last", "missing", "sum"),
     "presumed_zero": ("zero", "missing"),
-    "accumulation": ("step", "running", "counter"),
+    "accumulation": ("step", "running", "counter", "so-far"),
     "layout": ("wide", "days", "months", "years", "hours"),
     "time_stamps": ("start", "end"),
+    "valid_range": ("apply", "ignore"),
 }
 
 
@@ -53,6 +57,8 @@ class ReadOptions:
     step: Any = "1D"
     years: Any = None
     region: Any = None
+    day_starts: str | None = None
+    valid_range: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -77,6 +83,21 @@ class ReadOptions:
                 f"step is {self.step!r}; give a length that divides a day, such as '10min' or "
                 "'6h', whole days, or 'native'."
             )
+        if self.day_offset and (length is None or length < DAY):
+            raise InputError(
+                f"day_starts says where days begin, but step is {self.step!r}. Give a step of "
+                "whole days, or leave day_starts out."
+            )
+
+    @property
+    def day_offset(self) -> int:
+        """The seconds from midnight to the start of a day."""
+        if self.day_starts is None:
+            return 0
+        clock = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?", str(self.day_starts).strip())
+        if clock is None:
+            raise InputError(f"day_starts is {self.day_starts!r}; give a time such as '09:00'.")
+        return int(clock[1]) * 3600 + int(clock[2]) * 60
 
     @property
     def length(self) -> int | None:
@@ -114,6 +135,27 @@ class Report:
     applied: set[str] = field(default_factory=set)  # the options that some file had a use for
     sources: list[Any] = field(default_factory=list)  # the files that were read
     step: int = DAY  # the seconds that each total covers
+    # Under `--absent-days dry`: the records whose gaps are outages, and whether any gap was dry.
+    outages: list[str] = field(default_factory=list)
+    found_dry_gaps: bool = False
+    accounts: list["Account"] = field(default_factory=list)  # one for each table
+    keeps_readings: bool = False  # Accounts then hold the raw values too, which takes memory.
+
+    @property
+    def account(self) -> "Account":
+        """The account of the table that is being read. Nobody sees that of a grid."""
+        from gpdgrid.readers.account import Account
+
+        return self.accounts[-1] if self.accounts else Account("")
+
+    def for_table(self, name: str) -> "Report":
+        """A report for one table, which a thread can fill. Its account is listed here at once."""
+        from gpdgrid.readers.account import Account
+
+        own = Report(keeps_readings=self.keeps_readings)
+        own.accounts.append(Account(name, values_dropped=own.dropped, notes=own.notes))
+        self.accounts.append(own.account)
+        return own
 
     @property
     def losses(self) -> list[str]:
@@ -132,3 +174,5 @@ class Report:
             self.note(text)
         self.dropped.update(other.dropped)
         self.applied |= other.applied
+        self.outages += other.outages
+        self.found_dry_gaps |= other.found_dry_gaps

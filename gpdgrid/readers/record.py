@@ -61,13 +61,42 @@ class Record:
     provenance: str = ""  # every attribute, in lower case, for telling who made the file
     spans: Spans | None = None
     blanks: NDArray[np.bool_] | None = None  # cells that were left empty
+    usual_code: str = ""  # the commonest word or number that was taken for missing
+    gaps: Seconds | None = None  # (gap, 2): the first and last stamp that was not measured
     line_of: Place | None = None
+    service: str | None = None  # that the file is known to come from; it may fix the next three
+    step: int | None = None  # seconds
+    absent: str | None = None  # "dry" if dry steps are left out
+    accumulation: str | None = None  # as the option of that name
     is_daily: bool = False  # the format fixes the units, the step and the meaning of a stamp
     is_screened: bool = False  # gpdgrid wrote these values
+    run: str | None = None  # of WRF, by its start, if the values are totals since then
 
     def __str__(self) -> str:
         named = isinstance(self.sites, Station) and not self.sites.named_after_file
         return f"{self.name} (station {self.sites.label})" if named else self.name
+
+    @property
+    def stamps(self) -> Seconds:
+        """`seconds`, of a record that is known to have dates."""
+        assert self.seconds is not None
+        return self.seconds
+
+    def in_order(self) -> "Record":
+        """A station's record in order of time. Rows with one stamp keep their order."""
+        if (np.diff(self.stamps) >= 0).all():
+            return self
+        return self.take(np.argsort(self.stamps, kind="stable"))
+
+    def with_rows(self, seconds: Seconds, values: Any) -> "Record":
+        """A station's record in order of time, with further rows that its file does not have."""
+        n_rows = self.values.size
+        longer = self.take(np.append(np.arange(n_rows), np.zeros(seconds.size, np.intp)))
+        longer.stamps[n_rows:] = seconds
+        longer.values[n_rows:] = values
+        if longer.blanks is not None:
+            longer.blanks[n_rows:] = False
+        return longer.in_order()
 
     def take(self, steps: NDArray[np.intp]) -> "Record":
         """These steps of a station's record."""

@@ -241,4 +241,5 @@ def _members(source: Source) -> list[Source]:
 def _looks_like_data(path: str) -> bool:
     name = _uncompressed_name(path).lower()
     is_aside = names.ASIDE.match(name) or name.endswith(_SIDECARS)
-    return name.endswith((*DATA_EXTENSIONS, ".zip")) and not is_aside
+    is_from_wrf = name.startswith("wrfout_") and "." not in name  # WRF gives its files no ending.
+    return (name.endswith((*DATA_EXTENSIONS, ".zip")) or is_from_wrf) and not is_aside

@@ -128,10 +128,7 @@ def find_step(
     usual = int(lengths[counts.argmax()])
     if usual <= DAY // 2:
         if DAY % usual or (lengths % usual).any():
-            raise InputError(
-                f"{where} has uneven time steps. If it has a row for each tip of the gauge, give "
-                "--absent-days dry; otherwise sum it to days first."
-            )
+            raise InputError(f"{where} has uneven time steps; sum it to even ones first.")
         return usual
     if is_ours and usual < 28 * DAY and not (usual % DAY or (seconds % usual).any()):
         return usual
@@ -148,6 +145,11 @@ def interval_starts(
     if stamps is None and (seconds % step == step // 2).all():
         return seconds - step // 2, "middle"
     if stamps is None:
-        whole_days_if_end = seconds.min() % DAY == step and seconds.max() % DAY == 0
-        stamps = "end" if usually_end or whole_days_if_end else "start"
+        stamps = "end" if usually_end else find_side(seconds, step)
     return seconds - step * (stamps == "end"), stamps
+
+
+def find_side(seconds: Seconds, step: int) -> str:
+    """Stamps that run from one step past midnight to midnight mark the ends of their steps."""
+    whole_days_if_end = seconds.min() % DAY == step and seconds.max() % DAY == 0
+    return "end" if whole_days_if_end else "start"

@@ -18,9 +18,11 @@ from gpdgrid import InputError, open_precipitation
 ROOT = os.environ.get("GPDGRID_TEST_DATA")
 pytestmark = pytest.mark.skipif(not ROOT, reason="set GPDGRID_TEST_DATA to the folder of cases/")
 TABLES, GRIDS = [], []
+SUBDAILY = {}
 if ROOT:
     CASES = Path(ROOT).resolve() / "cases"
     TABLES = json.loads((CASES / "tables/answers.json").read_text(encoding="utf-8"))
+    SUBDAILY = json.loads((CASES / "subdaily/answers.json").read_text(encoding="utf-8"))
     spec = importlib.util.spec_from_file_location("grid_cases", CASES / "grids.py")
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
     GRIDS = module.CASES
@@ -37,6 +39,26 @@ CAUSES = {
     "wrf_daily_running_total": "running total",
     "precipitable_water": "Cannot tell which variable.*Precipitable Water",
 }
+
+
+@pytest.mark.parametrize("name", SUBDAILY)
+def test_subdaily(name):
+    case = SUBDAILY[name]
+    path = CASES / "subdaily" / name
+    options = case["options"]
+    if "expected_error" in case:
+        with pytest.raises(InputError, match=r"holds annual maxima.*open_maxima"):
+            open_precipitation(path, **options)
+        return
+    if name == "sources_in_columns.dat":
+        with pytest.raises(InputError, match="--variable one of: column 4"):
+            open_precipitation(path, **options)
+        options = options | {"variable": "column 4"}
+    pr = open_precipitation(path, **options)
+    assert float(pr.sum()) == pytest.approx(case["total_mm"], abs=0.02)
+    assert abs(int(pr.count()) - case["n_valid_steps"]) <= ("tolerance" in case)
+    assert float(pr.max()) == pytest.approx(case["max_mm"], abs=0.001)
+    assert pr.max("station").sel(time=case["max_time"]).item() == pr.max().item()
 
 
 @pytest.mark.parametrize("case", TABLES, ids=lambda case: case["file"])

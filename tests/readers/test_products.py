@@ -360,3 +360,151 @@ def test_kerchunk_references(tmp_path, name):
 
 def test_an_array_is_read_as_if_it_were_saved():
     check(open_precipitation((THREE_HOURLY / 3).assign_attrs(units="mm/h")), SUMMED)
+
+
+@pytest.mark.parametrize(
+    ("attrs", "encoding"),
+    [
+        ({"valid_range": [0.0, 30.0]}, None),
+        ({"valid_max": float(DAILY.max()) - 0.1}, None),  # It cuts off one storm alone.
+        ({"valid_range": np.int16([0, 300])}, {"dtype": "i2", "scale_factor": 0.1}),
+    ],
+)
+def test_a_valid_range_that_cuts_off_the_tail(read, attrs, encoding):
+    data = DAILY.assign_attrs(attrs)
+    encoding = encoding and encoding | {"_FillValue": -1}
+    with pytest.raises(InputError, match="--valid-range ignore to keep them"):
+        read(data, encoding)
+    check(read(data, encoding, valid_range="ignore"), DAILY)
+    with pytest.warns(UserWarning, match="outside the range"):
+        applied = read(data, encoding, valid_range="apply")
+    check(applied, DAILY.where(attrs.get("valid_max", 30.01) >= DAILY))
+
+
+def test_valid_range_is_not_silently_ignored(read):
+    with pytest.warns(UserWarning, match="no use for it: --valid-range"):
+        read(DAILY, valid_range="ignore")
+
+
+HOURLY = rain(24 * 12, "h", "2001-01-01 01:00", mean=2)
+RATE_UNITS = {"units": "kg m**-2 s**-1"}
+
+
+def era5_rate(name, **attrs):
+    return (HOURLY / 3600).rename(name).assign_attrs(RATE_UNITS, **attrs)
+
+
+@pytest.mark.parametrize("name", ["mtpr", "avg_tprate", "mean_total_precipitation_rate"])
+def test_era5_mean_rates_cover_the_hour_before_their_stamp(read, name):
+    rate = era5_rate(name, GRIB_stepType="avg")
+    hours = HOURLY.assign_coords(time=HOURLY.time - np.timedelta64(1, "h"))
+    days = hours.resample(time="D").sum()
+    check(read(rate[:-1])[:-1], days[:-1])
+    for every in (3, 6, 24):
+        with pytest.raises(InputError, match="covers one hour, so extremes would be too high"):
+            read(rate[every - 1 :: every])
+    means = rate.coarsen(time=6, coord_func="max").mean().assign_attrs(rate.attrs)
+    check(read(means, accumulation="step"), days)
+    averaged = (days / 86400).to_dataset(name=name).assign_attrs(history="cdo daymean era5.nc")
+    averaged[name].attrs = rate.attrs
+    check(read(averaged), days)
+
+
+@pytest.mark.parametrize(("name", "units"), [("mtpr", "kg m-2 s-1"), ("tp", "m")])
+def test_era5s_ensemble_covers_three_hours(read, name, units):
+    factor = 1000 if units == "m" else 10800
+    members = (AT_ENDS / factor).expand_dims(number=range(10)).rename(name)
+    members.attrs = {"units": units}
+    check(read(members).isel(number=0), SUMMED)
+    with pytest.raises(InputError, match="covers three hours"):
+        read(members.isel(time=slice(1, None, 2)))
+
+
+def test_rates_at_an_instant_draw_a_warning(read):
+    rate = (THREE_HOURLY / 3).assign_attrs(units="mm/h")
+    check(read(rate.assign_attrs(cell_methods="time: mean")), SUMMED)
+    with pytest.warns(UserWarning, match="rate at an instant"):
+        read(rate.assign_attrs(cell_methods="time: point"))
+
+
+@pytest.mark.parametrize(
+    "attrs", [{"long_name": "Climate Hazards group InfraRed Precipitation with Stations"}, {}]
+)
+def test_chirps_misnames_its_rain(read, attrs):
+    chirps = DAILY.rename("precip").assign_attrs(attrs, units="mm/day")
+    check(read(chirps.assign_attrs(standard_name="convective precipitation rate")), DAILY)
+    with pytest.raises(InputError, match="Cannot tell which variable"):
+        read(chirps.assign_attrs(standard_name="convective_precipitation_flux"))
+
+
+@pytest.mark.parametrize(
+    ("name", "below"), [("precipitation", "Grid/Intermediate"), ("precipitationCal", "Grid")]
+)
+def test_a_folder_of_imerg_granules(tmp_path, name, below):
+    """Versions 7 and 6, which differ in the names and groups of their variables."""
+    halves = rain(4, "30min", "2020-06-01").transpose("time", "lon", "lat")
+    for step, start in enumerate(halves.indexes["time"]):
+        seconds = int(start.timestamp())
+        clock = {"units": "seconds since 1970-01-01 00:00:00 UTC", "bounds": "time_bnds"}
+        rate = (2 * halves[[step]]).assign_attrs(units="mm/hr")
+        rate = rate.assign_coords(time=("time", [seconds], clock))
+        bounds = (("time", "nv"), [[seconds, seconds + 1800]])
+        other = (rate.dims, rate.values + 1, rate.attrs)
+        path = tmp_path / f"3B-HHR.MS.MRG.3IMERG.{start:%Y%m%d-S%H%M%S}.V07B.HDF5"
+        xr.Dataset({name: rate, "time_bnds": bounds}).to_netcdf(path, group="Grid")
+        estimates = xr.Dataset({"precipitationUncal": other, "IRprecipitation": other})
+        estimates.to_netcdf(path, "a", group=below)
+        path.with_suffix(".HDF5.xml").write_text("<S4PAGranuleMetaDataFile/>")
+    check(open_precipitation(tmp_path, step="native"), halves)
+    check(open_precipitation(path, step="native"), halves[-1:])
+
+
+@pytest.mark.parametrize("dims", [("obs", "station"), ("station", "obs")])
+@pytest.mark.parametrize("time", ["time", "t_obs"])
+@pytest.mark.parametrize("has_ids", [True, False])
+def test_stations_with_stamps_of_their_own_in_either_order(read, dims, time, has_ids):
+    depths = DAILY.values[:, :, 0].copy()  # (obs, station)
+    days = np.arange(400.0)[:, None] + [0, 10, 20]
+    depths[-5:, 1] = days[-5:, 1] = np.nan
+    clock = {"units": "days since 2001-01-01", "standard_name": "time"}
+    data = xr.Dataset(
+        {"pr": (("obs", "station"), depths, MM), time: (("obs", "station"), days, clock)},
+        {"lat": ("station", LAT), "lon": ("station", LON[:3])},
+    ).transpose(*dims)
+    if has_ids:
+        data["label"] = ("station", ["a", "b", "c"], {"cf_role": "timeseries_id"})
+    pr = read(data.rename_dims(station="n", obs="k"))
+    np.testing.assert_array_equal(pr.lat, LAT)
+    for station, delay in enumerate([0, 10, 20]):
+        found = pr.isel(station=station)[delay : delay + 400]
+        np.testing.assert_allclose(found, depths[:, station], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda data: data.assign_coords(lat=data.lat + 1e-12),
+        lambda data: data.assign_coords(lon=(data.lon + 0.003).astype("f4")),
+        lambda data: data.isel(lat=slice(None, None, -1)),
+        lambda data: data.assign_coords(lon=data.lon - 360),
+    ],
+)
+def test_members_whose_coordinates_differ_in_form(tmp_path, change):
+    DAILY.expand_dims(member=[1]).to_netcdf(tmp_path / "r1.nc")
+    change(DAILY / 2).assign_attrs(MM).expand_dims(member=[2]).to_netcdf(tmp_path / "r2.nc")
+    pr = open_precipitation(tmp_path)
+    np.testing.assert_array_equal(pr.lat, LAT)
+    check(pr.sel(member=1), DAILY)
+    check(pr.sel(member=2), DAILY / 2)
+
+
+def test_members_of_a_curvilinear_grid_and_of_another_grid(tmp_path):
+    bare = DAILY.drop_vars(["lat", "lon"]).rename(lat="y", lon="x")
+    latitude, longitude = np.meshgrid(LAT, LON, indexing="ij")
+    for member, shift in enumerate([0, 1e-12, 0.25]):
+        places = {"lat": (("y", "x"), latitude + shift), "lon": (("y", "x"), longitude)}
+        data = bare.assign_coords(places).expand_dims(member=[member])
+        data.to_netcdf(tmp_path / f"r{member}.nc")
+    assert open_precipitation(tmp_path / "r[01].nc").lat.dims == ("y", "x")
+    apart = open_precipitation(tmp_path / "r[02].nc").lat
+    np.testing.assert_allclose(apart.diff("member"), 0.25)

@@ -24,7 +24,7 @@ class Format(NamedTuple):
 # In the order in which they are asked. Grids come first, which spares them the import of Arrow.
 FORMATS = (
     Format("Zarr", "zarr_store", (".zarr",), is_gridded=True),
-    Format("NetCDF", "netcdf_file", (".nc", ".nc4", ".cdf"), is_gridded=True),
+    Format("NetCDF", "netcdf_file", (".nc", ".nc4", ".cdf", ".hdf5", ".h5"), is_gridded=True),
     Format("GeoTIFF and BIL", "raster", (".tif", ".tiff", ".bil"), is_gridded=True),
     Format("GRIB", "grib", (".grib", ".grib2", ".grb", ".grb2"), is_gridded=True),
     Format("kerchunk", "kerchunk_references", (), is_gridded=True),

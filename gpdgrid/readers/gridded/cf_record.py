@@ -10,14 +10,21 @@ import xarray as xr
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.units import without_pint
+from gpdgrid.kernels.arrays import Flags
 from gpdgrid.readers import names
 from gpdgrid.readers.gridded.lazy_values import in_chunks
 from gpdgrid.readers.gridded.ragged import station_samples
 from gpdgrid.readers.gridded.site_labels import name_stations, with_site_labels
 from gpdgrid.readers.gridded.stamps import find_stamps, find_time
-from gpdgrid.readers.gridded.variables import candidates, find_encoding, find_variable
+from gpdgrid.readers.gridded.variables import (
+    candidates,
+    find_encoding,
+    find_variable,
+    is_plainly_precipitation,
+)
+from gpdgrid.readers.gridded.wrf import Recipe, find_recipe
 from gpdgrid.readers.read_options import ReadOptions
-from gpdgrid.readers.record import Record
+from gpdgrid.readers.record import Record, Values
 from gpdgrid.readers.sources import Source
 from gpdgrid.readers.subset import wanted
 from gpdgrid.readers.time_axis import decode_time
@@ -50,7 +57,11 @@ def choose_group(
     if not path and candidates(root, options):
         return root
     groups = {name.strip("/"): group for name, group in open_groups().items()}
-    found = [n for n, group in groups.items() if path in ("", n) and candidates(group, options)]
+    likeliest = {n: candidates(group, options) for n, group in groups.items() if path in ("", n)}
+    found = [name for name, variables in likeliest.items() if variables]
+    # IMERG keeps the estimates that went into its `precipitation` in a group below it.
+    plain = [n for n in found if is_plainly_precipitation(groups[n], likeliest[n][0])]
+    found = plain or found
     if len(found) > 1 or (not found and len(groups) > 1):
         choices = [f"{n}/{v}".lstrip("/") for n in found or groups for v in groups[n].data_vars]
         raise InputError(
@@ -87,7 +98,8 @@ def records_of_object(data: xr.DataArray | xr.Dataset, options: ReadOptions) -> 
 def to_records(dataset: xr.Dataset, source: Source | None, options: ReadOptions) -> list[Record]:
     """The precipitation of a Dataset that was opened `UNDECODED`; lazy, unless it is ragged."""
     where = source.name if source else "The data"
-    variable = find_variable(dataset, options, where)
+    recipe = find_recipe(dataset, options, where)
+    variable = recipe.parts[0] if recipe else find_variable(dataset, options, where)
     raw, time = dataset[variable], find_time(dataset, variable)
     if raw.size == 0:
         raise InputError(f"{where}: {variable!r} holds no values.")
@@ -115,19 +127,47 @@ def to_records(dataset: xr.Dataset, source: Source | None, options: ReadOptions)
         dataset = _stack_forecasts(dataset, variable, time, source)
     stamps = find_stamps(dataset, variable, where)
     data = with_site_labels(dataset, variable, stamps.dim)
-    data = in_chunks(data, source, wanted(data, stamps, options))
+    needed = wanted(data, stamps, options)
+    data = in_chunks(data, source, needed)
+    if recipe:
+        data = data.copy(deep=False, data=_sum_of_terms(dataset, recipe, data.dims, source, needed))
     data = data.drop_vars([stamps.name], errors="ignore")
     data = data.expand_dims("time") if stamps.dim is None else data.rename({stamps.dim: "time"})
     data = name_stations(_merge_versions(data))
     record.sites, record.values, record.axis = data, data.data, data.get_axis_num("time")
     record.seconds, record.bounds, record.calendar = stamps[2:]
-    return [record]
+    return [_described_by(recipe, record) if recipe else record]
+
+
+def _sum_of_terms(
+    dataset: xr.Dataset,
+    recipe: Recipe,
+    dims: tuple[Hashable, ...],
+    source: Source | None,
+    needed: Mapping[Any, Flags] | None,
+) -> Values:
+    """Lazily, and in float64: with its buckets, a long run's total is too large for float32."""
+    terms = []
+    for name, weight in recipe.terms:
+        levels = [dim for dim in dataset[name].dims if dim not in dims]
+        term = in_chunks(dataset[name].squeeze(levels), source, needed).transpose(*dims)
+        terms.append(weight * term.data.astype(np.float64))
+    return sum(terms[1:], terms[0])
+
+
+def _described_by(recipe: Recipe, record: Record) -> Record:
+    record = replace(record, title=recipe.title, units=record.units or "mm", run=recipe.run)
+    if recipe.window and record.seconds is not None:
+        record.bounds = np.column_stack([record.seconds - recipe.window, record.seconds])
+        record.cell_methods = "time: sum"
+    return record
 
 
 def _ragged_records(
     record: Record, raw: xr.DataArray, time: xr.DataArray, samples: Iterable[Any]
 ) -> Iterator[Record]:
-    values, stamps = raw.values.ravel(), time.values.ravel()
+    values = raw.values.ravel()
+    stamps = time.transpose(*raw.dims).values.ravel()
     for station, rows in samples:
         if (rows := rows[stamps[rows] == stamps[rows]]).size:  # padding has no stamps
             seconds, calendar = decode_time(stamps[rows], time.attrs, record.name)

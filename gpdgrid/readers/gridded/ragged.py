@@ -8,7 +8,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.readers.gridded.site_labels import name_stations, with_site_labels
+from gpdgrid.geo.coordinates import find_lat_lon
+from gpdgrid.readers import names
+from gpdgrid.readers.gridded.site_labels import find_station_dim, name_stations, with_site_labels
 from gpdgrid.readers.record import Station
 
 
@@ -17,17 +19,31 @@ def station_samples(
 ) -> Iterator[tuple[Station, NDArray[np.intp]]] | None:
     """Each station and its positions among the flattened values; None for any other layout."""
     data = dataset[variable]
-    has_own_stamps = dataset[time].dims == data.dims
+    has_own_stamps = set(dataset[time].dims) == set(data.dims)
     layout = _ragged_layout(dataset, data, where)
     if layout is not None:
         if data.ndim > 1 or not has_own_stamps:
             raise InputError(f"{where} holds ragged profiles, not a time series for each station.")
         return _stations(dataset, *layout)
-    if time == "time" and data.ndim == 2 and has_own_stamps:  # Each station has a padded row.
-        stations, row_length = data.shape
-        owners = np.repeat(np.arange(stations), row_length)
-        return _stations(dataset, data.dims[0], owners)
+    # Each station has a padded row or column. The two axes of `valid_time` are those of forecasts.
+    if time != "valid_time" and data.ndim == 2 and has_own_stamps:
+        dim = _instance_dim(dataset, data)
+        owners = np.indices(data.shape)[data.dims.index(dim)]
+        return _stations(dataset, dim, owners.ravel())
     return None
+
+
+def _instance_dim(dataset: xr.Dataset, data: xr.DataArray) -> Hashable:
+    """Which of two dimensions is that of the stations. CF allows either order."""
+    labelled = dataset.set_coords(list(dataset.data_vars))[data.name]
+    named = find_station_dim(labelled)
+    if named is not None:
+        return named
+    position = find_lat_lon(labelled)
+    if position and labelled[position[0]].ndim == 1:
+        return labelled[position[0]].dims[0]
+    first, second = data.dims
+    return second if names.plain(first) in ("obs", "time") else first
 
 
 def _ragged_layout(

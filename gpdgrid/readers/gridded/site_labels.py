@@ -106,7 +106,7 @@ def _angle(name: Hashable, values: xr.Variable | xr.DataArray) -> str | None:
 def name_stations(data: xr.DataArray) -> xr.DataArray:
     """Give a network of stations the names that the other readers give it."""
     position = find_lat_lon(data)
-    dim = _station_dim(data)
+    dim = find_station_dim(data)
     if dim is None:
         return data
     along = [name for name in data.coords if name != dim and data[name].dims == (dim,)]
@@ -133,7 +133,8 @@ def name_stations(data: xr.DataArray) -> xr.DataArray:
     return data.rename(free)
 
 
-def _station_dim(data: xr.DataArray) -> Hashable | None:
+def find_station_dim(data: xr.DataArray) -> Hashable | None:
+    """The dimension that is named for stations, or that holds their ids."""
     for dim in data.dims:
         if _says_station(dim):
             return dim

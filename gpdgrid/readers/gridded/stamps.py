@@ -108,11 +108,18 @@ def find_time(dataset: xr.Dataset, variable: Hashable) -> Hashable | None:
         for name, values in dataset.variables.items()
         if name != variable
         and set(values.dims) <= set(dims)
-        and (values.ndim < 2 or name in ("valid_time", "time"))
+        and (
+            values.ndim < 2 or name in ("valid_time", "time") or _is_time_of_stations(values, dims)
+        )
     }
     best = max(ranks, key=ranks.__getitem__, default=None)
     usable = best is not None and ranks[best] and (dataset[best].ndim or "time" not in dims)
     return best if usable else None
+
+
+def _is_time_of_stations(values: xr.Variable, dims: tuple[Hashable, ...]) -> bool:
+    """Whether these are stamps for each station and observation, under a name of the file's own."""
+    return len(dims) == 2 and values.attrs.get("standard_name") == "time"
 
 
 def marked_as_time(dataset: xr.Dataset) -> set[Hashable]:

@@ -20,6 +20,9 @@ _STANDARD_NAMES = (
 # What NetCDF leaves in cells that were never written. Bytes have no such value.
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
 _FLOAT_FILL = 9.969209968386869e36
+OUR_RESULTS = frozenset({"gpdgrid_options", "gpdgrid_interpolation"})  # attributes that mark them
+# CHIRPS gives this as the standard name of all its rain. CF's own names have no spaces.
+_CHIRPS_MISNOMER = "convective precipitation rate"
 
 
 class NoPrecipitation(InputError):
@@ -39,7 +42,16 @@ def _fields(dataset: xr.Dataset) -> list[str]:
 
 def _description(dataset: xr.Dataset, name: str) -> str:
     attrs = dataset.variables[name].attrs
-    return names.plain(f"{name} {attrs.get('long_name', '')} {attrs.get('standard_name', '')}")
+    standard_name = str(attrs.get("standard_name", ""))
+    if standard_name == _CHIRPS_MISNOMER:
+        standard_name = "precipitation"
+    return names.plain(f"{name} {attrs.get('long_name', '')} {standard_name}")
+
+
+def is_plainly_precipitation(dataset: xr.Dataset, name: str) -> bool:
+    """Whether a variable has one of the usual names, or a standard name, of precipitation."""
+    has_standard_name = dataset[name].attrs.get("standard_name") in _STANDARD_NAMES
+    return has_standard_name or bool(names.PRECIPITATION.fullmatch(names.plain(name)))
 
 
 def candidates(dataset: xr.Dataset, options: ReadOptions) -> list[str]:

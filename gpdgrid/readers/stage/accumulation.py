@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.core.lengths import describe_length
+from gpdgrid.core.lengths import HOUR, describe_length
 from gpdgrid.core.units import DAY, Units
 from gpdgrid.readers.record import Record, Series
 from gpdgrid.readers.stage.counters import watch
@@ -23,6 +23,10 @@ _NAMED_WINDOW = re.compile(r"(?:^|_)(\d{1,3})_?(?:h|hr|hrs|hours?|hourly)(?:_|$)
 _SINCE_THE_START = re.compile(
     r"^rain(?:nc|c|sh)_|since_(?:the_)?(?:start|begin|simulation|model|init)"
 )
+_MEAN_RATE = re.compile(r"^(?:mtpr|avg_tprate)(?:_|$)|mean_total_precipitation_rate")
+_AVERAGED = re.compile(r"(?:day|daily|time|timsel|hour)_?:? ?(?:mean|avg)|how=.?mean")
+_SNAPSHOT = re.compile(r"time: point|grib_steptype': 'instant")
+_ERA5_MEMBERS = 10
 _SUMMED = re.compile(r"(?:day|daily|time|hour)_?:? ?sum|how=.?sum")
 
 
@@ -32,7 +36,8 @@ def is_from_ecmwf(record: Record) -> bool:
         return False
     marks = r"ecmwf|era-?5|grib_to_netcdf|valid_time"
     in_metres = record.description.startswith("total_precipitation") and record.units == "m"
-    return record.title == "variable 'tp'" or in_metres or bool(re.search(marks, record.provenance))
+    is_their_name = record.title == "variable 'tp'" or _MEAN_RATE.search(record.description)
+    return bool(is_their_name or in_metres or re.search(marks, record.provenance))
 
 
 def usually_ends(record: Record) -> bool:
@@ -113,6 +118,7 @@ def find_accumulation(
     if given is not None:
         return given
     if units.seconds is not None:
+        _check_rate(record, step)
         return "step"
     # Straight from ECMWF, a value covers one hour however few of the hours were downloaded.
     untouched = units.millimetres == 1000 and record.bounds is None
@@ -139,14 +145,35 @@ def find_accumulation(
     if behaviour != "falls" and (behaviour != "unclear" or raw or _is_era5_land(record)):
         cause = "it does not say" if behaviour == "unclear" else "they hardly fall within a day"
         raise InputError(f"{record} may hold running totals: {cause}. {_CHOICE}")
-    if untouched and is_from_ecmwf(record) and step > 3600 and not _is_ensemble(record):
-        raise InputError(
-            f"{record} has {describe_length(step)} steps, but each ERA5 value covers one hour, "
-            "so sums would be too low. Download every hour, or give --accumulation step if the "
-            "values do cover whole steps."
-        )
+    if untouched and is_from_ecmwf(record):
+        _refuse_thinned_era5(record, step, "sums would be too low", "summed")
     return "step"
 
 
-def _is_ensemble(record: Record) -> bool:
-    return getattr(record.sites, "sizes", {}).get("number", 1) > 1
+def _check_rate(record: Record, step: int) -> None:
+    """A rate is taken to last its whole step. One of a shorter time makes storms far too large."""
+    is_of_whole_step = record.bounds is not None or _AVERAGED.search(record.provenance)
+    if is_of_whole_step or step <= HOUR:
+        return
+    if _MEAN_RATE.search(record.description) and is_from_ecmwf(record):
+        _refuse_thinned_era5(record, step, "extremes would be too high", "averaged")
+    elif _SNAPSHOT.search(record.provenance):
+        warnings.warn(
+            f"{record}: {record.title} is the rate at an instant, and is taken to last for each "
+            f"{describe_length(step)} step, which inflates extremes. Prefer a mean or a total.",
+            stacklevel=2,
+        )
+
+
+def _refuse_thinned_era5(record: Record, step: int, effect: str, combined: str) -> None:
+    """ERA5's totals and mean rates cover the hour before their stamp; its ensemble's, three."""
+    members = getattr(record.sites, "sizes", {}).get("number", 1)
+    if members > _ERA5_MEMBERS:  # These are forecasts, whose steps differ from system to system.
+        return
+    covered, words = (HOUR, "one hour") if members == 1 else (3 * HOUR, "three hours")
+    if step > covered:
+        raise InputError(
+            f"{record} has {describe_length(step)} steps, but each ERA5 value covers {words}, "
+            f"so {effect}. Download every time of day, or give --accumulation step if the "
+            f"values were {combined} over whole steps."
+        )

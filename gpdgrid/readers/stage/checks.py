@@ -7,17 +7,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.lengths import spell_length
 from gpdgrid.core.notices import warn_once
-from gpdgrid.core.units import DAY, Units
+from gpdgrid.core.units import DAY, RECORD_MM, Units
 from gpdgrid.quality import symptoms
-from gpdgrid.readers.read_options import ReadOptions
-from gpdgrid.readers.record import Place, Record
+from gpdgrid.quality.world_records import world_record
+from gpdgrid.readers.read_options import ReadOptions, Report
+from gpdgrid.readers.record import Place, Record, Series
 from gpdgrid.readers.stage.accumulation import COUNTER_CURE
-from gpdgrid.readers.stage.conversion import NINES, NOISE_MM, find_units, numeric_codes
+from gpdgrid.readers.stage.conversion import (
+    BEYOND_SHORT_RECORD,
+    NINES,
+    NOISE_MM,
+    find_units,
+    numeric_codes,
+    without_codes,
+)
 from gpdgrid.readers.time_axis import Seconds, show_time
 
 MAX_YEARS = 500
 _STRAY_GAP_YEARS = 60
+_MOST_SLIPS = 5  # different values; more than a few impossible ones are no slips
 
 
 def check_span(seconds: Seconds, place: Place) -> None:
@@ -86,33 +96,32 @@ def _refuse_code_for_dry(record: Record, negative: NDArray[np.bool_], options: R
         )
 
 
-def refuse_if_wet_only(where: str, seconds: Seconds, values: NDArray[Any], step: int) -> None:
-    """Left as gaps, omitted dry steps would make each year look a fraction of its length."""
-    if symptoms.lacks_dry_steps(values, seconds // step, DAY / step):
-        seen = "has hardly any zeros and many gaps"
-    elif _has_rows_only_in_storms(seconds // step, values):
-        seen = "has rows only in short spells, nearly all of them wet"
-    else:
+def refuse_beyond_world_record(record: Record, step: int, options: ReadOptions) -> None:
+    """More rain than ever fell in so short a step is a code, a longer total, or in other units."""
+    units = find_units(record, options)
+    values = without_codes(record, options).values
+    depths = values * units.factor(step)
+    limit = world_record(step)
+    # Values beyond even the daily record are plainly no rain, and `Conversion` drops them.
+    rows = np.flatnonzero((depths > limit) & (depths <= RECORD_MM))
+    if not rows.size:
         return
+    distinct = np.unique(values[rows])
+    cure = "So many values are that the units or the column must be wrong; check --units."
+    if distinct.size <= max(_MOST_SLIPS, np.count_nonzero(values > 0) / 1000):
+        codes = " ".join(f"--missing-values {value:.10g}" for value in distinct)
+        cure = f"If {units.text} are the right units, give {codes} to drop such values."
     raise InputError(
-        f"{where} {seen}, as if dry days were left out. Give --absent-days dry if they were, or "
-        "--absent-days missing if the gaps are gaps; if a sign such as - means dry, --dry-values."
+        f"{record.place(rows[0])}: {depths[rows[0]]:.5g} mm in {spell_length(step)} is beyond the "
+        f"world record of about {limit:.0f} mm. {cure}"
     )
 
 
-def _has_rows_only_in_storms(steps: Seconds, values: NDArray[Any]) -> bool:
-    if steps.size > np.ptp(steps) / 2:
-        return False
-    order = np.argsort(steps, kind="stable")
-    starts = np.flatnonzero(np.diff(steps[order], prepend=steps.min() - 2) > 1)
-    wet = np.add.reduceat(values[order] > 0, starts) > 0
-    # Seasons and years are all wet too, but they are long, and so are mostly dry within.
-    is_brief = (
-        steps.size / starts.size < 10
-        or np.mean(values > 0) > 0.6
-        or steps.size < np.ptp(steps) / 15
-    )
-    return bool(starts.size >= 4 and wet.mean() >= 0.95 and is_brief)
+def without_world_records(series: Series, step: int, report: Report) -> Series:
+    """A gauge's totals, less those that no rain can explain."""
+    is_beyond = series.values > world_record(step)
+    report.drop(BEYOND_SHORT_RECORD, is_beyond.sum())
+    return series.replacing(is_beyond, np.nan)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from gpdgrid.core.notices import begin_run, warn_once
 from gpdgrid.core.units import RECORD_MM, Units, require_units
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Values
+from gpdgrid.readers.stage.valid_range import KEEP_THEM, refuse_if_tail
 
 # Numerical noise in models, and the code that some services use for a trace, reach -0.1 mm.
 NOISE_MM = 0.1001
@@ -24,7 +26,9 @@ NOISE_MM = 0.1001
 NEGATIVE = "negative"
 BEYOND_RECORD = f"above the world record of {RECORD_MM:,.0f} mm in a day"
 OUT_OF_RANGE = "outside the range that the file calls valid"
-LOSSES = (NEGATIVE, BEYOND_RECORD, OUT_OF_RANGE)  # those that draw a warning
+BEYOND_SHORT_RECORD = "above the world record for their duration"
+# These losses draw a warning.
+LOSSES = (NEGATIVE, BEYOND_RECORD, BEYOND_SHORT_RECORD, OUT_OF_RANGE)
 CODED = "codes for missing, such as 999.9"
 NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
 
@@ -46,6 +50,7 @@ class Conversion(NamedTuple):
     valid: tuple[float, float] = (-np.inf, np.inf)
     limit: float = RECORD_MM
     dry: tuple[float, ...] = ()  # codes for no rain
+    trusts_valid: bool = False  # The user has said that values outside `valid` are faults.
 
     def __call__(self, values: NDArray[Any]) -> tuple[NDArray[Any], Counter[str]]:
         """The block with NaN for what cannot be rain, and a count of those by reason.
@@ -69,11 +74,12 @@ class Conversion(NamedTuple):
         low, high = min(self.valid[0], 0) - noise, self.valid[1] * (1 + 2e-7) + self.packing / 2
         if extremes[0] < low or extremes[1] > high:
             outside = ((values < low) | (values > high)) & ~np.isnan(result)
-            fault, cure = (
-                f"{self.where} has many values {OUT_OF_RANGE}",
-                "its valid_range or valid_max",
-            )
-            result, lost[OUT_OF_RANGE] = _without(result, outside, fault, cure, 0.01)
+            if not self.trusts_valid:
+                refuse_if_tail(self.where, result[values > high], self.valid[1] * self.factor)
+            fault = f"{self.where} has many values {OUT_OF_RANGE}"
+            share = np.inf if self.trusts_valid else 0.01
+            cure = "--variable, or give --valid-range apply if they are faults"
+            result, lost[OUT_OF_RANGE] = _without(result, outside, fault, cure, share)
         if lowest < -NOISE_MM:
             fault = f"{self.where} has many negative values"
             result, lost[NEGATIVE] = _without(result, result < -NOISE_MM, fault, "--variable", 0.05)
@@ -143,15 +149,32 @@ def in_millimetres(
     # 999.9 and its kin are codes wherever they would be a metre of rain or more.
     nines = [code for code in NINES if code * units.millimetres >= 998 and not record.is_daily]
     packing, offset, stated, valid = record.encoding
+    if np.isfinite(valid).any():
+        report.applied.add("valid_range")
+    if options.valid_range == "ignore":
+        valid = (-np.inf, np.inf)
     # Users know a packed file's code as it is stored, or as it unpacks.
     packed = [code * packing + offset for code in given if packing and not 0 <= code < 9999]
     codes = (*given, *packed, *stated, *nines)
     conversion = Conversion(record.name, factor, record.dtype, codes, packing, valid, dry=dry)
+    conversion = conversion._replace(trusts_valid=options.valid_range == "apply")
     if options.accumulation == "counter":  # its readings have no limit; their differences do
         conversion = conversion._replace(
             dtype=np.float64, codes=(*given, *packed, *stated), limit=np.inf
         )
     return conversion.apply(record.values, report, check)
+
+
+def without_codes(record: Record, options: ReadOptions) -> Record:
+    """A station's values with their codes resolved, so that rows can be added to each other."""
+    values = record.values
+    depths = values * find_units(record, options).millimetres
+    is_missing = np.isin(values, numeric_codes(options.missing_values)) | (depths < -NOISE_MM)
+    if options.accumulation != "counter":
+        is_missing |= np.isin(values, NINES) & (depths >= 998)
+    is_dry = np.isin(values, numeric_codes(options.dry_values))
+    values = np.where(is_missing, np.nan, np.maximum(values, 0))
+    return replace(record, values=np.where(is_dry, 0, values))
 
 
 def numeric_codes(given: Sequence[str | float]) -> tuple[float, ...]:
@@ -179,7 +202,8 @@ def _without(
 
 
 def describe_loss(where: str, reason: str) -> str:
-    return f"{where} has values that are {reason}; they are treated as missing."
+    text = f"{where} has values that are {reason}; they are treated as missing."
+    return f"{text} {KEEP_THEM}" if reason == OUT_OF_RANGE else text
 
 
 def _convert_block(

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from gpdgrid.core.errors import InputError
@@ -19,6 +20,8 @@ _SAMPLES = 6
 _CLEAR_CHANGE_MM = 0.05  # well above the noise of packing
 _DRIFT_SHARE = 0.02  # of a reading: a smaller fall is drift
 _CLEAR_RISES = 30  # without a fall among them, at one time of day
+_LARGEST_WOBBLE_MM = 5  # A larger fall is taken for an emptying.
+_LEAST_DROPOUT_MM = 10  # From a lower reading, one shower could bring a counter back after a reset.
 
 
 class Movements(NamedTuple):
@@ -139,6 +142,9 @@ def take_differences(series: Series, step: int, calendar: str, across_gaps: bool
     """
     seconds = series.seconds
     steps = np.arange(seconds.size)
+    is_one_gauge = series.values.ndim == 1 and not series.is_lazy
+    if is_one_gauge:
+        series = _without_dropouts(series)
     reading = series.values
     previous = series.take(np.maximum(steps - 1, 0)).values
     later_axes = reading.ndim - series.axis - 1
@@ -151,7 +157,14 @@ def take_differences(series: Series, step: int, calendar: str, across_gaps: bool
     begins_month = np.reshape(to_dates(seconds, calendar).day <= latest_day, along_time)
 
     was_emptied = reading < previous / 2  # Evaporation takes only a little.
-    rise = np.maximum(reading - previous, 0)
+    reset_places = np.flatnonzero(daily_resets)
+    if reset_places.size == 2 and np.ptp(reset_places) * step == 3600:
+        # The reset follows summer time, so on any day only one of these hours has it.
+        follows_daily_reset = follows_daily_reset & (reading < previous)
+    level = previous
+    if is_one_gauge and _wobbles(reading):
+        level = _high_water_mark(series, was_emptied | follows_daily_reset)
+    rise = np.maximum(reading - level, 0)
     gain = np.where(was_emptied & (reading > 0), np.nan, rise)
     was_reset = follows_daily_reset | (begins_month & was_emptied)
     gain = np.where(was_reset, reading, gain).round(4)
@@ -162,3 +175,39 @@ def take_differences(series: Series, step: int, calendar: str, across_gaps: bool
         waits = np.diff(seconds, prepend=seconds[0] - 2 * step)
         is_unknown = waits > 1.5 * step
     return series._replace(values=gain).replacing(is_unknown, np.nan)
+
+
+def _without_dropouts(series: Series) -> Series:
+    """A reading that falls to nothing and soon jumps back to where it was is no reset."""
+    reading = series.values
+    change = np.diff(reading)
+    falls = np.flatnonzero((reading[1:] < reading[:-1] / 2) & (reading[:-1] > _LEAST_DROPOUT_MM))
+    rises = np.flatnonzero(change > 0)
+    is_dropout = np.zeros(reading.size, bool)
+    for fall in falls[falls < rises.max(initial=0)]:
+        back = rises[np.searchsorted(rises, fall)] + 1
+        is_soon = series.seconds[back] - series.seconds[fall] <= DAY
+        if is_soon and abs(reading[back] - reading[fall]) <= _DRIFT_SHARE * reading[fall]:
+            is_dropout[fall + 1 : back] = True
+    return series.replacing(is_dropout, np.nan)
+
+
+def _wobbles(reading: NDArray[Any]) -> bool:
+    """Whether small falls are mostly made good again. Evaporation is not, until it rains."""
+    change = np.diff(reading[~np.isnan(reading)]).round(4)
+    change = change[change != 0]
+    is_trough = (change[:-1] < 0) & (change[:-1] > -_LARGEST_WOBBLE_MM) & (change[1:] > 0)
+    is_made_good = is_trough & (change[1:] <= -2 * change[:-1])
+    return bool(is_made_good.sum() > is_trough.sum() / 2)
+
+
+def _high_water_mark(series: Series, was_reset: NDArray[np.bool_]) -> NDArray[Any]:
+    """Before each reading, the highest of the last day. Only what passes that is rain."""
+    reading = series.values
+    fell_far = np.diff(reading, prepend=reading[0]) < -_LARGEST_WOBBLE_MM
+    # Lifting each span between resets above all earlier ones keeps the marks apart.
+    lift = np.cumsum(was_reset | fell_far) * (np.nanmax(reading) + 1)
+    lifted = pd.Series(reading + lift, series.seconds.astype("M8[s]"))
+    marks = lifted.rolling("24h").max().to_numpy() - lift
+    marks[np.isnan(reading)] = np.nan
+    return np.append(marks[0], marks[:-1])

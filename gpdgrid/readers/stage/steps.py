@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import bdtrc
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.core.lengths import describe_length
+from gpdgrid.core.lengths import describe_length, spell_length
 from gpdgrid.core.units import DAY
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Series, Spans, Station
@@ -19,7 +19,7 @@ from gpdgrid.readers.time_axis import Seconds, find_step, show_time
 
 MULTI_DAY = "covered by a multi-day total"
 AFTER_GAP = "wet steps that follow a gap, and may hold its total"
-_LONGEST_DROUGHT = 366 * DAY
+LONGEST_DROUGHT = 366 * DAY
 
 
 def common_step(records: Sequence[Record], stamps: list[Seconds], options: ReadOptions) -> int:
@@ -27,11 +27,14 @@ def common_step(records: Sequence[Record], stamps: list[Seconds], options: ReadO
     steps = {}
     for record, seconds in zip(records, stamps, strict=True):
         sparse = _may_be_sparse(record, options)
-        step: int | None = DAY
-        if not record.is_daily:
+        step = DAY if record.is_daily else record.step
+        if step is None:
             step = find_step(seconds, str(record), sparse=sparse, is_ours=record.is_screened)
         if record.bounds is not None:
-            _check_bounds(record, int(np.median(np.diff(record.bounds))), step)
+            width = int(np.median(np.diff(record.bounds)))
+            _check_bounds(record, width, step)
+            if step is None and len(records) == 1 and DAY % width == 0:
+                return width  # Of a lone step, only the bounds tell the length.
         if step is not None:
             steps[step] = record.name
     if len(steps) > 1:
@@ -57,18 +60,13 @@ def only_step(steps: Iterable[int]) -> int:
     return distinct.pop()
 
 
-def is_log_of_events(record: Record) -> bool:
-    """Whether rows were written when something happened, and not by the clock."""
-    if record.seconds is None or not isinstance(record.sites, Station):
-        return False
-    waits = np.diff(np.sort(record.seconds) // 60) * 60
-    short = waits[(waits > 0) & (waits <= DAY // 2)]
-    if short.size <= 0.1 * waits.size:
-        return False
-    step = int(np.gcd.reduce(waits))
-    lengths, counts = np.unique(short, return_counts=True)
-    is_even = lengths[counts.argmax()] == step and DAY % step == 0
-    return not is_even or (step == 60 and not (record.values == 0).any())
+def check_length(record: Record, step: int, length: int) -> None:
+    if length % step:
+        raise InputError(
+            f"{record} has {describe_length(step)} steps, which do not add up to "
+            f"{describe_length(length)} totals. Give --step native, or a multiple of "
+            f"{spell_length(step)}."
+        )
 
 
 def _may_be_sparse(record: Record, options: ReadOptions) -> bool:
@@ -142,9 +140,11 @@ def _sum_block(
 
 def with_dry_gaps(series: Series, length: int, where: str) -> Series:
     """Zeros for the absent steps; but a year without a value is a gap, not a drought."""
+    if not series.is_lazy and np.isnan(series.values).all():
+        return series  # Nothing shows that the gauge ever worked.
     seconds = series.seconds
     every = np.arange(seconds[0], seconds[-1] + 1, length)
-    gaps = np.flatnonzero(np.diff(seconds) > _LONGEST_DROUGHT)
+    gaps = np.flatnonzero(np.diff(seconds) > LONGEST_DROUGHT)
     for gap in gaps:
         every = every[(every <= seconds[gap]) | (every >= seconds[gap + 1])]
     if gaps.size:

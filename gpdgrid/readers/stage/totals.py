@@ -3,6 +3,7 @@
 Arrays in memory and lazy ones take the same path.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.core.lengths import describe_length, spell_length
+from gpdgrid.core.lengths import describe_length
 from gpdgrid.core.units import DAY
-from gpdgrid.quality.symptoms import is_running_total
+from gpdgrid.readers.account import Stretch
 from gpdgrid.readers.read_options import ReadOptions, Report
-from gpdgrid.readers.record import Record, Series, Station, Values
-from gpdgrid.readers.stage import checks
+from gpdgrid.readers.record import Place, Record, Series, Station, Values
+from gpdgrid.readers.stage import absences, checks, events, gauges
 from gpdgrid.readers.stage.accumulation import (
-    COUNTER_CURE,
     check_coverage,
     find_accumulation,
     usually_ends,
@@ -28,10 +28,11 @@ from gpdgrid.readers.stage.counters import (
     take_gains_since_midnight,
     take_midnights,
 )
-from gpdgrid.readers.stage.duplicates import join_times
+from gpdgrid.readers.stage.duplicates import check_repeats, join_times
+from gpdgrid.readers.stage.rhythm import Log, to_minutes
 from gpdgrid.readers.stage.steps import (
+    check_length,
     common_step,
-    is_log_of_events,
     sum_steps,
     with_dry_gaps,
     without_spans,
@@ -40,7 +41,6 @@ from gpdgrid.readers.stage.steps import (
 from gpdgrid.readers.time_axis import Seconds, interval_starts
 
 _PACKED_TOLERANCE = 0.02  # mm; files packed with different scales agree only to within their steps
-_EVENT_STEP = 300  # seconds; a log of tips has no step of its own
 
 
 class Totals(NamedTuple):
@@ -56,62 +56,136 @@ def to_totals(records: Sequence[Record], options: ReadOptions, report: Report) -
 
     The records are of the same sites, and may overlap in time.
     """
+    first = records[0]
+    if options.accumulation == "so-far" and not isinstance(first.sites, Station):
+        raise InputError(f"{first} is no gauge's table, so --accumulation so-far cannot serve it.")
+    if first.is_daily:  # what the format fixes, no option may alter
+        options = replace(
+            options, units=None, absent_days=None, accumulation="step", time_stamps=None
+        )
     # Totals over several days are made from days, since those can be checked.
-    totals = _to_short_totals(records, options, report, options.length and min(options.length, DAY))
+    length = options.length and min(options.length, DAY)
+    if first.seconds is None:
+        if options.length not in (None, length):
+            raise InputError(f"{first} has no dates, so it cannot be summed. Leave --step out.")
+        report.note("no dates, so years come from --observations-per-year")
+        return Totals(_depths(first, length or DAY, options, report), None, length or DAY)
+    if not first.is_daily:
+        report.applied |= {"absent_days", "accumulation", "time_stamps"}
+    if options.day_offset:  # The longest periods that neither kind of day cuts in two.
+        length = math.gcd(options.day_offset, DAY)
+    elif options.day_starts:
+        report.applied.add("day_starts")
+
+    if _is_gauge(first):
+        totals = _gauge_totals(first, length, options, report)
+    else:
+        totals = _even_totals(records, length, options, report)
     values, seconds, step = totals
     if options.length in (None, step):
         return totals
-    if seconds is None:
-        raise InputError(f"{records[0]} has no dates, so it cannot be summed. Leave --step out.")
-    _check_length(records[0], step, options.length)
-    series = Series(values, seconds, records[0].axis)
+    assert seconds is not None
+    check_length(first, step, options.length)
+    if options.day_offset and step < DAY:
+        report.applied.add("day_starts")
+        report.note(f"days start at {options.day_starts}, and have the date of their start")
+        seconds = seconds - options.day_offset
+    series = Series(values, seconds, first.axis)
     report.note(f"summed to {describe_length(options.length)} totals")
     series = sum_steps(series, options.length // step, options.length, report)
     return Totals(series.values, series.seconds, options.length)
 
 
-def _check_length(record: Record, step: int, length: int) -> None:
-    if length % step:
-        raise InputError(
-            f"{record} has {describe_length(step)} steps, which do not add up to "
-            f"{describe_length(length)} totals. Give --step native, or a multiple of "
-            f"{spell_length(step)}."
-        )
+def _is_gauge(record: Record) -> bool:
+    """Whether this is one station's record, in a format that leaves its rhythm open."""
+    return isinstance(record.sites, Station) and not record.is_daily
 
 
-def _to_short_totals(
-    records: Sequence[Record], options: ReadOptions, report: Report, length: int | None
+def _gauge_totals(
+    record: Record, length: int | None, options: ReadOptions, report: Report
 ) -> Totals:
+    """Totals of a gauge, whose steps may be uneven or change, or which may log events."""
+    options = gauges.with_known_facts(record, options)
+    parts = gauges.find_parts(record, length, options, report)
+    report.account.absent_steps = options.absent_days
+    if isinstance(parts, Log):
+        return _event_totals(record, parts, length, options, report)
+    report.account.absent_steps = options.absent_days or "missing"
+    if options.accumulation == "so-far":
+        options = replace(options, accumulation="step")
+    if len(parts) == 1:
+        return _even_totals(parts, length, options, report)
+
+    # The parts meet at a step that all can give, so that a day may draw on two of them.
+    step = math.lcm(*(part.step or DAY for part in parts))
+    pieces = []
+    for part in parts:
+        values, seconds, _ = _even_totals([part], step, options, report)
+        assert seconds is not None
+        piece = Series(values, seconds)
+        if options.absent_days == "dry":  # A part's dry steps end where another part begins.
+            others = [s for s in report.account.stretches if s.step != part.step]
+            for other in others:
+                piece = piece.replacing((seconds > other.first) & (seconds < other.last), np.nan)
+        pieces.append(piece)
+    places: list[Place] = [lambda _: record.name] * len(pieces)
+    series = join_times(pieces, places, replace(options, duplicates="missing"), report)
+    if options.absent_days == "dry":
+        series = with_dry_gaps(series, step, str(record))
+    if length is not None and step < length:
+        series = _summed(record, series, length // step, length, report)
+    return Totals(series.values, series.seconds, length or step)
+
+
+def _event_totals(
+    record: Record, log: Log, length: int | None, options: ReadOptions, report: Report
+) -> Totals:
+    events.refuse_unless_dry_between(record, log, options)
+    length = length or events.native_step(log)
+    check_length(record, log.resolution, length)
+    report.found_dry_gaps = True
+    series = events.rain_of_events(record, log, length, options, report)
+    series = _summed(record, series, 1, length, report)
+    series = checks.without_world_records(series, length, report)
+    series = with_dry_gaps(series, length, str(record))
+    return Totals(series.values, series.seconds, length)
+
+
+def _even_totals(
+    records: Sequence[Record], length: int | None, options: ReadOptions, report: Report
+) -> Totals:
+    """Totals over `length` seconds, or else over the own step, of records with even steps."""
     first = records[0]
-    if first.is_daily:  # what the format fixes, no option may alter
-        options = replace(
-            options, units=None, absent_days=None, accumulation="step", time_stamps=None
+    step = common_step(records, [to_minutes(record.stamps) for record in records], options)
+    if length is None or step > DAY or (step == DAY and options.day_offset):
+        length = step
+    if options.day_offset and length % step:
+        raise InputError(
+            f"{first} has {describe_length(step)} steps, none of which starts at "
+            f"{options.day_starts}. Give --day-starts a time at which one does."
         )
-    stamps = [record.seconds for record in records if record.seconds is not None]
-    if not stamps:
-        report.note("no dates, so years come from --observations-per-year")
-        return Totals(_depths(first, length or DAY, options, report), None, length or DAY)
-    if not first.is_daily:
-        report.applied |= {"absent_days", "accumulation", "time_stamps"}
-    if options.absent_days == "dry" and len(records) == 1 and is_log_of_events(first):
-        length = length or _EVENT_STEP
-        series = _add_up_events(first, options, report, length)
-        return Totals(*with_dry_gaps(series, length, str(first))[:2], length)
-    stamps = [seconds // 60 * 60 for seconds in stamps]  # loggers stamp a few seconds late
-    step = common_step(records, stamps, options)
-    length = step if length is None or step > DAY else length
-    _check_length(first, step, length)
+    check_length(first, step, length)
+    dry = options.absent_days == "dry"
+    if _is_gauge(first):
+        first = _with_absences_settled(first, step, options, report)
+        records = [first]
+    if not report.account.stretches:
+        report.account.stretches = [Stretch(int(first.stamps.min()), int(first.stamps.max()), step)]
+
+    stamps = [to_minutes(record.stamps) for record in records]
     series, side = _join(records, stamps, step, options, report)
     series, step = _as_steps(first, series, step, length, side, options, report)
-    is_unexplained = options.accumulation is None and options.absent_days != "dry"
-    if length < DAY and isinstance(first.sites, Station) and is_unexplained:
-        series = without_totals_of_gaps(series, step, str(first), report)
+    if _is_gauge(first) and step < DAY:
+        if first.service is None and options.accumulation in (None, "step"):
+            checks.refuse_beyond_world_record(first, step, options)
+        series = checks.without_world_records(series, step, report)
+        if length < DAY and options.accumulation is None and not dry:
+            series = without_totals_of_gaps(series, step, str(first), report)
 
-    dry = options.absent_days == "dry"
     if step < length:
         series = _summed(first, series, 1 if dry else length // step, length, report)
     if dry:
-        report.note("absent days count as dry")
+        report.note(f"absent {'days' if step == DAY else 'steps'} count as dry")
         series = with_dry_gaps(series, length, str(first))
     for record in records:
         if record.spans is not None and record.spans.ends.size:
@@ -120,17 +194,31 @@ def _to_short_totals(
     return Totals(series.values, series.seconds, length)
 
 
+def _with_absences_settled(
+    record: Record, step: int, options: ReadOptions, report: Report
+) -> Record:
+    """A gauge's record with a missing value wherever an absent step must not count as dry."""
+    checks.check_raw_values(record, options)
+    check_repeats(
+        record, record.stamps // DAY if step == DAY else to_minutes(record.stamps), options
+    )
+    if record.absent == "dry":
+        report.found_dry_gaps = True
+    elif options.absent_days != "missing":
+        if options.absent_days == "dry":
+            record = absences.with_outages(record, step, options, report)
+        absences.refuse_if_wet_only(record, step, options)
+    return absences.with_gaps(record, step, report)
+
+
 def _depths(record: Record, step: int, options: ReadOptions, report: Report) -> Values:
     """One record's values in mm. Those in memory are checked first."""
     values, seconds = record.values, record.seconds
-    if isinstance(values, np.ndarray) and not record.is_daily:
+    is_unchecked = not record.is_daily and (seconds is None or not _is_gauge(record))
+    if isinstance(values, np.ndarray) and is_unchecked:
         checks.check_raw_values(record, options)
         if seconds is not None and options.absent_days is None:
-            checks.refuse_if_wet_only(str(record), seconds, values, step)
-        if seconds is not None and options.absent_days == "dry" and record.blanks is not None:
-            every_row = np.unique(seconds).size > np.ptp(seconds) / step * 0.9
-            if every_row and not (values == 0).any():  # then it is a blank that means dry
-                record = replace(record, values=np.where(record.blanks, 0, values))
+            absences.refuse_if_wet_only(record, step, options)
     if options.accumulation is None and seconds is not None:
         check_coverage(record, find_units(record, options), step)
     if record.is_daily or options.accumulation in ("running", "counter"):
@@ -150,24 +238,6 @@ def _depths(record: Record, step: int, options: ReadOptions, report: Report) -> 
         may_lack_dry_steps=is_lazy and options.absent_days is None,
     )
     return in_millimetres(record, step, options, report, check)
-
-
-def _add_up_events(record: Record, options: ReadOptions, report: Report, length: int) -> Series:
-    """Totals from a log with a row for each tip of a bucket, or for each change of a counter."""
-    assert record.seconds is not None
-    if find_units(record, options).seconds is not None:
-        raise InputError(f"{record} has rates at uneven times, which give no totals.")
-    record = record.take(np.argsort(record.seconds, kind="stable"))
-    assert record.seconds is not None
-    series = Series(in_millimetres(record, length, options, report, None), record.seconds)
-    if (series.seconds % 60).any():  # two tips may share a minute, but hardly a second
-        series = join_times([series], [record.place], options, report)
-    if options.accumulation == "counter":
-        series = take_differences(series, length, record.calendar, across_gaps=True)
-    elif options.accumulation != "step" and is_running_total(series.values):
-        raise InputError(f"{record} seems to hold a running total. {COUNTER_CURE}")
-    report.note("a log of events; the time between them counts as dry")
-    return _summed(record, series, 1, length, report)
 
 
 def _join(
@@ -236,9 +306,12 @@ def _as_steps(
 
 def _summed(record: Record, series: Series, needed: int, length: int, report: Report) -> Series:
     if np.unique(series.seconds // length, return_counts=True)[1].max() < needed:
+        cure = "Give --step native to read the steps that it has."
+        if series.is_lazy or not (series.values == 0).any():
+            cure = "If it leaves out dry steps, give --absent-days dry."
         raise InputError(
             f"{record} has no {'day' if length == DAY else 'total'} with all of its {needed} time "
-            "steps. If it leaves out dry steps, give --absent-days dry."
+            f"steps. {cure}"
         )
     report.note(f"summed to {describe_length(length)} totals")
     totals = sum_steps(series, needed, length, report)

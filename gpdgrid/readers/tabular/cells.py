@@ -15,7 +15,7 @@ from gpdgrid.core.errors import InputError
 from gpdgrid.readers import names
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**17)  # It must hold all the headings of the widest table.
 def spellings(title: str) -> tuple[str, ...]:
     """A heading made plain: whole, without its brackets, and in each language of "Jahr/Year"."""
     bare = re.sub(r"[(\[（].*?[)\]）]", " ", title)
@@ -55,7 +55,9 @@ class Table:
     line_of: Callable[[int], str]  # for messages: "line 12"
     # Rows above the data that start with a label, such as "Latitude": their other cells, by column.
     labelled: dict[str, list[str]] = field(default_factory=dict)
+    titles_above: list[list[str]] = field(default_factory=list)  # the rows above the headings
     _cells: dict[int, Cells] = field(default_factory=dict, repr=False)
+    _found: dict[re.Pattern[str] | str, list[int]] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -97,12 +99,20 @@ class Table:
             columns,
             lambda i: self.line_of(rows[i]),
             self.labelled,
+            self.titles_above,
+            _found=self._found,
         )
 
     def find(self, pattern: re.Pattern[str] | str) -> list[int]:
         """The columns that have this heading, in any of its `spellings`."""
-        matches = re.compile(pattern).fullmatch
-        return [i for i, title in enumerate(self.header) if any(map(matches, spellings(title)))]
+        if pattern not in self._found:  # A wide table asks the same for each of its columns.
+            matches = re.compile(pattern).fullmatch
+            self._found[pattern] = [
+                column
+                for column, title in enumerate(self.header)
+                if any(map(matches, spellings(title)))
+            ]
+        return list(self._found[pattern])
 
     def sample(self, column: int) -> list[str]:
         """Some of the distinct cells of a column, in lower case, less the empty one."""

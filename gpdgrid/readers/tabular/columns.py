@@ -15,12 +15,12 @@ from gpdgrid.readers.tabular.cells import Table, spellings, split_rows
 from gpdgrid.readers.tabular.numbers import is_numeric, rough_numbers
 from gpdgrid.readers.tabular.validity import flag_columns, is_flag_column
 
-ELEMENT = "element|variable|parameter|datatype"
+ELEMENT = "element|variable|parameter|parametre|parametro|datatype"
 _CALENDAR = (names.YEAR, names.DAY, names.DAY_OF_YEAR, names.HOUR, names.TIME)
 _BOOKKEEPING = re.compile(
     r"|unnamed_\d+|index|x|row|obs|no|record|month|season|weekday|\w+_year|units?|notes?|comments?"
 )
-_GENERIC = re.compile(rf"|{names.VALUE.pattern}|mm|hrval|column_\d+")
+_GENERIC = re.compile(rf"|{names.VALUE.pattern}|mm|column_\d+")
 
 
 @dataclass
@@ -30,24 +30,39 @@ class Layout:
     wide: bool  # each column of values is a station
 
 
-def element_rows(table: Table, options: ReadOptions) -> tuple[NDArray[np.intp], int] | None:
-    """In a table with a row for each quantity, the rows of precipitation and their column."""
-    columns, values = table.find(ELEMENT), table.find("(?:data_)?value|hrval")
-    if not columns or not values:
+def element_rows(table: Table, options: ReadOptions) -> NDArray[np.intp] | None:
+    """In a table with rows of several quantities: those of precipitation."""
+    columns = table.find(ELEMENT)
+    if not columns:
         return None
     cells = table.cells(columns[0])
+    quantities = [text for text in cells.texts if text]
+    is_idle = not quantities or is_numeric(table, columns[0]) or table.find(names.PRECIPITATION)
+    if is_idle and not value_column(table):
+        return None
     wanted = [names.plain(name) for name in options.variables]
+    if not value_column(table) and not set(wanted) & set(map(names.plain, quantities)):
+        wanted = []  # The user has named a column, and not a quantity.
     found = [
         index
         for index, text in enumerate(map(names.plain, cells.texts))
         if (text in wanted if wanted else names.PRECIPITATION.fullmatch(text))
     ]
+    if len(found) != 1 and len(quantities) == 1 and not value_column(table):
+        return None
     if len(found) != 1:
         raise InputError(
             f"Cannot tell which {table.header[columns[0]]} of {table.name} is precipitation; give "
-            f"--variable one of: {names.listing(cells.texts, 40)}."
+            f"--variable one of: {names.listing(quantities, 40)}."
         )
-    return np.flatnonzero(cells.codes == found[0]), values[0]
+    # Merged cells name a block in its first row only.
+    is_named = cells.map(bool, bool)
+    named_row = np.maximum.accumulate(np.where(is_named, np.arange(len(table)), 0))
+    return np.flatnonzero(cells.codes[named_row] == found[0])
+
+
+def value_column(table: Table) -> list[int]:
+    return table.find("(?:data_)?value")[:1]
 
 
 def find_layout(table: Table, dates: list[int] | None, options: ReadOptions) -> Layout:
@@ -66,13 +81,14 @@ def find_layout(table: Table, dates: list[int] | None, options: ReadOptions) -> 
     titles = {c: spellings(split_units(table.header[c])[0]) for c in rest}
     others = [c for c in rest if any(map(names.OTHER_QUANTITY.fullmatch, titles[c]))]
     numeric = [c for c in rest if is_numeric(table, c) or len(rest) == 1]
+    numeric = [c for c in numeric if not _is_only_a_note(table, c)]
     unlike = [
         c for c in numeric if not any(map(_names_rain, titles[c])) and _is_unlike_rain(table, c)
     ]
     usual = _named_as_rain(
         table,
-        {c: titles[c] for c in rest if c not in others},
-        unlike,
+        {c: titles[c] for c in sorted(set(rest) - set(others))},
+        set(unlike),
         bool(others or unlike) or station is not None,
     )
     if len(usual) == 1:
@@ -86,21 +102,45 @@ def find_layout(table: Table, dates: list[int] | None, options: ReadOptions) -> 
             generic = any(_GENERIC.fullmatch(t) or names.MENTIONS_RAIN.search(t) for t in title)
             generic = generic or bool(flag_columns(table, numeric[0]))
             return Layout(station, numeric, wide=station is None and not generic)
-        remarks = [c for c in rest if c not in numeric and not _has_fractions(table, c)]
+        remarks = [c for c in set(rest) - set(numeric) if not _has_fractions(table, c)]
         if (
             numeric
             and station is None
             and dates is not None
             and len(numeric + remarks) == len(rest)
         ):
+            _refuse_sources_of_one_gauge(table, numeric)
             return Layout(None, numeric, wide=True)
-    candidates = names.listing((table.header[c] for c in usual or numeric or rest), 40)
+    likely = usual or sorted(set(numeric) - set(unlike)) or numeric or rest
+    candidates = names.listing((table.header[c] for c in likely), 40)
     seen = f" ({names.listing(table.header[c] for c in unlike)} cannot be)" if unlike else ""
     raise InputError(
         f"Cannot tell which column of {table.name} is precipitation{seen}; give --variable one of: "
         f"{candidates or names.listing(table.header)}. If columns are stations, repeat it or "
         "give --variable all; if a column names them, give --station-column."
     )
+
+
+def _is_only_a_note(table: Table, column: int) -> bool:
+    """A remark such as "1 tip = 0.2 mm" may stand beside the headings, above nothing."""
+    return not table.sample(column) and re.search(r"[:=]", table.header[column]) is not None
+
+
+def _refuse_sources_of_one_gauge(table: Table, columns: list[int]) -> None:
+    """Columns without headings may hold one gauge's values from each of several sources."""
+    if table.header[0] != "column 1":
+        return
+    empty = [c for c in columns if np.isnan(rough_numbers(table, c)).all()]
+    if empty or any(map(_names_one_place, table.titles_above)):
+        titles = names.listing((table.header[column] for column in columns), 40)
+        raise InputError(
+            f"{table.name} has no headings, and its columns may be one gauge's values from several "
+            f"sources. Give --variable one of: {titles}; or --variable all if they are stations."
+        )
+
+
+def _names_one_place(title: list[str]) -> bool:
+    return sum(re.fullmatch(r"-?\d{1,3}\.\d{2,}", cell) is not None for cell in title) == 2
 
 
 def _possible_values(table: Table, known: list[int | None], options: ReadOptions) -> list[int]:
@@ -113,7 +153,7 @@ def _possible_values(table: Table, known: list[int | None], options: ReadOptions
     for pattern in (*names.STATION_DETAILS.values(), names.DAY_COUNT, names.HOUR_COUNT):
         taken.update(table.find(pattern))
     if len(columns) > 1:
-        for pattern in (*_CALENDAR, names.STATION, _BOOKKEEPING):
+        for pattern in (*_CALENDAR, names.STATION, _BOOKKEEPING, re.compile(ELEMENT)):
             for column in table.find(pattern):
                 # ID, AR and X may be stations, which their fractions give away.
                 if not _has_fractions(table, column):
@@ -127,7 +167,7 @@ def _names_rain(title: str) -> bool:
 
 
 def _named_as_rain(
-    table: Table, titles: dict[int, tuple[str, ...]], unlike: list[int], has_quantities: bool
+    table: Table, titles: dict[int, tuple[str, ...]], unlike: set[int], has_quantities: bool
 ) -> list[int]:
     """The columns whose headings say precipitation, and whose cells could be amounts of it."""
     heading = {column: spelt[0] for column, spelt in titles.items()}
@@ -191,6 +231,8 @@ def _find_station(table: Table, options: ReadOptions) -> int | None:
     if options.station_column:
         return table.named(options.station_column, "--station-column")
     for column in table.find(names.STATION):
+        if split_units(table.header[column])[1]:  # "Gauge (mm)" holds no ids.
+            continue
         # A column "id" that never repeats numbers the rows.
         repeats = len(table.cells(column).distinct) < len(table)
         if table.plain_header[column] != "id" or (repeats and not _has_fractions(table, column)):
@@ -264,8 +306,6 @@ def stated_units(table: Table, column: int, options: ReadOptions) -> tuple[str |
             raise InputError(f"{table.name} mixes units ({names.listing(texts)}); convert to one.")
         if texts:
             return texts[0], ""
-    if table.header[column] == "HRVal":  # NOAA's hourly files
-        return "hundredths of an inch", ""
     if table.find("value_q_?flag") and _has_ghcn_ids(table):
         if options.units and require_units(options.units, None, table.name).factor() == 1:
             raise InputError(
@@ -273,15 +313,7 @@ def stated_units(table: Table, column: int, options: ReadOptions) -> tuple[str |
                 "which are in tenths of mm; give --units '0.1 mm'."
             )
         return None, " GHCN-Daily's values are in '0.1 mm'."
-    if table.plain_header[column] != "prcp" or not _has_ghcn_ids(table):
-        return None, ""
-    texts = table.cells(column).texts
-    if table.find("prcp_attributes") and not any("." in t or "," in t for t in texts):
-        return "tenths of mm", ""  # NCEI's per-station CSV; exports have decimals
-    whole = not any(re.search(r"[.,]\d*[1-9]", text) for text in texts)
-    two_places = any(re.search(r"[.,]\d\d$", text) for text in texts)
-    likely = "'0.1 mm'" if whole else "inches" if two_places else "mm"
-    return None, f" NOAA's exports with such values are usually in {likely}."
+    return None, ""
 
 
 def _has_ghcn_ids(table: Table) -> bool:

@@ -148,7 +148,20 @@ def _parse_column(table: Table, column: int, options: ReadOptions) -> Stamps:
     if np.unique(seconds[np.isfinite(seconds)]).size > 2:
         # Summer time would give days of 23 and 25 hours, so all times become standard time.
         seconds = seconds - (offset - np.nanmin(offset))
-    return ((swapped if order == "mdy" else days) * DAY + seconds)[cells.codes]  # type: ignore[no-any-return]
+    stamps = (swapped if order == "mdy" else days) * DAY + seconds
+    return _with_stray_day_numbers(stamps, cells.texts)[cells.codes]
+
+
+def _with_stray_day_numbers(stamps: Stamps, texts: list[str]) -> Stamps:
+    """A spreadsheet may leave some dates as its day numbers. They must fit in with the others."""
+    undated = np.flatnonzero(np.isnan(stamps))
+    if not 0 < undated.size < stamps.size:
+        return stamps
+    as_numbers = np.array([_parse_format(texts[index], "excel") for index in undated])
+    fits_in = (as_numbers >= np.nanmin(stamps) - DAY) & (as_numbers <= np.nanmax(stamps) + DAY)
+    mended = stamps.copy()
+    mended[undated[fits_in]] = as_numbers[fits_in]
+    return mended
 
 
 def _parse_format(text: str, date_format: str) -> float:

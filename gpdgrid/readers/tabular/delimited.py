@@ -83,7 +83,7 @@ def read_delimited(content: bytes, name: str, stem: str, options: ReadOptions) -
     sample = list(islice(_records(content, delimiter, name), HEADER_SEARCH_ROWS))
     if not sample:
         raise InputError(f"{name} is empty.")
-    header, first, labelled = find_header(sample, options, name)
+    header, first, labelled, above = find_header(sample, options, name)
     if first >= len(sample):
         raise InputError(f"{name}, line {sample[-1][0]}: no rows of data follow the header.")
     start = sample[first][0] - 1
@@ -98,10 +98,10 @@ def read_delimited(content: bytes, name: str, stem: str, options: ReadOptions) -
             numbers = (n for n, _ in _records(content, delimiter, name, blanks=True) if n > start)
             return f"line {next(islice(numbers, row, None))}"
 
-        return Table(name, stem, header, columns, line_of, labelled)
+        return Table(name, stem, header, columns, line_of, labelled, above)
     numbers, rows = _split_carefully(content, delimiter, start, header, name)
     columns = [pa.array(column, pa.string()) for column in zip(*rows, strict=True)]
-    return Table(name, stem, header, columns, lambda row: f"line {numbers[row]}", labelled)
+    return Table(name, stem, header, columns, lambda row: f"line {numbers[row]}", labelled, above)
 
 
 def _has_row_names(rows: list[list[str]]) -> bool:
@@ -111,7 +111,7 @@ def _has_row_names(rows: list[list[str]]) -> bool:
 
 def _from_ruled_columns(content: bytes) -> bytes:
     """Text exports of Climate Data Online mark their fixed columns with a row of dashes."""
-    rule = re.match(rb"[^\n]*\n(-{3,}(?: +-{3,})+) *\n", content)
+    rule = re.match(rb"[^\n]*\n(-{3,}(?: +-+)+) *\n", content)
     if rule is None:
         return content
     starts = [dashes.start() for dashes in re.finditer(rb"-+", rule[1])]
@@ -214,17 +214,54 @@ def _split_carefully(
     is_cut_off = len(rows[-1]) < needed and not content.endswith(b"\n")
     # Some programs leave out empty cells at the end of a row, but then they do it often.
     may_be_short = short_rows > 2 and not is_cut_off and delimiter != " "
+    whole_rows = [row for row in rows if len(row) == width]
     for number, row in records:
         too_long = any(cell.strip() for cell in row[width:])
-        too_short = len(row) < needed and not may_be_short
-        if too_long or too_short:
-            cure = " Quote numbers that hold a comma." if too_long and delimiter == "," else ""
+        if too_long and _has_note_beside(row, whole_rows):
+            continue
+        if too_long or (len(row) < needed and not may_be_short):
+            cure = _cure_for_width(rows, row, width, delimiter)
             raise InputError(
-                f"{name}, line {number}: {len(row)} fields where {width} are expected. "
-                f"Is the file cut off or damaged?{cure}"
+                f"{name}, line {number}: {len(row)} fields where {width} are expected. {cure}"
             )
     blanks = [""] * width
     return numbers, [(row + blanks)[:width] for row in rows]
+
+
+def _has_note_beside(row: list[str], whole_rows: list[list[str]]) -> bool:
+    """Whether a long row is a usual one with words after it, and not one with shifted cells."""
+    if not whole_rows:
+        return False
+    usual = whole_rows[len(whole_rows) // 2]
+    first_extra = next(cell for cell in row[len(usual) :] if cell.strip())
+    ends_in_a_number = _is_number(usual[-1]) and _is_number(row[len(usual) - 1])
+    same_kinds = all(
+        _is_number(cell) == _is_number(other) for cell, other in zip(row, usual, strict=False)
+    )
+    return ends_in_a_number and same_kinds and re.search(r"[^\W\d]{3}", first_extra) is not None
+
+
+def _is_number(cell: str) -> bool:
+    return re.fullmatch(r"[-+]?\d*[.,]?\d+", cell.strip()) is not None
+
+
+def _cure_for_width(rows: list[list[str]], row: list[str], width: int, delimiter: str) -> str:
+    """Only a short last row, or a rare odd one, is a sign of damage."""
+    n_alike = sum(len(other) == len(row) for other in rows)
+    is_long = len(row) > width
+    if is_long and delimiter == ",":
+        return "Put quotation marks around any cell that holds a comma, or mend the line."
+    if n_alike > len(rows) / 2:
+        return (
+            "Most rows are like it, so give --header-row the line of the headings, or 0 for none."
+        )
+    if not re.search(r"\d", "".join(row)):
+        return "Remove that line if it holds no data."
+    if row is rows[-1] and not is_long:
+        return "Is the file cut off?"
+    if delimiter == " ":
+        return "Spaces cannot show a blank cell, or keep words together; save the file as CSV."
+    return "Is the file damaged?"
 
 
 def _is_remark(row: list[str], width: int) -> bool:

@@ -30,6 +30,7 @@ class Header(NamedTuple):
     titles: list[str]
     first: int  # the index of the first row of data
     labelled: dict[str, list[str]]  # as in `Table`
+    titles_above: list[list[str]]  # likewise
 
 
 def find_header(numbered: Rows, options: ReadOptions, where: str) -> Header:
@@ -62,7 +63,7 @@ def find_header(numbered: Rows, options: ReadOptions, where: str) -> Header:
             first += 1
         titles = _joined(titles, rows[index + 1 : first], rows[first : first + 1])
     labelled = {key: row for row in rows[:first] if (key := _label(row))}
-    return Header(titles, first, labelled)
+    return Header(titles, first, labelled, rows[: first if index is None else index])
 
 
 def _is_dated(row: list[str]) -> bool:
@@ -155,7 +156,9 @@ def _first_data_row(rows: list[list[str]], dated: list[bool]) -> int:
         is_data = dated[index] if is_mostly_dated else is_numeric
         if not is_data or 2 * _count_filled(row) < most_filled:
             continue
-        if dated[index]:
+        # A title may hold dates too, but then it has words that the rows below lack.
+        is_title = len(row) > usual_length and _count_words(row) > most_words
+        if dated[index] and not is_title:
             return index
         if len(row) == usual_length and _count_words(row) <= most_words:
             return index
@@ -182,7 +185,8 @@ def _row_above_data(rows: list[list[str]], dated: list[bool]) -> int | None:
             continue
         is_full = len(row) >= width - 1 and filled >= min(width - 1, max(2, width / 2))
         is_full |= len(row) == width and _is_units_row(row)
-        if not is_full or (width == 2 and len(row) == 1):
+        is_title = len(row) > width + 1 and _has_numbers(row) and _is_dated(row)
+        if not is_full or is_title or (width == 2 and len(row) == 1):
             break
         index = i
         if row[0] and not _is_units_row(row):

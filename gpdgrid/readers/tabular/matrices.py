@@ -26,7 +26,7 @@ from gpdgrid.readers.tabular.numbers import parse_numbers, rough_numbers
 from gpdgrid.readers.tabular.timing import Timing, find_timing, find_years, holds, named_parts
 
 _NUMBERED = re.compile(r"(\D*?)[ _.]?(\d{1,4})(?::(\d\d))?(?:\.0)?[ _]?((?:\D.*)?)")
-_HOURLY = re.compile(r"(?:^|_)(?:h|hh|hr|hrs|hrval|hour|hora|heure|stunde|uhr|utc)(?:_|$)")
+_HOURLY = re.compile(r"(?:^|_)(?:h|hh|hr|hrs|hour|hora|heure|stunde|uhr|utc)(?:_|$)")
 _COUNTS = {"days": 31, "months": 12, "hours": 24}
 
 
@@ -73,8 +73,8 @@ def melt(table: Table, options: ReadOptions) -> tuple[Table, Timing] | None:
 
 
 def _is_about_values(stem: str) -> bool:
-    """Flags and sources, such as Chuva01Status, HR00QF and HR00S1."""
-    return bool(re.search(r"(?:flag|status|^hr[mq]f|^hrs\d|(?:^|_)q[cf]?)$", names.plain(stem)))
+    """Flags, such as Day01Status."""
+    return bool(re.search(r"(?:flag|status|(?:^|_)q[cf]?)$", names.plain(stem)))
 
 
 def _numbered_groups(table: Table) -> list[_Group]:
@@ -291,12 +291,12 @@ def _melted(
     columns = [keys.columns[column].take(rows) for column in kept]
 
     stem, units = split_units(group.stem)
-    names_rain = names.MENTIONS_RAIN.search(names.plain(stem)) or stem == "HRVal"
+    names_rain = names.MENTIONS_RAIN.search(names.plain(stem))
     title = stem if names_rain else "value"
     header.append(f"{title} ({units.text})" if units else title)
     columns.append(stacked(group.columns))
     for flag in flags:
-        kind = flag.stem.removeprefix(stem).removeprefix("HR")
+        kind = flag.stem.removeprefix(stem)
         header.append(f"{title} {kind}")
         columns.append(stacked(flag.columns))
 

@@ -73,6 +73,14 @@ def rough_numbers(table: Table, column: int) -> NDArray[np.float64]:
     return table.cells(column).map(number, float)
 
 
+def usual_code(table: Table, column: int, amounts: NDArray[np.float64]) -> str:
+    """The commonest word or number that was taken for missing; "" if there is none."""
+    cells = table.cells(column)
+    counts = np.bincount(cells.codes[np.isnan(amounts)], minlength=len(cells.texts))
+    counts[[not text for text in cells.texts]] = 0
+    return cells.texts[counts.argmax()] if counts.any() else ""
+
+
 def accumulating_rows(table: Table, column: int) -> NDArray[np.bool_]:
     """Where a cell says that its rain is part of a later total."""
     return table.cells(column).map(lambda text: bool(_ACCUMULATING.fullmatch(text.lower())), bool)
@@ -117,9 +125,15 @@ def _parse(
             )
         word = word.replace(decimal, ".")
         if not _NUMBER.fullmatch(word):
-            raise fault(text, f"is not a number.{cure}")
+            others = [repr(t[:20]) for t, w in words.items() if t != text and not _is_number(w)]
+            also = f" Nor are: {names.listing(others, 8)}." if others else ""
+            raise fault(text, f"is not a number.{also}{cure}")
         meanings[text] = float(word)
     return [table.cells(column).map(meanings.__getitem__, float) for column in columns]
+
+
+def _is_number(word: str) -> bool:
+    return _NUMBER.fullmatch(re.sub("[.,]", "", word)) is not None
 
 
 def _is_decimal_mark(mark: str, word: str) -> bool:

@@ -12,9 +12,9 @@ from gpdgrid.core.units import DAY
 from gpdgrid.readers.place_lists import labelled_details, parse_details
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Spans, Station
-from gpdgrid.readers.stage.checks import refuse_if_wet_only
-from gpdgrid.readers.tabular import ghcn_rows
+from gpdgrid.readers.stage.absences import refuse_if_wet_only
 from gpdgrid.readers.tabular.cells import Table, split_rows
+from gpdgrid.readers.tabular.column_uses import column_uses
 from gpdgrid.readers.tabular.columns import (
     ELEMENT,
     Layout,
@@ -22,25 +22,31 @@ from gpdgrid.readers.tabular.columns import (
     find_layout,
     split_units,
     stated_units,
+    value_column,
 )
 from gpdgrid.readers.tabular.header import SUMMARY
 from gpdgrid.readers.tabular.matrices import melt
-from gpdgrid.readers.tabular.numbers import accumulating_rows, parse_amounts
+from gpdgrid.readers.tabular.numbers import accumulating_rows, parse_amounts, usual_code
 from gpdgrid.readers.tabular.timing import Timing, find_clock_changes, find_timing
-from gpdgrid.readers.tabular.validity import days_covered, flag_columns, without_flagged
+from gpdgrid.readers.tabular.validity import days_covered, without_flagged
 from gpdgrid.readers.time_axis import Seconds
 
 _TABLE_OPTIONS = {"date_column", "station_column", "date_order", "date_format", "decimal", "layout"}
 
 
 def read_stations(table: Table, options: ReadOptions, report: Report) -> list[Record]:
-    if ghcn_rows.has_rows(table):
-        return ghcn_rows.read_rows(table, options, report)
     report.applied |= _TABLE_OPTIONS
-    table, timing, options = _rows_of_rain(_data_rows(table), options)
+    account = report.account
+    n_rows = len(table)
+    table = _data_rows(table)
+    account.set_aside("repeated headings, and totals or notes at the foot", n_rows - len(table))
+    table, timing, options = _rows_of_rain(table, options, report)
+    account.columns = column_uses(table, timing, None, options)
     layout = find_layout(table, timing and timing.columns, options)
+    account.columns = column_uses(table, timing, layout, options)
     amounts = parse_amounts(table, layout.values, options)
     if timing and (rows := _dated_rows(table, timing, amounts)).size < len(table):
+        account.set_aside("neither a date nor a value", len(table) - rows.size)
         table, timing, amounts = table.take(rows), timing.take(rows), [a[rows] for a in amounts]
     seconds = timing.stamps.astype(np.int64) if timing else None
 
@@ -62,27 +68,30 @@ def read_stations(table: Table, options: ReadOptions, report: Report) -> list[Re
             known = stated | {key: _latest(cells[rows]) for key, cells in details.items()}
             station = Station(label or table.stem, known, named_after_file=not label)
             record = _rows_of(replace(whole, sites=station), rows, covered, waiting)
-            if table.header[column] == "HRVal" and not flag_columns(table, column):
-                record = _without_totals_after_gaps(record, report)
-            found.append(_on_its_own_clock(record, options, report))
+            found.append(on_its_own_clock(record, options, report))
     if seconds is not None and options.absent_days is None and layout.wide:
-        refuse_if_wet_only(table.name, seconds, np.fmax.reduce(amounts), DAY)
+        wettest = Record(table.name, "", Station("", {}, True), np.fmax.reduce(amounts), seconds)
+        refuse_if_wet_only(wettest, DAY, options)
     if layout.wide and len(set(map(str, found))) < len(found):
         raise InputError(f"{table.name} has several columns of one name; rename all but one.")
     return found
 
 
-def _rows_of_rain(table: Table, options: ReadOptions) -> tuple[Table, Timing | None, ReadOptions]:
+def _rows_of_rain(
+    table: Table, options: ReadOptions, report: Report
+) -> tuple[Table, Timing | None, ReadOptions]:
     """A row for each time, without other quantities; and the options that are left to apply."""
     timing = None
     if matrix := melt(table, options):
         table, timing = matrix
         is_element = bool(table.find(ELEMENT))  # which is then what the variable names
         options = replace(options, variable=options.variable if is_element else None, layout=None)
-    if selected := element_rows(table, options):
-        rows, column = selected
+    if (rows := element_rows(table, options)) is not None:
+        report.account.set_aside("other quantities", len(table) - rows.size)
         table, timing = table.take(rows), timing and timing.take(rows)
-        options = replace(options, variable=table.header[column])
+        columns = [table.header[column] for column in value_column(table)]
+        named = [title for title in options.variables if title in table.header]
+        options = replace(options, variable=columns or named or None)
     return table, timing or find_timing(table, options), options
 
 
@@ -107,6 +116,7 @@ def _column_record(
         units=units,
         units_hint=hint,
         blanks=table.cells(column).map("".__eq__, bool),
+        usual_code=usual_code(table, column, values),
         line_of=table.place,
     )
 
@@ -124,17 +134,7 @@ def _rows_of(
     return replace(record, spans=Spans(record.seconds[days > 0], days[days > 0]))
 
 
-def _without_totals_after_gaps(record: Record, report: Report) -> Record:
-    """NOAA gives the rain of a gap to the hour that ends it, and only its flags say when."""
-    assert record.seconds is not None
-    measured = record.seconds[~np.isnan(record.values)]
-    suspect = (record.values > 0) & ~np.isin(record.seconds - 3600, measured)
-    suspect &= record.seconds > record.seconds.min()
-    report.drop("wet hours that follow a gap, and may hold its total", suspect.sum())
-    return replace(record, values=np.where(suspect, np.nan, record.values))
-
-
-def _on_its_own_clock(record: Record, options: ReadOptions, report: Report) -> Record:
+def on_its_own_clock(record: Record, options: ReadOptions, report: Report) -> Record:
     """Where the clock follows summer time, one day a year has 25 hours and one has 23."""
     if record.seconds is None or options.accumulation not in (None, "step"):
         return record
@@ -191,7 +191,8 @@ def _dated_rows(
         row = int(faulty.argmax())
         text = " ".join(table.cells(column).text(row) for column in timing.columns).strip()
         serial = re.fullmatch(r"\d{5}(?:[.,]\d+)?", text)
-        cure = "--date-format excel for Excel's day numbers" if serial else "--date-format"
+        is_excel = serial and undated.all()
+        cure = "--date-format excel for Excel's day numbers" if is_excel else "--date-format"
         raise InputError(
             f"{table.place(row)}: {text[:40]!r} is not a date. Correct it, or give {cure}."
         )

@@ -19,6 +19,7 @@ from gpdgrid.readers.time_axis import Seconds
 _MINUTES_A_DAY = 1440
 _KEY_COLUMNS = 12  # dates stand among the first so many
 _HOUR = 3600
+_OF_MAXIMA = re.compile(r"max|(?:^|_)(?:ams|rx\d+day|\d+_?(?:min|h|hr|hours?|d|days?))(?:_|$)")
 _PATTERNS = {
     "year": names.YEAR,
     "month": names.MONTH,
@@ -96,6 +97,11 @@ def _find_columns(table: Table, options: ReadOptions) -> dict[str, int]:
     hours = [c for c in hours if c not in taken] or [
         c for c in (*titled, *beside) if _cycles(table, c, taken)
     ]
+    of_the_day = [c for c in table.find(names.MINUTE) if _counts_minutes_of_a_day(table, c)]
+    if not hours and of_the_day:
+        return columns | {"minute": of_the_day[0]}
+    if not hours and _has_hour_and_minute(table, taken):
+        return columns | {"hour": max(taken) + 1, "minute": max(taken) + 2}
     if hours:
         columns["hour"] = hours[0]
         minutes = [
@@ -103,8 +109,30 @@ def _find_columns(table: Table, options: ReadOptions) -> dict[str, int]:
             for c in table.find(names.MINUTE)
             if holds(table, c, 0, 59) and names.MINUTE.fullmatch(table.plain_header[c])
         ]
+        if not minutes and _has_hour_and_minute(table, taken) and hours[0] == max(taken) + 1:
+            minutes = [hours[0] + 1]
         columns |= {"minute": minutes[0]} if minutes else {}
     return columns
+
+
+def _counts_minutes_of_a_day(table: Table, column: int) -> bool:
+    """A column headed "min" may be a minimum, but none is in the hundreds."""
+    is_in_range = holds(table, column, 0, _MINUTES_A_DAY)
+    return is_in_range and bool(np.nanmax(rough_numbers(table, column)) > _MINUTES_A_DAY / 2)
+
+
+def _has_hour_and_minute(table: Table, dates: list[int]) -> bool:
+    """Whether the two columns after the dates, which have no headings, give the time of day."""
+    hour = max(dates) + 1
+    minute = hour + 1
+    if table.header[0] != "column 1" or minute >= len(table.header) - 1:
+        return False
+    if not (holds(table, hour, 0, 24) and holds(table, minute, 0, 59)):
+        return False
+    unchanged = [np.diff(table.cells(date).codes) == 0 for date in dates]
+    same_date = np.all(unchanged, axis=0)
+    minutes = 60 * rough_numbers(table, hour) + rough_numbers(table, minute)
+    return bool(same_date.mean() > 0.3 and np.mean(np.diff(minutes)[same_date] > 0) > 0.95)
 
 
 def _cycles(table: Table, column: int, dates: list[int]) -> bool:
@@ -173,6 +201,8 @@ def _date_columns(table: Table) -> dict[str, int]:
     if dates:
         return _one_of(table, dates)
     has_months = "month" in parts and table.plain_header[parts["month"]] != "mm"
+    if not has_months:
+        _refuse_annual_maxima(table, parts.get("year", find_years(table)))
     if "year" in parts or has_months or (len(table.header) > 1 and find_years(table) is not None):
         raise InputError(
             f"{table.name} has years or months but no column of days: it holds monthly data, which "
@@ -180,6 +210,19 @@ def _date_columns(table: Table) -> dict[str, int]:
             "for each day or month."
         )
     return {}
+
+
+def _refuse_annual_maxima(table: Table, years: int | None) -> None:
+    """A table with a row for each year, and headings that name durations or maxima."""
+    if years is None or len(table.header) < 2:
+        return
+    titles = [title for title in table.plain_header if not names.OTHER_QUANTITY.fullmatch(title)]
+    if any(map(_OF_MAXIMA.search, titles)):
+        raise InputError(
+            f"{table.name} holds annual maxima, and not the rain of each day or hour. Such tables "
+            "need `open_maxima`, which this release lacks. In Python, `fit` takes one duration's "
+            "maxima as a DataArray, with method='lmoments', dim='year' and observations_per_year=1."
+        )
 
 
 def _one_of(table: Table, dates: list[int]) -> dict[str, int]:

@@ -1,4 +1,4 @@
-"""GHCN-Daily's `by_station` and `by_year` tables."""
+"""GHCN-Daily's `by_station` and `by_year` tables, with a row for each day and element."""
 
 import re
 
@@ -6,17 +6,20 @@ import numpy as np
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.units import DAY
+from gpdgrid.readers.account import ColumnUse
 from gpdgrid.readers.ghcn import ELEMENTS, MISSING, STATION_ID, Observations, to_records
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record
 from gpdgrid.readers.tabular.cells import Table
 from gpdgrid.readers.tabular.dates import parse_dates
 
+NAME = "NOAA's GHCN-Daily"
+_ROLES = ("station", "time", "element", "rain", "flags", "flags")
 _ROW_HEADER = ["id", "date", "element", "datavalue", "mflag", "qflag"]
 _ROW_START = rf"{STATION_ID},\d{{8}},[A-Za-z0-9*]{{4}}"
 
 
-def has_rows(table: Table) -> bool:
+def recognises(table: Table, options: ReadOptions) -> bool:
     """Whether `table` has NOAA's by_station and by_year layout. On AWS it has a header."""
     if table.header[0] != "column 1":
         return [title.replace("_", "") for title in table.plain_header[:6]] == _ROW_HEADER
@@ -24,8 +27,9 @@ def has_rows(table: Table) -> bool:
     return len(table.header) >= 7 and bool(re.fullmatch(_ROW_START, first))
 
 
-def read_rows(table: Table, options: ReadOptions, report: Report) -> list[Record]:
-    """A `by_station` or `by_year` file: a row for each station, day and element."""
+def read(table: Table, options: ReadOptions, report: Report) -> list[Record]:
+    others = ["set aside: not needed for the rain"] * (len(table.header) - len(_ROLES))
+    report.account.columns = list(map(ColumnUse, table.header, [*_ROLES, *others]))
     for index, element in enumerate(table.cells(2).texts):
         if not re.fullmatch(r"[A-Za-z0-9*]{4}|", element):
             place = table.place(table.cells(2).first_row(index))
@@ -34,6 +38,7 @@ def read_rows(table: Table, options: ReadOptions, report: Report) -> list[Record
         lambda text: ELEMENTS.index(text.upper()) if text.upper() in ELEMENTS else -1, np.int8
     )
     rows = np.flatnonzero(kinds >= 0)
+    report.account.set_aside("another element", len(table) - rows.size)
     if rows.size == 0:
         return []
     table = table.take(rows)
