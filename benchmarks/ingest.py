@@ -113,6 +113,19 @@ def compare_tables() -> None:
         print(f"{label}: {small:.2f} s, and {large / small:.1f} times that for ten times the rows")
 
 
+def compare_wide_tables() -> None:
+    """Processor time to read a year of 1,000 gauges side by side, and one of 10,000."""
+    with tempfile.TemporaryDirectory() as folder:
+        jobs = []
+        for count in (1000, 10_000):
+            rain = np.random.default_rng(0).choice([0, 0, 0, 0.3, 2.5, 11.2], (365, count))
+            table = pd.DataFrame(rain, DAYS[:365].rename("date")).add_prefix("Gauge ")
+            table.to_csv(path := Path(folder, f"{count}.csv"))
+            jobs.append(partial(gpdgrid.open_precipitation, path, units="mm"))
+        small, large = least_times(*jobs, repeats=2)
+    print(f"wide: {small:.2f} s, and {large / small:.1f} times that for ten times the gauges")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stations", type=int, nargs="+", default=[720, 7200])
@@ -130,6 +143,7 @@ def main() -> None:
         )
     compare_reading()
     compare_tables()
+    compare_wide_tables()
 
 
 if __name__ == "__main__":

@@ -194,3 +194,9 @@ def test_functions_for_validation_and_probabilities_keep_their_parameters(name):
     positional, keywords = (names.split() for names in VALIDATION_SIGNATURES[name])
     bound = inspect.signature(function).bind(*positional, **{name: name for name in keywords})
     assert bound.arguments == {parameter: parameter for parameter in positional + keywords}
+
+
+def test_reading_keeps_its_options_for_days_and_valid_ranges():
+    keywords = {"day_starts": "09:00", "valid_range": "ignore"}
+    bound = inspect.signature(gpdgrid.open_precipitation).bind("paths", **keywords)
+    assert bound.arguments == {"paths": "paths", **keywords}

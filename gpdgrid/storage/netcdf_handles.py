@@ -1,7 +1,7 @@
 """Opening a local NetCDF file so that a process has one handle for each version of it.
 
 HDF5 can fail, or crash, when a file with strings in it, such as stations' names, is open twice and
-one of the handles is closed (issue 2510 of netcdf-c). xarray opens a new handle for every call.
+one of the handles is closed. xarray opens a new handle for every call.
 """
 
 import os
