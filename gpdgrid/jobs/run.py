@@ -183,6 +183,9 @@ def _other_job(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
         details = "; ".join(f"{name} was {was.get(name)}, not {now.get(name)}" for name in changed)
         return f"with other options ({details})"
     how = difference(old["input"], new["input"])
+    if how and old["version"] != __version__:
+        # Readers change between releases, and then the same file no longer has the same digest.
+        return f"by gpdgrid {old['version']}, and perhaps from other input ({how})"
     return how and f"from other input ({how})"
 
 
