@@ -210,3 +210,28 @@ def test_an_empty_column_is_no_dry_gauge(read):
     assert found.station.values.tolist() == ["Hill", "Vale", "Closed"]
     assert found.sel(station="Closed").count() == 0
     assert_reads_as(found.sel(station=["Hill"]), rain("1h"))
+
+
+def test_a_rate_never_passes_for_a_depth(read):
+    truth = rain("10min", days=20)
+    table = pd.DataFrame({"Precip_Rate_mm": 6 * truth, "Precip_Step_mm": truth}).rename_axis("time")
+    with pytest.raises(InputError, match="one of: Precip_Rate_mm, Precip_Step_mm"):
+        read(table.to_csv(), step="10min")
+    only_rates = table["Precip_Rate_mm"].to_csv()
+    with pytest.raises(InputError, match="mm may stand for mm/h"):
+        read(only_rates, step="10min")
+    assert_reads_as(read(only_rates, step="10min", units="mm/h"), truth)
+
+
+def test_units_in_the_cells_are_not_offered_as_codes(read):
+    with pytest.raises(InputError, match="has its units in it") as refusal:
+        read(csv(rain("1D").map("{} mm".format)))
+    assert "--missing-values" not in str(refusal.value)
+
+
+def test_a_null_byte_in_a_loggers_heading(read):
+    rows = [f"{n},{time:%m/%d/%Y %H:%M:%S},{n}" for n, time in enumerate(tips())]
+    text = "\n".join(['"#","Date Time, GMT-05:00","Event (Hill\0)"', *rows])
+    truth = rain("1D")
+    truth.iloc[0] -= TIP_MM  # The first row only starts the count.
+    assert_reads_as(read(text, units="0.2 mm"), truth)

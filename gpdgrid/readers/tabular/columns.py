@@ -195,6 +195,8 @@ def _named_as_rain(
     def is_total(column: int) -> bool:
         return not names.LIQUID.search(heading[column])
 
+    if len(either) > 1 and usual and all(is_rate(heading[column]) for column in usual):
+        return either  # A station's rate is that of an instant, so a depth beside it is better.
     totals = [column for column in usual if is_total(column)]
     if len(totals) == 1 and table.find(r"(?:.*_)?snow.*"):  # Rain and snow are its parts.
         return totals
@@ -203,6 +205,10 @@ def _named_as_rain(
     if usual:
         return usual
     return mentioned if has_quantities or yes_or_no else []
+
+
+def is_rate(title: str) -> bool:
+    return re.search(r"(?:^|_)(?:rate|intensit[a-z]*)(?:_|$)", names.plain(title)) is not None
 
 
 def _says_only_whether(table: Table, column: int) -> bool:

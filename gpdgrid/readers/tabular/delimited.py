@@ -56,10 +56,19 @@ def to_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
         content = text.replace("\ufeff", "").encode(errors="replace")
     if b"\r" in content:
         content = re.sub(rb"\r+\n?", b"\n", content)
+    content = _without_nulls_after_names(content)
     if (position := content.find(b"\0")) >= 0:
         line = content.count(b"\n", 0, position) + 1
         raise InputError(f"{name}, line {line}: binary data. It is damaged, or not a table.")
     return content.removesuffix(b"\x1a")  # the end-of-file mark of DOS
+
+
+def _without_nulls_after_names(content: bytes) -> bytes:
+    """HOBO's software can end a name with a null byte. Its headings start with "#"."""
+    head = content[:_SAMPLE_BYTES]
+    if b"\0" not in head or not re.search(rb'(?m)^"#"', head):
+        return content
+    return re.sub(rb"(?<=[A-Za-z])\x00(?!\x00)", b"", head) + content[_SAMPLE_BYTES:]
 
 
 def _decode_legacy(content: bytes, name: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.units import parse_units
 from gpdgrid.readers import names
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.tabular.cells import Table
@@ -124,6 +125,9 @@ def _parse(
                 text, f"does not have the decimal mark {decimal!r}; check it, or --decimal."
             )
         word = word.replace(decimal, ".")
+        with_units = re.fullmatch(r"[\d.]+ ?(\D+)", word)
+        if with_units and parse_units(with_units[1]):
+            raise fault(text, "has its units in it. Remove them from the cells, and give --units.")
         if not _NUMBER.fullmatch(word):
             others = [repr(t[:20]) for t, w in words.items() if t != text and not _is_number(w)]
             also = f" Nor are: {names.listing(others, 8)}." if others else ""

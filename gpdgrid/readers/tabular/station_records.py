@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.core.units import DAY
+from gpdgrid.core.units import DAY, parse_units
 from gpdgrid.readers.place_lists import labelled_details, parse_details
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Spans, Station
@@ -20,6 +20,7 @@ from gpdgrid.readers.tabular.columns import (
     Layout,
     element_rows,
     find_layout,
+    is_rate,
     split_units,
     stated_units,
     value_column,
@@ -106,6 +107,11 @@ def _column_record(
 ) -> Record:
     """All the rows of one column, whichever stations they are of."""
     units, hint = stated_units(table, column, options)
+    is_subdaily = timing is not None and np.ptp(timing.stamps % DAY) > 0
+    stated = parse_units(units)
+    if is_subdaily and is_rate(table.header[column]) and stated and stated.seconds is None:
+        hint = f" It is headed as a rate, so {units} may stand for {units}/h."
+        units = None
     return Record(
         table.name,
         "a column for each station" if layout.wide else f"column {table.header[column]!r}",
