@@ -54,7 +54,7 @@ class Maps(NamedTuple):
 
 def unit_of_errors(errors: Floats) -> float:
     """The unit in which these standard errors are as large as those of log levels."""
-    known = errors[errors > 0]
+    known = errors[np.isfinite(errors) & (errors > 0)]
     return float(np.median(known)) / _TYPICAL_LOG_ERROR if known.size else 1.0
 
 
