@@ -9,4 +9,3 @@ html_show_copyright = False
 default_role = "literal"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
