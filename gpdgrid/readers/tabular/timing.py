@@ -132,7 +132,9 @@ def _has_hour_and_minute(table: Table, dates: list[int]) -> bool:
     unchanged = [np.diff(table.cells(date).codes) == 0 for date in dates]
     same_date = np.all(unchanged, axis=0)
     minutes = 60 * rough_numbers(table, hour) + rough_numbers(table, minute)
-    return bool(same_date.mean() > 0.3 and np.mean(np.diff(minutes)[same_date] > 0) > 0.95)
+    if same_date.sum() <= 0.3 * same_date.size:
+        return False
+    return bool(np.mean(np.diff(minutes)[same_date] > 0) > 0.95)
 
 
 def _cycles(table: Table, column: int, dates: list[int]) -> bool:
