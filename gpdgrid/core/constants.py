@@ -66,8 +66,8 @@ MOST_GIVEN_RUNGS = 12
 SHAPE_BIAS = 2.5
 # Years are dealt into this many folds, which give the pooled shape's variance. Judgement.
 SHAPE_FOLDS = 16
-# The pooled shape's variance is at least this over the exceedances, as sites can at best be
-# independent, whatever a few folds happen to show. Judgement.
+# The pooled shape's variance is at least this over the exceedances, whatever a few folds happen to
+# show. Independent sites would give 1.2; weights under 1 can rightly lower that. Judgement.
 LEAST_POOLED_VARIANCE = 0.5
 # A neighbour whose shape is this many standard errors away has no weight. benchmarks/accuracy.py.
 UNLIKE_STANDARD_ERRORS = 4.0

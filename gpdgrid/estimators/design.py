@@ -57,7 +57,8 @@ class DesignEstimator(Estimator[Sample, DesignChoice]):
     ) -> DesignChoice:
         wanted = status == Status.OK
         if neighbours is not None and replicate is None:
-            neighbours = neighbours.with_witnessed_storms(sample, wanted)
+            # This sets `sample.is_witnessed`, which the scale and the replicates then obey.
+            neighbours = neighbours.mark_witnessed_storms(sample, wanted)
         kept_region = replicate.original.inferred.region if replicate else None
         inferred = infer_shape(sample, wanted, neighbours, kept_region)
 
@@ -97,7 +98,10 @@ class DesignEstimator(Estimator[Sample, DesignChoice]):
         return Fit.of(sample, choice, main.n_exceedances, scale, choice.shape)
 
     def bounds(self, sample: Sample, choice: DesignChoice, fit: Fit) -> Bounds:
-        """The interval that holds those of both priors. It serves "profile" and "delta" alike."""
+        """The span of two delta intervals: one under the level's prior, and one under a wider.
+
+        Each lies about its own posterior mean. No likelihood is profiled, even for "profile".
+        """
         inferred = choice.inferred
         _, usable_counts = _scale_rungs(sample, choice)
         variance_factor = _variance_of_mean_level(usable_counts)

@@ -70,26 +70,28 @@ def infer_shape(
     else:
         rungs, region = _pooled_rungs(sample, wanted, neighbours, region)
     evidence = combine_rungs(rungs.shape, rungs.variance, _informing_rates(sample, rungs))
-    mean, spread = sample.options.prior
+    prior_mean, prior_deviation = sample.options.prior
     return InferredShape(
-        for_level=_weighed(evidence, mean, spread, region),
-        for_interval=_weighed(evidence, mean, _spread_for_interval(spread), region),
+        for_level=_weighed(evidence, prior_mean, prior_deviation, region),
+        for_interval=_weighed(
+            evidence, prior_mean, _deviation_for_interval(prior_deviation), region
+        ),
         counts=rungs.counts,
         region=region,
     )
 
 
-def _spread_for_interval(spread: float) -> float:
+def _deviation_for_interval(deviation: float) -> float:
     """The wider prior's standard deviation. A very narrow prior is meant, and stays narrow."""
-    usual_spread = constants.RAIN_SHAPE_PRIOR[1]
-    added = constants.ADDED_SPREAD_FOR_INTERVAL * min(spread / usual_spread, 1)
-    return float(np.hypot(spread, added))
+    usual_deviation = constants.RAIN_SHAPE_PRIOR[1]
+    added = constants.ADDED_SPREAD_FOR_INTERVAL * min(deviation / usual_deviation, 1)
+    return float(np.hypot(deviation, added))
 
 
 def _weighed(
-    evidence: Evidence, prior_mean: float, prior_spread: float, region: FromRegion | None
+    evidence: Evidence, prior_mean: float, prior_deviation: float, region: FromRegion | None
 ) -> Posterior:
-    mean, variance = posterior(evidence.shape, evidence.variance, prior_mean, prior_spread)
+    mean, variance = posterior(evidence.shape, evidence.variance, prior_mean, prior_deviation)
     # The posterior mean moves by this share of any change in the evidence, so other years would
     # scatter it by that share of the evidence's noise.
     evidence_weight = np.minimum(variance / evidence.variance, 1)
@@ -142,9 +144,11 @@ def _own_variance(sample: Sample, own: Summary) -> Floats:
 
 def _informing_rates(sample: Sample, rungs: _Rungs) -> Floats:
     """Each rung's exceedances a year, (site, rung); NaN for those that do not inform the shape."""
+    # A rung that cannot be tested has the count 0. Under pooling it still has the region's shape,
+    # which then stands at the rate of one exceedance in the record, where drift discounts it.
     rates = np.maximum(rungs.counts, 1) / sample.ladder_years[:, None]
     # Of rungs that have merged, only the last counts.
     repeats_the_next = np.diff(rungs.counts, axis=1, append=-1) == 0
     # The highest rung always counts, whatever its rate.
-    is_too_low = rates > np.maximum(constants.HIGHEST_INFORMING_RATE, rates[:, -1:])
-    return np.where(repeats_the_next | is_too_low, np.nan, rates)
+    has_too_low_a_threshold = rates > np.maximum(constants.HIGHEST_INFORMING_RATE, rates[:, -1:])
+    return np.where(repeats_the_next | has_too_low_a_threshold, np.nan, rates)

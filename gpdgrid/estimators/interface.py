@@ -89,7 +89,10 @@ class Estimator(ABC, Generic[OwnSample, OwnChoice]):
         neighbours: Neighbours | None,
         replicate: Replicate[OwnChoice] | None = None,
     ) -> OwnChoice:
-        """Choose a candidate at each site whose `status` is ok. `neighbours` come with pooling."""
+        """Choose a candidate at each site whose `status` is ok. `neighbours` come with pooling.
+
+        The design method and pooled fits also infer the shape here, from all their rungs.
+        """
 
     @abstractmethod
     def estimate(self, sample: OwnSample, choice: OwnChoice) -> Fit:

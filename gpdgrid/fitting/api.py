@@ -90,7 +90,8 @@ def fit(data: xr.DataArray, **keywords: Unpack[Keywords]) -> xr.Dataset:
         exact. A threshold inside a rounding interval moves to the interval's edge.
     interval, confidence
         ``"profile"``, ``"delta"``, ``"bootstrap"`` or None, and its coverage. The design
-        method and pooled fits have one interval on a log scale, for both of the first two.
+        method and pooled fits have one interval on a log scale, for both of the first two,
+        and profile no likelihood.
     min_years
         The years of valid values that a site needs.
     decluster

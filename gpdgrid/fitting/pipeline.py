@@ -17,7 +17,7 @@ from gpdgrid.estimators.across_durations import joined_curves, smooth_over_durat
 from gpdgrid.estimators.bootstrap import bootstrap_bounds
 from gpdgrid.estimators.interface import Bounds, Choice, Fit
 from gpdgrid.estimators.pooling.neighbourhood import Neighbours
-from gpdgrid.estimators.pooling.region import Region
+from gpdgrid.estimators.pooling.pooled_map import PooledMap
 from gpdgrid.estimators.pooling.summary import row_length
 from gpdgrid.estimators.trends import Trend
 from gpdgrid.fitting.cautions import cautions_of_curve, cautions_of_record, years_since_last_value
@@ -37,7 +37,7 @@ def fit_batch(
     batch: Batch,
     labels: Floats | None = None,
     first_pass: Floats | None = None,
-    regions: list[list[Region]] | None = None,
+    regions: list[list[PooledMap]] | None = None,
 ) -> Columns:
     """The variables of `fit`, each (site, series) or (site, series, period).
 

@@ -18,7 +18,7 @@ from dask.highlevelgraph import HighLevelGraph
 from gpdgrid.core.errors import InputError
 from gpdgrid.estimators.lmoments.regions import MaximaDonors
 from gpdgrid.estimators.pooling.donors import as_sites
-from gpdgrid.estimators.pooling.region import Region
+from gpdgrid.estimators.pooling.pooled_map import PooledMap
 from gpdgrid.estimators.pooling.spacing import in_order_of_position, spacing, thin
 from gpdgrid.estimators.pooling.summary import (
     row_length,
@@ -114,7 +114,7 @@ def _series_length(plan: Plan) -> int:
 
 
 def _regions(summaries: xr.Dataset, site_map: SiteMap, plan: Plan) -> Any:
-    """Each `Region`, by series and region number; for lazy summaries, the task that makes them."""
+    """Each `PooledMap`, by series and region number; for lazy summaries, the task that makes them."""
     assert plan.options.pool is not None
     donor_ids = []
     tables = []
@@ -175,7 +175,7 @@ def _donor_ids(positions: Floats, most: int, pool: float | Literal["auto"]) -> I
 
 def _build_regions(
     site_map: SiteMap, plan: Plan, donor_ids: list[Integers], *tables: Floats
-) -> list[list[Region]]:
+) -> list[list[PooledMap]]:
     """`donor_ids` and `tables` are those of the summaries, and then of any replicates."""
     options = plan.options
     widths = [_series_length(plan), short_row_length(plan.ladder)]
@@ -202,7 +202,7 @@ def _build_regions(
             return MaximaDonors(ids, site_map.positions[ids], maxima, options.pool)
         sites = donors(0, series, member, map_number)
         replicates = donors(1, series, member, map_number) if len(tables) > 1 else None
-        return Region.of(sites, replicates, plan.ladder, options.pool)
+        return PooledMap.of(sites, replicates, plan.ladder, options.pool)
 
     regions = []
     for series in range(options.n_series):

@@ -99,6 +99,7 @@ def _add_donors(
                     contrast = gap**2 / unlike_square
                     if contrast >= 1.0:
                         continue
+                    # The weight is (1 − (z/4)⁴)², for a gap of z standard errors.
                     # Without a pilot the contrast is NaN, and the neighbour counts in full.
                     weight = nearness * (1 - contrast**2) ** 2 if contrast > 0.0 else nearness
                     _add(sums[site, version], np.float32(weight), donors.values[donor, version])

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpdgrid.estimators.pooling.donors import as_sites
 from gpdgrid.estimators.pooling.local_scale import ScalePull, pull_towards_neighbours
-from gpdgrid.estimators.pooling.region import Region
+from gpdgrid.estimators.pooling.pooled_map import PooledMap
 from gpdgrid.estimators.pooling.summary import (
     DAY_COLUMN,
     SCALE_COLUMNS,
@@ -33,12 +33,12 @@ class Neighbours(NamedTuple):
     positions: Floats  # (site, 3), in km; NaN for a site without a place
     rows: Floats  # (site, column): each site's own packed `Summary`
     trend_rows: Floats  # (site, column): the evidence of its own trend, if any
-    regions: list[Region]  # one for each map of each ensemble member
+    regions: list[PooledMap]  # one for each map of each ensemble member
     replicate: int | None = None  # of the bootstrap, counted from 0; None for the data themselves
 
     @classmethod
     def by_series(
-        cls, width: int, labels: Floats, first_pass: Floats, regions: list[list[Region]]
+        cls, width: int, labels: Floats, first_pass: Floats, regions: list[list[PooledMap]]
     ) -> list["Neighbours"]:
         """One for each duration, or just one.
 
@@ -94,7 +94,7 @@ class Neighbours(NamedTuple):
             sums[its_sites] = donors.sums(sites.take(its_sites), self.replicate)[:, 0]
         return ShapesByRung(Summary.of(rows, n_rungs), Summary.of(sums, n_rungs), counts)
 
-    def with_witnessed_storms(self, sample: Sample, wanted: Flags) -> "Neighbours":
+    def mark_witnessed_storms(self, sample: Sample, wanted: Flags) -> "Neighbours":
         """Let a site's highest value count in full, in `sample` too, if a neighbour saw the storm.
 
         What the site lends to others stays tamed, so that no one storm sets a region's shape.
@@ -148,14 +148,14 @@ class Neighbours(NamedTuple):
         trends = [region.trends for region in self.regions]
         return self._by_site([0.0 if one is None else one.spread for one in trends])
 
-    def placed_by_region(self) -> Iterator[tuple[Region, Integers]]:
+    def placed_by_region(self) -> Iterator[tuple[PooledMap, Integers]]:
         """Each map's region, with those of its sites that have a place."""
         return self._by_region(np.ones(len(self.rows), bool))
 
     def _by_site(self, by_region: list[float]) -> Floats:
         return np.array(by_region)[self.region_numbers]
 
-    def _by_region(self, wanted: Flags) -> Iterator[tuple[Region, Integers]]:
+    def _by_region(self, wanted: Flags) -> Iterator[tuple[PooledMap, Integers]]:
         """Each region, with those of its wanted sites that have a place."""
         wanted = wanted & np.isfinite(self.positions).all(axis=1)
         for number in np.unique(self.region_numbers[wanted]):

@@ -14,7 +14,7 @@ from gpdgrid.kernels.neighbours import Sites
 from gpdgrid.sampling.ladder import Ladder
 
 
-class Region(NamedTuple):
+class PooledMap(NamedTuple):
     """The donors of one duration, member and map, and how far their help reaches."""
 
     radius: float  # km
@@ -31,7 +31,7 @@ class Region(NamedTuple):
         replicates: Sites | None,
         ladder: Ladder,
         pool: float | Literal["auto"],
-    ) -> "Region":
+    ) -> "PooledMap":
         """From the rows of the first pass. In `sites`, any evidence of a trend follows each row."""
         rows, trend_evidence = np.split(sites.values, [row_length(ladder)], axis=2)
         has_fit = Summary.of(rows[:, 0], ladder.size).n_fitted.any(axis=1)
