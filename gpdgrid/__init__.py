@@ -7,6 +7,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "InputError",
+    "check",
     "compare",
     "export",
     "fit",
@@ -17,6 +18,7 @@ __all__ = [
     "open_precipitation",
     "open_result",
     "plot",
+    "rerun",
     "return_levels",
     "return_periods",
     "simulate",
@@ -28,9 +30,11 @@ __all__ = [
 # `gpdgrid --help` waits for neither numba nor Dask.
 if TYPE_CHECKING:
     from gpdgrid import plot
+    from gpdgrid.applications.rerun import rerun
     from gpdgrid.applications.validation.api import validate
     from gpdgrid.core.errors import InputError
     from gpdgrid.fitting.api import fit, ladder
+    from gpdgrid.fitting.gauge_check import check
     from gpdgrid.interpolation.points import levels_at
     from gpdgrid.interpolation.surfaces import interpolate
     from gpdgrid.jobs.run import fit_to_zarr
@@ -44,6 +48,7 @@ if TYPE_CHECKING:
 else:
     _HOMES = {
         "InputError": "core.errors",
+        "check": "fitting.gauge_check",
         "compare": "results.comparison",
         "export": "writers.export",
         "fit": "fitting.api",
@@ -53,6 +58,7 @@ else:
         "levels_at": "interpolation.points",
         "open_precipitation": "readers.precipitation",
         "open_result": "storage.stored_result",
+        "rerun": "applications.rerun",
         "return_levels": "results.frequency",
         "return_periods": "results.frequency",
         "simulate": "simulation",

@@ -21,11 +21,13 @@ _COMMANDS = {
     "demo": "simulate a grid, fit it on a local cluster, and write maps",
     "inspect": "show how a file is understood, with its yearly totals and highest values",
     "ingest": "turn your files, or NOAA's archive, into a store chunked for fitting",
+    "check": "find spikes, false zeros, wrong units and other faults of gauges",
     "fit": "choose a threshold and estimate return levels at every site",
     "validate": "test a method on left-out years and gauges, beside regional L-moments",
     "table": "give the levels at one place, or say how rare a storm is there",
     "compare": "write the ratio of two results' levels, with its interval",
     "diagnose": "draw how one site's threshold was chosen, and how well its tail fits",
+    "rerun": "repeat a fit from its own record, and say whether the numbers agree",
     "export": f"write a result as a raster, table, picture or report: {EXTENSIONS}",
 }
 

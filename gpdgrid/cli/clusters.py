@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
@@ -55,3 +55,9 @@ def open_cluster(args: argparse.Namespace) -> Iterator[Client]:
         if not args.quiet:
             print(f"Dask: {workers}; dashboard {client.dashboard_link}{hint}", file=sys.stderr)
         yield client
+
+
+def open_cluster_if_asked(args: argparse.Namespace) -> AbstractContextManager[Client | None]:
+    """Without any of the cluster's flags there is none, and threads do the work."""
+    is_asked = any(value is not None for value in (args.scheduler, args.workers, args.memory_limit))
+    return open_cluster(args) if is_asked else nullcontext()

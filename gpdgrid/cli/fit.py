@@ -3,6 +3,7 @@
 import argparse
 import shlex
 import sys
+from typing import TYPE_CHECKING
 
 from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
 from gpdgrid.cli.inputs import add_input_arguments, open_input
@@ -10,6 +11,9 @@ from gpdgrid.cli.options import add_fit_arguments, fit_options
 from gpdgrid.cli.outputs import add_store_arguments, output_storage_options, say, suggest
 from gpdgrid.core.errors import InputError
 from gpdgrid.writers import WRITERS
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 EXAMPLES = """\
 gpdgrid fit "pr_*.nc" --months 11-3 -o fit.zarr
@@ -45,6 +49,8 @@ def run(args: argparse.Namespace) -> None:
         )
     own_record(store, "result")
     data = open_input(args)
+    if "review" not in options and _can_be_checked(data):
+        options["review"] = "caution"
     if options.get("thresholds") or options.get("resolution") not in (None, 0, "auto"):
         note = "--thresholds and --resolution are in mm, whatever the input's units"
         print(f"Note: {note}", file=sys.stderr)
@@ -66,3 +72,16 @@ def run(args: argparse.Namespace) -> None:
         suggest(args, "table", store.name)
     else:
         suggest(args, "export", store.name, "-o", "report.html")
+
+
+def _can_be_checked(data: "xr.DataArray") -> bool:
+    """Whether the data are of gauges, with dates and with steps that the checks can take."""
+    from gpdgrid.quality.gauges.clock import Clock, dates_of
+
+    if set(data.dims) != {"station", "time"}:
+        return False
+    try:
+        Clock(dates_of(data, "time"))
+    except InputError:
+        return False
+    return True

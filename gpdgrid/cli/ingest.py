@@ -1,12 +1,11 @@
 """`gpdgrid ingest`: users' files, or NOAA's archive, to a Zarr store chunked for fitting."""
 
 import argparse
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from posixpath import dirname
 
-from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster
+from gpdgrid.cli.clusters import add_cluster_arguments, open_cluster, open_cluster_if_asked
 from gpdgrid.cli.inputs import add_input_arguments, read_options
 from gpdgrid.cli.outputs import add_store_arguments, output_storage_options, say, suggest
 from gpdgrid.core.errors import InputError
@@ -52,6 +51,7 @@ def run(args: argparse.Namespace) -> None:
     from gpdgrid.readers.input_summary import summarize_input
     from gpdgrid.readers.precipitation import read_precipitation
     from gpdgrid.readers.stage.conversion import tally
+    from gpdgrid.results.record import ORIGIN, READING
     from gpdgrid.storage.location import Location
 
     from_archive = bool(args.ghcn_states or args.ghcn_box or args.ghcn_ids)
@@ -73,9 +73,10 @@ def run(args: argparse.Namespace) -> None:
         options = replace(options, stations=options.stations or listing)
     data, report = read_precipitation(inputs, options)
 
-    asked = any(value is not None for value in (args.scheduler, args.workers, args.memory_limit))
-    large = data.chunks is not None and data.nbytes > _CLUSTER_BYTES
-    with open_cluster(args) if asked or large else nullcontext() as client:
+    data.attrs[ORIGIN] = data.encoding[READING]
+
+    is_large = data.chunks is not None and data.nbytes > _CLUSTER_BYTES
+    with open_cluster(args) if is_large else open_cluster_if_asked(args) as client:
         write_tiled(
             data,
             args.output,

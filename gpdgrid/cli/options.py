@@ -26,6 +26,13 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="with --method design, bound the weight of an isolated highest value (default: yes)",
     )
+    group.add_argument(
+        "--review",
+        type=lambda text: None if text == "none" else text,
+        metavar="FILE",
+        help="the table from `gpdgrid check`, to drop or keep values; auto to follow its "
+        "suggestions; caution to check and drop nothing (fit's default for gauges); or none",
+    )
     add = parser.add_argument_group("changing climate").add_argument
     add("--covariate", metavar="FILE", help="a table or NetCDF file along years or dates; or year")
     add("--covariate-column", "--covariate-variable", metavar="NAME", help="if it has several")
@@ -34,7 +41,7 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
 
 def fit_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `fit` that the flags gave."""
-    names = (*_FLAGS, "window_correction", "tame_spikes")
+    names = (*_FLAGS, "window_correction", "tame_spikes", "review")
     return {name: getattr(args, name) for name in names if hasattr(args, name)} | _covariate(args)
 
 

@@ -1,6 +1,7 @@
 """Checks of single options. Each returns the value in plain Python types, or refuses it."""
 
 import math
+import os
 from collections.abc import Callable, Collection, Iterable
 from numbers import Real
 from typing import Any, NoReturn
@@ -147,3 +148,12 @@ def _rising(name: str, given: Any, wanted: str) -> tuple[float, ...]:
     if (np.diff(values) <= 0).any():
         refuse(name, given, "in rising order, without repeats")
     return values
+
+
+def check_review(review: Any) -> Any:
+    if isinstance(review, str | os.PathLike) or hasattr(review, "columns"):
+        return review
+    raise InputError(
+        f"review is {review!r}; give the DataFrame from gpdgrid.check, the path of its CSV, "
+        '"auto" or "caution".'
+    )

@@ -50,6 +50,7 @@ class Keywords(TypedDict, total=False):
     durations: Sequence[str | timedelta] | str | None
     window_correction: bool
     covariate: xr.DataArray | Literal["year"] | None
+    review: Any
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,8 @@ class Options:
     durations: tuple[str, ...] | None = None
     window_correction: bool = True
     covariate: xr.DataArray | Literal["year"] | None = None
+    # "auto", "caution", a DataFrame or a path; and once it has met the data, a `Review`.
+    review: Any = None
 
     # The options that the user gave, even if at the value that they would have had anyway.
     given: frozenset[str] = frozenset()
@@ -183,7 +186,8 @@ class Options:
         values["shape_prior"] = self.prior
         values["percentiles"] = self.ladder_percentiles or None
         values["covariate"] = self.covariate_name
-        for name in self.unused():
+        # The review is no setting, but data. The result's record holds it.
+        for name in (*self.unused(), "review"):
             del values[name]
         # Earlier releases always tamed spikes, and their settings must still match.
         if values.get("tame_spikes"):
@@ -270,6 +274,8 @@ def _checked(name: str, value: Any) -> Any:
             return checks.check_durations(value)
         case "covariate":
             return checks.check_covariate(value)
+        case "review":
+            return checks.check_review(value)
         case "window_correction" | "tame_spikes":
             return checks.check_switch(name, value)
         case "alpha" | "confidence":

@@ -11,10 +11,13 @@ from gpdgrid.core.options import Keywords, Options, shows_options
 from gpdgrid.estimators import estimator_for
 from gpdgrid.fitting.input_cautions import warn_of_input, with_cautions_of_input
 from gpdgrid.fitting.labelling import assemble, check_names
+from gpdgrid.fitting.open_findings import with_doubts
 from gpdgrid.fitting.outliers import with_outliers
 from gpdgrid.fitting.pipeline import fit_batch, ladder_batch
-from gpdgrid.fitting.plan import prepare
+from gpdgrid.fitting.plan import checked_values, prepare
 from gpdgrid.fitting.pooled_passes import first_pass, second_pass
+from gpdgrid.fitting.recording import record_of_fit, with_record
+from gpdgrid.fitting.reviewing import reviewed
 from gpdgrid.fitting.sitewise import Output, apply
 from gpdgrid.results.cautions import with_checks_of_batches
 from gpdgrid.results.checks import with_checks_of_fit
@@ -73,6 +76,12 @@ def fit(data: xr.DataArray, **keywords: Unpack[Keywords]) -> xr.Dataset:
         A series along `year` or time, and perhaps along sites too, such as global temperature; or
         ``"year"``. The whole tail then scales by exp(`trend` × covariate), and the levels are for
         the last year of the data. Values within a year (or season) are averaged.
+    review
+        What to do about faulty gauges: the DataFrame from `check`, edited if you like, or the path
+        of its CSV. "drop" makes a span missing, and "keep" counts its highest value in full.
+        ``"auto"`` checks and follows the suggestions; ``"caution"`` checks, and drops nothing.
+        Gauges with a serious finding that is neither dropped nor kept get a caution. The checks
+        read the data at once, even if they are lazy.
     return_periods
         Years between exceedances, on average.
     months
@@ -127,7 +136,9 @@ def fit(data: xr.DataArray, **keywords: Unpack[Keywords]) -> xr.Dataset:
     """
     options = Options.of(**keywords)
     options.warn_of_unused()
-    return with_outliers(fit_with(data, options))
+    record = record_of_fit(checked_values(data), options)
+    data, options = reviewed(data, options)
+    return with_record(with_outliers(fit_with(data, options)), record, options)
 
 
 def fit_with(
@@ -150,6 +161,8 @@ def fit_with(
     if warn:
         warn_of_input(result, data, plan)
     result = with_cautions_of_input(with_checks_of_batches(result), data, plan)
+    if options.review is not None and options.review.doubts is not None:
+        result = with_doubts(result, options.review.doubts)
     return with_checks_of_fit(result)
 
 
@@ -187,6 +200,7 @@ def ladder(data: xr.DataArray, **keywords: Unpack[Keywords]) -> xr.Dataset:
     options = Options.of(**keywords)
     if options.takes_maxima:
         raise InputError("method='lmoments' fits annual maxima, and has no ladder of thresholds.")
+    data, options = reviewed(data, options, finds_doubts=False)
     # A region would thin the ladder, and here every candidate is wanted.
     candidates = estimator_for(replace(options, pool=None)).ladder(options)
     counts_years = candidates.rates or options.durations or options.covariate is not None

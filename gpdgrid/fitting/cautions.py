@@ -65,7 +65,7 @@ def _has_isolated_value(sample: Sample, choice: Choice, fit: Fit) -> Flags:
     gap = sample.highest - sample.second_highest
     with np.errstate(divide="ignore", invalid="ignore"):
         rough_hazard = gap_hazard(gap, scale_at_second, usual_shape)
-    is_suspect = fit.ok & (rough_hazard > constants.SUSPECT_HAZARD)
+    is_suspect = fit.ok & ~sample.is_kept & (rough_hazard > constants.SUSPECT_HAZARD)
 
     is_isolated = np.zeros(is_suspect.size, bool)
     if is_suspect.any():

@@ -6,6 +6,7 @@ Each function takes the result of one site, at one duration.
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gpdgrid.core.errors import InputError
@@ -17,6 +18,9 @@ from gpdgrid.fitting.plan import prepare
 from gpdgrid.fitting.series import Series, each_series
 from gpdgrid.kernels.arrays import Flags, Floats
 from gpdgrid.kernels.rules import RULES
+from gpdgrid.quality.dropping import dropped_spans, without_spans
+from gpdgrid.quality.gauges.sites import SiteNames
+from gpdgrid.quality.review_rows import Matcher
 from gpdgrid.results.curve import ClimateShift
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.sampling.batch import Origin
@@ -80,8 +84,28 @@ def annual_maxima(series: xr.DataArray, result: xr.Dataset) -> Floats:
     return sample.values[0]
 
 
+def as_reviewed(series: xr.DataArray, result: xr.Dataset) -> xr.DataArray:
+    """One site's series without what the fit's review dropped. Twice is as once."""
+    info = ResultInfo.of(result)
+    rows = info.record.get("review", {}).get("rows")
+    if not rows:
+        return series
+    from gpdgrid.readers.review_table import read_review
+
+    dim = info.options["dim"]
+    matcher = Matcher(series, dim)
+    site_dims = [name for name in info.record["extent"]["sizes"] if name != dim]
+    labelled = series.expand_dims([name for name in site_dims if name in series.coords])
+    (own_name,) = SiteNames(labelled, dim).names
+    table = pd.DataFrame(rows)
+    own_rows = read_review(table[table["station"] == own_name])
+    spans = [matcher.span(row._replace(station="")) for row in own_rows]
+    return without_spans(series, dropped_spans(spans), matcher, dim)
+
+
 def _fitted_series(series: xr.DataArray, result: xr.Dataset) -> tuple[Series, float]:
     options = Options.of(**options_of(result))
+    series = as_reviewed(series, result)
     series, plan = prepare(series, options, estimator_for(options).ladder(options))
     growth = 1.0
     evidence = None

@@ -14,7 +14,13 @@ from gpdgrid.core.options import Options
 from gpdgrid.fitting.plan import Plan
 from gpdgrid.results.description import describe_fit
 from gpdgrid.results.status import Caution, Status
-from gpdgrid.results.variables import FORMAT_VERSION, LONG_NAMES_FOR_MAXIMA, VARIABLES, UnitsOf
+from gpdgrid.results.variables import (
+    FORMAT_VERSION,
+    LONG_NAMES_FOR_MAXIMA,
+    OF_FINDINGS,
+    VARIABLES,
+    UnitsOf,
+)
 
 _FLAGS: dict[str, tuple[str, list[Any]]] = {
     "status": ("flag_values", list(Status)),
@@ -32,6 +38,8 @@ def check_names(data: xr.DataArray, options: Options) -> None:
     if options.covariate is not None:
         needed |= of_trend
         needed |= {"reference_year", "covariate", "covariate_reference", "covariate_series"}
+    if options.review is None:
+        needed -= set(OF_FINDINGS)
     site_coordinates = [name for name in data.coords if options.dim not in data[name].dims]
     kept = {*data.dims, *site_coordinates} - {options.dim}
     taken = sorted(map(str, kept & needed))
@@ -146,6 +154,8 @@ def what_was_fitted(data: xr.DataArray, plan: Plan) -> tuple[str, dict[str, Any]
         facts["time_step_hours"] = step_hours
     settings = plan.options.settings()
     description = describe_fit(variable, step_hours, months, years, settings)
+    if plan.options.review is not None and plan.options.review.mode != "caution":
+        description += ", reviewed"
     return description, facts | {"description": description}
 
 

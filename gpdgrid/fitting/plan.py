@@ -47,9 +47,14 @@ class Plan:
         n_series = max(self.options.n_series // _DURATIONS_PER_SERIES_OF_WORK, 1)
         return self.durations.days.steps.size * n_series
 
+    @property
+    def kept_days(self) -> xr.DataArray | None:
+        """What a review keeps, along the sites and one further dimension."""
+        return None if self.options.review is None else self.options.review.kept
+
     def for_workers(self) -> "Plan":
-        """The same without the covariate's values, of which each chunk gets only its own part."""
-        return replace(self, options=replace(self.options, covariate=None))
+        """The same without the covariate and the review, of which a chunk gets only its part."""
+        return replace(self, options=replace(self.options, covariate=None, review=None))
 
     def batch(
         self,
@@ -57,6 +62,7 @@ class Plan:
         workspace: Workspace,
         origin: Origin,
         own_covariate: Floats | None = None,
+        kept_days: Floats | None = None,
     ) -> Batch:
         """`values` is (site, step). `own_covariate` is (site, year), where sites differ in it."""
         # The kernels work in single precision on data that have no more, and otherwise in double.
@@ -75,6 +81,7 @@ class Plan:
             origin=origin,
             durations=self.durations,
             covariate=covariate,
+            kept_days=kept_days,
         )
 
 
@@ -82,7 +89,7 @@ def prepare(data: xr.DataArray, options: Options, ladder: Ladder) -> tuple[xr.Da
     """Check `data`, give each of its chunks whole series, and plan their fit."""
     data = checked_values(data)
     timeline = read_timeline(data, options)
-    data = _with_missing_as_nan(data)
+    data = with_missing_as_nan(data)
     dim = options.dim
     if data.chunks and len(data.chunksizes[dim]) > 1:
         if timeline.steps.size < data.sizes[dim]:
@@ -118,7 +125,7 @@ def checked_values(data: xr.DataArray) -> xr.DataArray:
     return data
 
 
-def _with_missing_as_nan(data: xr.DataArray) -> xr.DataArray:
+def with_missing_as_nan(data: xr.DataArray) -> xr.DataArray:
     """Only data that xarray has not decoded still have these attributes."""
     for name in ("_FillValue", "missing_value"):
         for marker in np.ravel(data.attrs.get(name, [])):

@@ -114,7 +114,7 @@ def _series_length(plan: Plan) -> int:
 
 
 def _regions(summaries: xr.Dataset, site_map: SiteMap, plan: Plan) -> Any:
-    """Each `PooledMap`, by series and region number; for lazy summaries, the task that makes them."""
+    """Each `PooledMap`, by series and number; for lazy summaries, the task that makes them."""
     assert plan.options.pool is not None
     donor_ids = []
     tables = []

@@ -37,6 +37,7 @@ class _Task:
     function: Callable[..., Columns]
     outputs: Mapping[str, Output]
     origin: Origin
+    has_kept_days: bool
 
     def columns(self) -> dict[str, slice]:
         """Where each output lies in a site's packed row."""
@@ -79,7 +80,9 @@ def apply(
     origin = Origin(str(data.attrs.get("units", "")), run)
     if plan.has_covariate_by_site:
         by_site = [*by_site, _at_every_site(plan.yearly_covariate, data, dim)]
-    task = _Task(plan.for_workers(), function, outputs, origin)
+    if plan.kept_days is not None:
+        by_site = [*by_site, _at_every_site(plan.kept_days, data, dim)]
+    task = _Task(plan.for_workers(), function, outputs, origin, plan.kept_days is not None)
     further_dims = [[name for name in array.dims if name not in data.dims] for array in by_site]
     packed = xr.apply_ufunc(
         _over_chunks,
@@ -102,7 +105,7 @@ def apply(
 
 
 def _at_every_site(yearly: xr.DataArray, data: xr.DataArray, dim: str) -> xr.DataArray:
-    """A covariate that differs along some of the sites' dimensions, repeated along the others."""
+    """A table that differs along some of the sites' dimensions, repeated along the others."""
     series = yearly.variable
     site_sizes = {name: size for name, size in data.sizes.items() if name != dim}
     if data.chunks:
@@ -147,6 +150,7 @@ def _analyse_block(task: _Task, shared: Any, block: np.ndarray, *by_site: np.nda
         block = np.ma.filled(block.astype(float), np.nan)
     values = block.reshape(n_sites, block.shape[-1])
     tables = [array.reshape(n_sites, array.shape[-1]) for array in by_site]
+    kept_days = tables.pop() if task.has_kept_days else None
     covariate = tables.pop() if task.plan.has_covariate_by_site else None
     for_all_batches = [] if shared is None else [shared]
 
@@ -155,7 +159,8 @@ def _analyse_block(task: _Task, shared: Any, block: np.ndarray, *by_site: np.nda
     with borrow_workspace() as workspace:
         for sites in batches(n_sites, task.plan.values_per_site):
             own_covariate = None if covariate is None else covariate[sites]
-            batch = task.plan.batch(values[sites], workspace, task.origin, own_covariate)
+            own_kept = None if kept_days is None else kept_days[sites]
+            batch = task.plan.batch(values[sites], workspace, task.origin, own_covariate, own_kept)
             outputs = task.function(batch, *[table[sites] for table in tables], *for_all_batches)
             for name, column in columns.items():
                 packed[sites, column] = outputs[name].reshape(len(batch.values), -1)

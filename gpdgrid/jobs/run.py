@@ -17,6 +17,8 @@ from gpdgrid.core.errors import InputError
 from gpdgrid.core.options import Keywords, Options
 from gpdgrid.fitting.api import fit_with, pooling_summaries
 from gpdgrid.fitting.outliers import COMPARED_VARIABLES, with_outliers
+from gpdgrid.fitting.recording import record_of_fit, with_record
+from gpdgrid.fitting.reviewing import reviewed
 from gpdgrid.jobs.claim import Claim, own_record, remove_arrays, remove_damaged
 from gpdgrid.jobs.cluster import Workers, find_workers
 from gpdgrid.jobs.exclusion import exclusive
@@ -96,6 +98,7 @@ def fit_to_zarr(
     store = Location.of(path, storage_options)
     own_record(store, "result")
     workers = find_workers(client)
+    record = record_of_fit(data, options)
     data = _load_labels(data, options.dim)
     inputs = inspect_input(data)
     job: dict[str, Any] = {"options": options.settings(), "input": inputs.identity}
@@ -106,7 +109,11 @@ def fit_to_zarr(
         yearly = by_year(data, options)
         options = replace(options, covariate=yearly)
         job["options"]["covariate"] = fingerprint(yearly)
-    source = _in_season(as_dask(data, options.dim, workers), options)
+    source = as_dask(data, options.dim, workers)
+    source, options = reviewed(source, options, progress=progress)
+    if options.review is not None:
+        job["options"]["review"] = options.review.fingerprint()
+    source = _in_season(source, options)
     with exclusive(store), _saying_how_to_go_on(store, overwrite):
         promote(store)
         target, old = _find_target(store, job, overwrite)
@@ -115,7 +122,7 @@ def fit_to_zarr(
         tiling = Tiling(source, layout, claim)
         # Both are lazy, and refuse bad data before anything is written.
         summaries = pooling_summaries(tiling.tiled, options) if options.pool else None
-        result = fit_with(tiling.tiled, options, summaries)
+        result = with_record(fit_with(tiling.tiled, options, summaries), record, options)
         if not old:
             job |= {"layout": layout, "tiled": tiled_names(result, tiles)}
             _start_afresh(claim, set(map(str, result.variables)), job)
@@ -123,6 +130,7 @@ def fit_to_zarr(
             if summaries is not None and missing_tiles(result, target, tiles):
                 summaries = _stored(summaries, tiling, tiles, claim, workers, progress)
                 result = fit_with(tiling.tiled, options, summaries, warn=False)
+                result = with_record(result, record, options)
             _write_tiles(result, tiling, tiles, claim, workers, progress)
             inputs.check_unchanged()
             _flag_outliers(result, claim)
@@ -178,6 +186,11 @@ def _other_job(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
     # Another release's result may be opened, but its tiles and ours must never be mixed.
     if old["version"] != __version__ and not old.get("whole"):
         return f"by gpdgrid {old['version']}, not {__version__}"
+    if old.get("whole"):
+        # A review that only cautions changes no level, so a finished result stands without it.
+        was, now = (
+            {k: v for k, v in o.items() if (k, v) != ("review", "caution")} for o in (was, now)
+        )
     if was != now:
         changed = [name for name in {**was, **now} if was.get(name) != now.get(name)]
         details = "; ".join(f"{name} was {was.get(name)}, not {now.get(name)}" for name in changed)

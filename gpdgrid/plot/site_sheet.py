@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.units import DAY
 from gpdgrid.fitting.api import ladder
-from gpdgrid.fitting.diagnostics import annual_maxima, options_of, site_sample
+from gpdgrid.fitting.diagnostics import annual_maxima, as_reviewed, options_of, site_sample
 from gpdgrid.plot.figures import NOTE_ID, finish, literal, new_figure, note_under_figure, with_units
 from gpdgrid.plot.one_site import one_result, one_series
 from gpdgrid.plot.site_plots import mean_residual_life, p_values, qq, return_curve, shape_stability
@@ -40,6 +40,7 @@ def diagnostics(
     """
     series = one_series(series)
     site = one_result(result)
+    series = as_reviewed(series, site)
     if series.isnull().all():
         raise InputError("This site has no data. Choose another.")
     if ResultInfo.of(site).is_of_maxima:

@@ -1,5 +1,6 @@
 """A covariate from a table or a NetCDF file, and its smoothing."""
 
+import json
 import os
 import re
 from collections.abc import Mapping
@@ -13,6 +14,7 @@ from gpdgrid.core.units import DAY
 from gpdgrid.quality.covariate_gaps import without_codes, without_wild_years
 from gpdgrid.readers import names
 from gpdgrid.readers.formats.zarr_store import open_store
+from gpdgrid.readers.provenance import describe_files
 from gpdgrid.readers.read_options import ReadOptions
 from gpdgrid.readers.sources import Source, find_sources
 from gpdgrid.readers.tabular.cells import Table
@@ -20,6 +22,7 @@ from gpdgrid.readers.tabular.dates import parse_months, to_days
 from gpdgrid.readers.tabular.header import SUMMARY
 from gpdgrid.readers.tabular.numbers import is_numeric, parse_numbers
 from gpdgrid.readers.tabular.timing import find_timing, find_years, holds, named_parts
+from gpdgrid.results.record import READING
 
 _WHOLE_YEAR = 0.98  # of the fullest year's values; with fewer, the seasons bias a mean
 
@@ -39,7 +42,10 @@ def open_covariate(
         series = _from_table(module.read_table(sources[0], ReadOptions()), column)
     else:
         series = _from_dataset(sources[0], column)
-    return series if smooth is None else smoothed(series, smooth)
+    series = series if smooth is None else smoothed(series, smooth)
+    reading = {"input": describe_files(path, sources), "column": column, "smooth": smooth}
+    series.encoding[READING] = json.dumps(reading)
+    return series
 
 
 def smoothed(series: xr.DataArray, years: int) -> xr.DataArray:

@@ -1,5 +1,6 @@
 """Precipitation in millimetres, from files as people have them."""
 
+import json
 import math
 import os
 import re
@@ -18,11 +19,13 @@ from gpdgrid.readers import names
 from gpdgrid.readers.gridded.cf_record import SCREENED, records_of_object
 from gpdgrid.readers.gridded.variables import NoPrecipitation, OwnResult
 from gpdgrid.readers.grids import read_grids
+from gpdgrid.readers.provenance import as_list, describe_reading
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Station
 from gpdgrid.readers.sources import Paths, Source, find_sources
 from gpdgrid.readers.stage.steps import MixedSteps
 from gpdgrid.readers.subset import cut
+from gpdgrid.results.record import READING, extent_of
 
 _ALWAYS_APPLIED = {
     *("variable", "units", "storage_options", "missing_values", "dry_values", "duplicates"),
@@ -150,8 +153,13 @@ def read_precipitation(
     paths: Paths | xr.DataArray | xr.Dataset, options: ReadOptions
 ) -> tuple[xr.DataArray, Report]:
     """`open_precipitation`, and a report of what was understood and dropped."""
+    is_object = isinstance(paths, xr.DataArray | xr.Dataset)
+    files = None if is_object else as_list(paths)  # type: ignore[arg-type]
     reports = [Report()]
-    return _read_at_one_step(paths, options, reports), reports[-1]
+    data = _read_at_one_step(paths if files is None else files, options, reports)
+    reading = describe_reading(files, options, reports[-1]) | {"extent": extent_of(data, "time")}
+    data.encoding[READING] = json.dumps(reading)
+    return data, reports[-1]
 
 
 class Examination(NamedTuple):
@@ -207,6 +215,8 @@ def _read(
                 f"{opened[0].name} is {kind} and {tables[0]} is a table. "
                 "Ingest the tables first, then give their store beside the other files."
             )
+    report.stated_sources = sorted({record.stated_source for record in opened} - {""})
+    report.origins = sorted({record.origin for record in opened} - {""})
     stations = [record for record in opened if isinstance(record.sites, Station)]
     if stations and len(stations) < len(opened):
         raise InputError(
@@ -246,6 +256,7 @@ def _open_grids(
             if not (grid.was_found if isinstance(error, OwnResult) else grid.in_archive):
                 raise
             report.note(f"skipped {grid}, which has no precipitation")
+            report.sources = [source for source in report.sources if source is not grid]
             others.append(error)
     if others and not (records or beside_tables):
         raise others[0]

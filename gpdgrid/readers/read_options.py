@@ -134,6 +134,8 @@ class Report:
     pending: list[str] = field(default_factory=list)
     applied: set[str] = field(default_factory=set)  # the options that some file had a use for
     sources: list[Any] = field(default_factory=list)  # the files that were read
+    stated_sources: list[str] = field(default_factory=list)  # the distinct ones of its `Record`s
+    origins: list[str] = field(default_factory=list)  # likewise
     step: int = DAY  # the seconds that each total covers
     # Under `--absent-days dry`: the records whose gaps are outages, and whether any gap was dry.
     outages: list[str] = field(default_factory=list)

@@ -59,6 +59,8 @@ class Record:
     cell_methods: str = ""
     description: str = ""  # the name and long name of the values, as `names.plain` gives them
     provenance: str = ""  # every attribute, in lower case, for telling who made the file
+    stated_source: str = ""  # the file's own attribute `source`
+    origin: str = ""  # of ingested rain: how its own files were read, as JSON
     spans: Spans | None = None
     blanks: NDArray[np.bool_] | None = None  # cells that were left empty
     usual_code: str = ""  # the commonest word or number that was taken for missing

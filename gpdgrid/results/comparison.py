@@ -203,6 +203,9 @@ def _attributes(baseline: xr.Dataset, other: xr.Dataset, description: str) -> di
     attrs["title"] = "Ratio of return levels"
     attrs["description"] = description
     attrs["gpdgrid_options"] = json.dumps({"confidence": info.confidence})
+    parts = {"baseline": info.record, "other": ResultInfo.of(other).record}
+    if any(parts.values()):
+        attrs["gpdgrid_record"] = json.dumps({"parts": parts})
     # With durations, hourly data may be compared with daily.
     if info.step_hours == ResultInfo.of(other).step_hours:
         attrs["time_step_hours"] = info.step_hours

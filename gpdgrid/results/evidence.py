@@ -20,13 +20,20 @@ from gpdgrid.core.probabilities import spell_period
 from gpdgrid.core.words import printable
 from gpdgrid.geo.georeference import positions
 from gpdgrid.results.captions import spell_place
-from gpdgrid.results.cf import units_of
+from gpdgrid.results.cf import flag_meanings, units_of
 from gpdgrid.results.checks import far_values, longest_trusted_period
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.variables import VARIABLES
 
 # Variables that a phrase quotes beside the one that it is for.
-COMPANIONS = ("day_of_highest", "trend_lower", "trend_upper", "storm_period")
+COMPANIONS = (
+    "day_of_highest",
+    "trend_lower",
+    "trend_upper",
+    "storm_period",
+    "kind_of_finding",
+    "day_of_finding",
+)
 
 
 class Fits:
@@ -178,6 +185,16 @@ def _years_carried(fits: Fits, fit: int) -> str:
     return f"the record ends {years} before {fits.number('reference_year', fit):.0f}"
 
 
+def _open_findings(fits: Fits, fit: int) -> str:
+    count = int(fits.number("n_open_findings", fit))
+    text = "1 finding" if count == 1 else f"{count:,} findings"
+    if not (fits.has("kind_of_finding") and count):
+        return text
+    kind = flag_meanings(fits.result["kind_of_finding"])[int(fits.number("kind_of_finding", fit))]
+    date = spell_date(fits.number("day_of_finding", fit), fits.info.calendar)
+    return f"{text}{',' if count == 1 else ', the first'} {kind} on {date}"
+
+
 def _p_value(fits: Fits, fit: int) -> str:
     return f"p = {fits.number('p_value', fit):.2g}"
 
@@ -206,6 +223,8 @@ _PHRASES: dict[str, Callable[[Fits, int], str]] = {
     "trend": _trend,
     "years_carried": _years_carried,
     "p_value": _p_value,
+    "n_open_findings": _open_findings,
+    "year_of_step": lambda fits, fit: f"in about {fits.number('year_of_step', fit):.0f}",
     "shape": lambda fits, fit: f"shape {fits.number('shape', fit):.2f}",
     "extremal_index": lambda fits, fit: f"extremal index {fits.number('extremal_index', fit):.2f}",
     "mean_precipitation": lambda fits, fit: f"mean {fits.amount('mean_precipitation', fit, 3)}",

@@ -57,6 +57,7 @@ class ResultInfo:
     options: Mapping[str, Any]  # of the fit, as `Options.settings` gives them
     pinned: frozenset[str]  # as `Options.pinned` gives them
     interpolation: Mapping[str, Any] | None  # the settings of `interpolate`, if it was kriged
+    record_text: str | None  # JSON, which may be long; `record` gives its content
     version: str | None  # of the gpdgrid that wrote it
     format_version: str | None
 
@@ -83,9 +84,15 @@ class ResultInfo:
             options=options,
             pinned=frozenset(attrs.get("gpdgrid_pinned_options", "").split()),
             interpolation=None if interpolation is None else json.loads(interpolation),
+            record_text=attrs.get("gpdgrid_record"),
             version=_text_or_none(attrs.get("gpdgrid_version")),
             format_version=_text_or_none(attrs.get("gpdgrid_format_version")),
         )
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """How it was made, from its input files on. It is empty in the first releases' results."""
+        return json.loads(self.record_text or "{}")
 
     @property
     def has_trend(self) -> bool:

@@ -184,7 +184,11 @@ class Cautions:
         info = self.fits.info
         where = " at the nearest sites" if info.is_kriged and SOURCE in self.result else ""
         opening = "Also checked" if self.bits else "Checked"
-        return f"{opening}{where}, with nothing found: {'; '.join(passed) or 'nothing else'}."
+        sentence = f"{opening}{where}, with nothing found: {'; '.join(passed) or 'nothing else'}."
+        is_of_gauges = "station" in self.result.coords or "nearest_station" in self.result.variables
+        if is_of_gauges and name_of(Caution.OPEN_FINDING) not in self.checks:
+            sentence += " Not checked: the gauges' records (see `gpdgrid check`)."
+        return sentence
 
     @cached_property
     def n_sites(self) -> int:

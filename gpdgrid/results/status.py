@@ -61,6 +61,8 @@ class Caution(IntFlag):
     SMALL_REGION = 1 << 23
     EARLIER_RELEASE = 1 << 24
     LONE_IN_TROPICS = 1 << 25
+    OPEN_FINDING = 1 << 26
+    GAUGE_STEP = 1 << 27
 
 
 def every_fit(result: xr.Dataset) -> bool:
@@ -126,7 +128,8 @@ DOUBTS = {
     Caution.ISOLATED_VALUE: Doubt(
         check="isolated values",
         advice="The highest value stands far above the rest. Check it: if it is false, "
-        "remove it. The design method discounts it, so if it is real, add --no-tame-spikes.",
+        "drop it by --review. The design method discounts it, so if it is real, keep it by "
+        "--review, or add --no-tame-spikes.",
         evidence=("highest",),
         made_by=every_fit,
     ),
@@ -275,6 +278,18 @@ DOUBTS = {
         "there have come out up to 15% too high. Add --pool auto, or compare with --method "
         "lmoments.",
         is_local=False,
+    ),
+    Caution.OPEN_FINDING: Doubt(
+        check="the gauge's record, for false values, wrong units and other faults",
+        advice="The gauge has a serious finding that no review has dropped or kept. Look at it "
+        "with `gpdgrid check`, and give the table as --review, or give --review auto.",
+        evidence=("n_open_findings",),
+    ),
+    Caution.GAUGE_STEP: Doubt(
+        check="the trend against steps at the gauge",
+        advice="The gauge's catch or resolution has a step, which can pass for a trend. Compare "
+        "with a fit whose --review drops the years on one side of it.",
+        evidence=("year_of_step",),
     ),
 }
 # By the names that files give the cautions.

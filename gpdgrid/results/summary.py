@@ -1,5 +1,7 @@
 """A result in a few lines, for the commands to print."""
 
+import textwrap
+
 import numpy as np
 import xarray as xr
 
@@ -7,10 +9,12 @@ from gpdgrid.core import constants
 from gpdgrid.results.captions import climate_label, describe_durations
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.notes import Cautions
+from gpdgrid.results.record import describe_review
 from gpdgrid.results.significance import stands_out
 from gpdgrid.results.status import Status
 from gpdgrid.results.variables import TRENDS
 
+_WIDTH = 100
 _MOST_SITES_NAMED = 5
 _HOURS_PER_YEAR = 365.25 * 24
 
@@ -35,6 +39,7 @@ def summarize(result: xr.Dataset) -> str:
         lines.append(f"Levels are for the {climate_label(result)}.")
         lines += describe_trend(result)
     lines += _count_short_records(result, info)
+    lines += [textwrap.fill(sentence, _WIDTH) for sentence in describe_review(info.record)]
     if n_fitted:
         lines += Cautions(result).paragraphs(_MOST_SITES_NAMED)
     return "\n".join(lines)

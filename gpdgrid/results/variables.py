@@ -61,6 +61,12 @@ VARIABLES = {
     "trend_radius": Variable("radius of pooling the trend", "km"),
     "covariate_centre": Variable("mean of the covariate over the valid data", UnitsOf.COVARIATE),
     "years_carried": Variable("years from the last valid value to the end of the data", "year"),
+    "n_open_findings": Variable(
+        "serious findings that are neither dropped nor kept", dtype="int32"
+    ),
+    "kind_of_finding": Variable("kind of the first of those findings", None, "int8"),
+    "day_of_finding": Variable("its first day, from 1970-01-01 in the data's calendar"),
+    "year_of_step": Variable("year of a step in the gauge's catch or resolution"),
     "nearest_years": Variable("mean years of data at the three nearest sites", "year", "float32"),
 }
 # What some of them are called in a fit to annual maxima.
@@ -78,6 +84,7 @@ LEVELS = ("return_level", *BOUNDS)
 # In a comparison, these stand for the levels.
 RATIOS = ("ratio", "ratio_lower", "ratio_upper")
 TRENDS = ("trend", "trend_lower", "trend_upper")
+OF_FINDINGS = ("n_open_findings", "kind_of_finding", "day_of_finding", "year_of_step")
 # These make a `Curve`, in the order of its fields.
 CURVE_PARAMETERS = ("threshold", "scale", "shape", "rate")
 # Like the levels, these move with the covariate.

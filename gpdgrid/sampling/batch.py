@@ -29,6 +29,7 @@ class Storms(NamedTuple):
     share: Floats  # (site,): of the valid days, those that have a storm
     exposure: Floats  # (site,): the time that was observed, over that which the valid days span
     hours: float  # the duration
+    crosses_midnight: bool  # whether a total can start within a day
 
 
 class BatchCovariate(NamedTuple):
@@ -48,6 +49,8 @@ class Batch(NamedTuple):
     durations: Durations | None = None  # if their storms are yet to be found
     storms: Storms | None = None  # if the values are storms already
     covariate: BatchCovariate | None = None
+    # (site, 2 × span): the first and last day of each span that a review keeps; padded with NaN
+    kept_days: Floats | None = None
 
 
 def batches(n_sites: int, values_per_site: int) -> Iterator[slice]:

@@ -37,6 +37,8 @@ class Sample:
     n_years, highest, second_highest, rounding_step : (site,)
     is_witnessed : (site,)
         A neighbour saw the storm that gave the highest value. Pooling sets this.
+    is_kept : (site,)
+        A review says that the highest value is real.
     thresholds : (site, candidate)
         In the data's units; NaN where a candidate merged with the one before.
     testable : (site, candidate)
@@ -83,6 +85,7 @@ class Sample:
             top = self._sorted_top(0)
             candidates = place_thresholds(self.ladder, top, self._percentiles)
         self._top = top
+        self.is_kept: Flags = whole.is_kept if whole else self._is_highest_kept()
         # Comparing raw values with the highest one that stays below is exact in any units.
         self._cuts = top.last_below(candidates.n_below).astype(float)
         starts = self.rounding.align(top, candidates)
@@ -162,6 +165,7 @@ class Sample:
             free_hazard = np.where(
                 self.is_witnessed, constants.WITNESSED_HAZARD, constants.FREE_HAZARD
             )
+            free_hazard[self.is_kept] = np.inf
             tame_spikes(excesses, counts, self.ladder.usual_shape, free_hazard)
         return excesses, counts
 
@@ -208,6 +212,19 @@ class Sample:
     def runs_index(self, candidate: Integers, wanted: Flags) -> Floats:
         """One over the mean length of a run of raw values above the candidate."""
         return declustering.runs_index(self._top, self.cut(candidate, wanted))
+
+    def _is_highest_kept(self) -> Flags:
+        kept_days = self.batch.kept_days
+        if kept_days is None:
+            return np.zeros(self.sites.size, bool)
+        # A total belongs to the day on which it ends, so it may have begun some days before.
+        days_covered = 1.0
+        if self.batch.storms is not None:
+            days_covered = np.ceil(self.duration_hours / 24) + self.batch.storms.crosses_midnight
+        last_day = self.day_of_highest()[:, None]
+        first_day = last_day - days_covered + 1
+        overlaps = (kept_days[:, ::2] <= last_day) & (kept_days[:, 1::2] >= first_day)
+        return np.asarray(overlaps.any(axis=1))
 
     def _sorted_top(self, percentile: float) -> SortedTop:
         lowest_given = self.ladder.thresholds[0] if self.ladder.thresholds else np.inf

@@ -62,10 +62,10 @@ def tame_spikes(
     never tamed to less than a lower one.
     """
     gaps = wide_gaps(excesses, counts, usual_shape, constants.FREE_HAZARD)
-    free = free_hazard[gaps.sites]
-    is_too_wide = gaps.hazard > free
+    is_too_wide = gaps.hazard > free_hazard[gaps.sites]
+    free = np.minimum(free_hazard[gaps.sites], gaps.hazard)
     room = constants.TAMED_HAZARD_ROOM
-    hazard = free - room * np.expm1(-np.maximum(gaps.hazard - free, 0) / room)
+    hazard = free - room * np.expm1(-(gaps.hazard - free) / room)
     rise = gaps.scale * unit_excess(gaps.shape, hazard)
 
     sites = gaps.sites[is_too_wide]

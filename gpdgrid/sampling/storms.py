@@ -68,6 +68,7 @@ def storm_batches(
                 share=n_storms[index] / at_least_one_day[index],
                 exposure=exposure[index],
                 hours=durations.seconds[index] / HOUR,
+                crosses_midnight=durations.steps_per_day > 1,
             ),
             covariate=covariate,
         )

@@ -6,6 +6,7 @@ import xarray as xr
 
 from gpdgrid.geo.georeference import require_positions
 from gpdgrid.plot.site_maps import map_figure
+from gpdgrid.results.info import ResultInfo
 from gpdgrid.writers import Content
 
 
@@ -15,7 +16,10 @@ def write_picture(content: Content, file: Path) -> None:
     # On a map of the trend, a dot means that the trend is not zero.
     stations = None if array.name == "trend" else _stations(content.source)
     figure = map_figure(array, content.cautions, stations, content.contours)
-    figure.savefig(file, format=file.suffix[1:], dpi=200, bbox_inches="tight")
+    kind = file.suffix[1:].lower()
+    record = ResultInfo.of(content.data).record_text
+    metadata = {"Subject" if kind == "pdf" else "Description": record} if record else None
+    figure.savefig(file, format=kind, dpi=200, bbox_inches="tight", metadata=metadata)
 
 
 def _stations(source: xr.Dataset | None) -> xr.Dataset | None:

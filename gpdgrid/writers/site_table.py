@@ -21,6 +21,7 @@ from gpdgrid.results.evidence import spell_date
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.layers import layers
 from gpdgrid.results.notes import SOURCE, Cautions, doubt_of
+from gpdgrid.results.record import abridged
 from gpdgrid.writers import Content
 
 # The dimensions that run down a table, the slowest first, with their sizes.
@@ -62,7 +63,7 @@ def site_table(
         columns |= _variable_columns(result["window_factor"], rows, across)
 
     for heading in columns:
-        if heading.startswith("day_of_highest") and info.calendar:
+        if heading.startswith("day_of_") and info.calendar:
             columns[heading] = _as_dates(columns[heading], info.calendar)
 
     table = pd.DataFrame(columns)
@@ -75,6 +76,9 @@ def site_table(
         # The user's stations may have a description of their own.
         heading = "description_of_levels" if "description" in table.columns else "description"
         table[heading] = info.description
+    if info.record_text and not one_row_each:
+        # It is long, and the same for all, so only the first row holds it.
+        table["gpdgrid_record"] = [abridged(info.record), *[""] * (len(table) - 1)][: len(table)]
     return table
 
 
@@ -223,10 +227,12 @@ def write_geojson(content: Content, file: Path) -> None:
     table = table.replace([np.inf, -np.inf], np.nan)  # JSON has neither
     with file.open("w", encoding="utf-8") as stream:
         cautions = json.dumps(content.cautions.text(), ensure_ascii=False)
-        stream.write(f'{{"type": "FeatureCollection", "cautions": {cautions}, "features": [')
+        record = json.dumps(ResultInfo.of(content.data).record)
+        stream.write(f'{{"type": "FeatureCollection", "cautions": {cautions}, ')
+        stream.write(f'"gpdgrid_record": {record}, "features": [')
         separator = "\n"
-        for record in _records(table):
-            feature = json.dumps(_feature(record), ensure_ascii=False, default=str)
+        for row in _records(table):
+            feature = json.dumps(_feature(row), ensure_ascii=False, default=str)
             stream.write(separator + feature)
             separator = ",\n"
         stream.write("\n]}\n")

@@ -21,6 +21,7 @@ from gpdgrid.core.progress import counting
 from gpdgrid.estimators import estimator_for
 from gpdgrid.fitting.labelling import check_names
 from gpdgrid.fitting.plan import checked_values, prepare
+from gpdgrid.fitting.reviewing import reviewed
 from gpdgrid.geo.georeference import positions
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.sampling.calendar import read_timeline
@@ -143,6 +144,7 @@ def set_up_trial(data: xr.DataArray, options: Options, folds: int, max_sites: in
     """Check the data, sample their sites if they are many, and read those."""
     data = checked_values(data)
     check_names(data, options)
+    data, options = reviewed(data, options, finds_doubts=False)
     n_years = read_timeline(data, options).n_years
     if n_years < folds:
         raise InputError(f"{folds} folds need {folds} years or more, and the data span {n_years}.")
@@ -150,6 +152,10 @@ def set_up_trial(data: xr.DataArray, options: Options, folds: int, max_sites: in
     if indexers and options.covariate is not None:
         yearly = by_year(data, options).isel(indexers, missing_dims="ignore")
         options = replace(options, covariate=yearly)
+    if options.review is not None:
+        kept = options.review.kept
+        kept = None if kept is None else kept.isel(indexers, missing_dims="ignore")
+        options = replace(options, review=replace(options.review, kept=kept, doubts=None))
     sample, plan = prepare(sample, options, estimator_for(options).ladder(options))
     return Trial(sample, plan, folds)
 

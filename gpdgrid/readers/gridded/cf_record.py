@@ -28,6 +28,7 @@ from gpdgrid.readers.record import Record, Values
 from gpdgrid.readers.sources import Source
 from gpdgrid.readers.subset import wanted
 from gpdgrid.readers.time_axis import decode_time
+from gpdgrid.results.record import ORIGIN
 
 SCREENED = "gpdgrid_screened"  # marks values known to be sound mm, which reopen at no cost
 UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
@@ -118,6 +119,8 @@ def to_records(dataset: xr.Dataset, source: Source | None, options: ReadOptions)
             [variable, *(raw.attrs.get(key, "") for key in ("long_name", "description"))]
         ),
         provenance=str([dataset.attrs, raw.attrs, time]).lower(),
+        stated_source=str(raw.attrs.get("source") or dataset.attrs.get("source") or ""),
+        origin=str(raw.attrs.get(ORIGIN, "")),
         is_screened=bool(raw.attrs.get(SCREENED)) and raw.dtype.kind == "f",
     )
     record.side = "start" if record.is_screened else None

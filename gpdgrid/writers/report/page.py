@@ -21,6 +21,7 @@ from gpdgrid.results.description import spell_season
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.layers import any_level
 from gpdgrid.results.notes import Cautions, doubt_of
+from gpdgrid.results.record import describe_record
 from gpdgrid.results.status import MEANINGS
 from gpdgrid.results.summary import describe_trend
 from gpdgrid.writers import Content
@@ -94,6 +95,8 @@ def write_report(content: Content, file: Path) -> None:
             )
             for name in cautions.bits
         ],
+        record=describe_record(info.record) if info.record else [],
+        whole_record=info.record,
         checked=cautions.checked(),
         settings=[(n, _spell(n, value), _SETTINGS.get(n, "")) for n, value in options.items()],
     )
