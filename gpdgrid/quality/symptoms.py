@@ -41,6 +41,13 @@ _MOST_ROUGHNESS = 1.3
 _MOST_WANDER = 1
 _LOWEST_ECHO = -0.65
 _HIGHEST_ECHO = -0.33
+# The same, told from a gauge's separate showers.
+_LONGEST_WINDOW_OF_SHOWERS = 288  # steps
+_MOST_SHOWERS = 200
+_FEWEST_SHOWERS = 6
+_FEWEST_TELLING_SHOWERS = 3
+_LEAST_BALANCED_SHARE = 0.8  # A lost row upsets the balance of its shower.
+_BALANCE_TOLERANCE = 0.005  # of a shower's rain
 
 # Dry steps that were left out.
 _MOST_SHARE_OF_ZEROS = 0.02
@@ -196,6 +203,37 @@ def _echo(change: Floats, window: int) -> float:
     """The autocorrelation of the changes at a lag of `window` steps."""
     lagged_products = change[window:] * change[:-window]
     return np.nansum(lagged_products) / np.nansum(change**2)
+
+
+def sliding_window_of_showers(series: Floats) -> int:
+    """As `sliding_window`, for a gauge whose rain is too rare for that test.
+
+    Every k-th sum of k steps covers each moment once. So between two dry values, every k-th sum
+    adds up to the same rain, at whichever of the k steps one starts.
+    """
+    is_dry = series == 0
+    edges = np.flatnonzero(is_dry[1:] != is_dry[:-1]) + 1
+    # The first and the last spell may be cut off.
+    spells = np.split(series, edges[: 2 * _MOST_SHOWERS])[1:-1]
+    showers = [spell for spell in spells if (spell > 0).all()]
+    if len(showers) < _FEWEST_SHOWERS:
+        return 0
+    lengths = np.array([shower.size for shower in showers])
+    longest_window = int(np.quantile(lengths, 1 - _LEAST_BALANCED_SHARE))
+
+    # The divisors of a window balance too, so the longest is tried first.
+    for window in range(min(longest_window, _LONGEST_WINDOW_OF_SHOWERS), 1, -1):
+        is_balanced = np.array([_is_balanced(shower, window) for shower in showers])
+        # A longer total that was spread evenly over its steps balances, but fills whole windows.
+        n_telling = np.count_nonzero(is_balanced & (lengths % window > 0))
+        if _share(is_balanced) >= _LEAST_BALANCED_SHARE and n_telling >= _FEWEST_TELLING_SHOWERS:
+            return window
+    return 0
+
+
+def _is_balanced(shower: Floats, window: int) -> bool:
+    by_start = np.bincount(np.arange(shower.size) % window, shower, window)
+    return bool(np.ptp(by_start) <= _BALANCE_TOLERANCE * by_start.max())
 
 
 def lacks_dry_steps(series: Floats, steps: np.ndarray | None, steps_a_day: float) -> bool:

@@ -235,3 +235,45 @@ def test_a_null_byte_in_a_loggers_heading(read):
     truth = rain("1D")
     truth.iloc[0] -= TIP_MM  # The first row only starts the count.
     assert_reads_as(read(text, units="0.2 mm"), truth)
+
+
+@pytest.mark.parametrize(
+    ("heading", "n_steps", "fault"),
+    [
+        ("rain_hour", 12, "covers 1h, but has a value every 30min, so the totals overlap"),
+        ("Hourly rain", 12, "covers 1h.*overlap"),
+        ("rain_3h", 36, "covers 3h.*overlap"),
+        ("precip_six_hour", 72, "covers 6h.*overlap"),
+        ("rain_ten", 2, "covers 10min.*left out"),
+        ("Rain 15 min", 3, "covers 15min.*left out"),
+    ],
+)
+def test_a_heading_that_names_another_window_than_the_step(read, heading, n_steps, fault):
+    truth = rain("30min")
+    windows = rain("5min").rolling(n_steps, min_periods=1).sum().round(1).abs()
+    table = pd.DataFrame({heading: windows.resample("30min").last(), "rain_half_hour": truth})
+    text = table.rename_axis("time").to_csv()
+    with pytest.raises(InputError, match=f"{fault}.*Choose the --variable"):
+        read(text, step="30min", units="mm", variable=heading)
+    assert_reads_as(read(text, step="30min", units="mm", variable="rain_half_hour"), truth)
+
+
+def test_the_last_hours_rain_at_uneven_times_is_not_added_up(read):
+    last_hour = pd.Series(TIP_MM, tips()).rolling("1h").sum().round(1)
+    with pytest.raises(InputError, match=r"covers 1h.*overlap"):
+        read(csv(last_hour, "rain_1h (mm)"), variable="rain_1h", absent_days="dry")
+
+
+@pytest.mark.parametrize(("step", "n_steps"), [("30min", 2), ("15min", 4), ("5min", 12)])
+def test_the_last_hours_rain_is_known_by_a_few_showers(read, step, n_steps):
+    last_hour = rain(step, days=20).rolling(n_steps, min_periods=1).sum().round(1).abs()
+    with pytest.raises(InputError, match=f"sliding sums of {n_steps} steps"):
+        read(csv(last_hour), step="1h")
+    whole_hours = last_hour.resample("1h").last()
+    assert_reads_as(read(csv(whole_hours), step="1h"), rain("1h", days=20))
+
+
+def test_hours_that_are_spread_over_their_quarters_do_not_overlap(read):
+    truth = rain("1h")
+    quarters = (truth / 4).reindex(rain("15min").index, method="ffill")
+    assert_reads_as(read(csv(quarters), step="1h"), truth)

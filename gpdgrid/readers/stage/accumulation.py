@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 
 from gpdgrid.core.errors import InputError
-from gpdgrid.core.lengths import HOUR, describe_length
+from gpdgrid.core.lengths import HOUR, describe_length, spell_length
 from gpdgrid.core.units import DAY, Units
-from gpdgrid.readers.record import Record, Series
+from gpdgrid.readers.record import Record, Series, Station
 from gpdgrid.readers.stage.counters import watch
 
 COUNTER_CURE = (
@@ -20,6 +20,11 @@ _CHOICE = (
     "counter if it is reset at other times, or step if it is the rain of its own time step."
 )
 _NAMED_WINDOW = re.compile(r"(?:^|_)(\d{1,3})_?(?:h|hr|hrs|hours?|hourly)(?:_|$)")
+_COUNTS = {"quarter": 0.25, "half": 0.5, "one": 1, "three": 3, "six": 6, "ten": 10, "twelve": 12}
+_COUNT = rf"\d{{1,3}}|{'|'.join(_COUNTS)}"
+_HEADED_HOURS = re.compile(rf"(?:^|_)(?<!sub_)(?<!per_)(?:({_COUNT})_?)?hour(?:s|ly)?(?:_|$)")
+_HEADED_MINUTES = re.compile(rf"(?:^|_)({_COUNT})_?min(?:s|utes?)?(?:_|$)")
+_BOM_TEN_MINUTES = "rain_ten"  # in the half-hourly reports of Australia's Bureau of Meteorology
 _SINCE_THE_START = re.compile(
     r"^rain(?:nc|c|sh)_|since_(?:the_)?(?:start|begin|simulation|model|init)"
 )
@@ -52,6 +57,23 @@ def _is_era5_land(record: Record) -> bool:
     return bool(record.provenance) and re.search(r"era-?5[-_ ]?land", text) is not None
 
 
+def _named_window(record: Record) -> int | None:
+    """The seconds that each value covers, if its name says so."""
+    name = record.description
+    if hours := _NAMED_WINDOW.search(name):
+        return int(hours[1]) * HOUR
+    # A grid's long name may say "hourly" of the product that it was made from.
+    if not isinstance(record.sites, Station):
+        return None
+    if name == _BOM_TEN_MINUTES:
+        return 600
+    for pattern, unit in ((_HEADED_MINUTES, 60), (_HEADED_HOURS, HOUR)):
+        if headed := pattern.search(name):
+            count = headed[1] or "one"
+            return int(unit * (_COUNTS.get(count) or int(count)))
+    return None
+
+
 def check_coverage(record: Record, units: Units, step: int) -> None:
     """Refuse depths that, by the file's own account, are no total of their step."""
     if units.seconds is not None:
@@ -60,17 +82,18 @@ def check_coverage(record: Record, units: Units, step: int) -> None:
         raise InputError(
             f"{record}: {record.title} is a running total since the run began. {COUNTER_CURE}"
         )
-    named = _NAMED_WINDOW.search(record.description)
-    window = int(named[1]) * 3600 if named else step
+    window = _named_window(record) or step
     if record.bounds is not None and (width := np.median(np.diff(record.bounds))) > 1.5 * step:
         window = int(width)
     # Daily sums often keep the name of the hours that they were summed from.
     if window > step or (window < step and step < DAY):
         effect = "the totals overlap" if window > step else "rain between them is left out"
+        mismatch = f"covers {window // HOUR} hours, but has a value every {step // HOUR}"
+        if window % HOUR or step % HOUR or window == HOUR:
+            mismatch = f"covers {spell_length(window)}, but has a value every {spell_length(step)}"
         raise InputError(
-            f"{record}: {record.title} covers {window / 3600:g} hours, but has a value every "
-            f"{step / 3600:g}, so {effect}. Choose the --variable, or the steps, that cover each "
-            "moment once, or give --accumulation step if these do."
+            f"{record}: {record.title} {mismatch}, so {effect}. Choose the --variable, or the "
+            "steps, that cover each moment once, or give --accumulation step if these do."
         )
     is_mean = re.search(r"time: mean", record.cell_methods) and not _SUMMED.search(
         record.cell_methods

@@ -150,11 +150,11 @@ class BlockCheck:
                     f"{self.where} seems to hold a running total: its values hardly ever fall. "
                     + COUNTER_CURE
                 )
-            if self.has_every_step and (window := min(map(symptoms.sliding_window, rows))):
+            if self.has_every_step and (window := self._sliding_window(block, rows)):
                 raise InputError(
                     f"{self.where} seems to hold sliding sums of {window} steps, which overlap. "
-                    "Choose the --variable with the rain of each step, or give --accumulation step "
-                    "if this is it."
+                    "Choose the --variable with the rain of each step, or keep one value in every "
+                    f"{window}; or give --accumulation step if these are the rain of each step."
                 )
         if self.may_lack_dry_steps and any(
             symptoms.lacks_dry_steps(row, None, DAY / self.step) for row in rows
@@ -163,3 +163,10 @@ class BlockCheck:
             warn_once(run, "wet", message)
         elif doubt := symptoms.wrong_magnitude(rows, Units("mm", 1), self.step):
             warn_once(run, "units", f"{self.where} holds {doubt}. Check --units and --variable.")
+
+    def _sliding_window(self, block: NDArray[Any], rows: list[NDArray[Any]]) -> int:
+        window = min(map(symptoms.sliding_window, rows))
+        is_subdaily_gauge = block.ndim == 1 and self.step < DAY
+        if not window and is_subdaily_gauge:
+            return symptoms.sliding_window_of_showers(block)
+        return window

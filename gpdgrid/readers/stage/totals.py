@@ -140,6 +140,8 @@ def _gauge_totals(
 def _event_totals(
     record: Record, log: Log, length: int | None, options: ReadOptions, report: Report
 ) -> Totals:
+    if options.accumulation is None:
+        check_coverage(record, find_units(record, options), log.resolution)
     events.refuse_unless_dry_between(record, log, options)
     length = length or events.native_step(log)
     check_length(record, log.resolution, length)

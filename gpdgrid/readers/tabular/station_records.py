@@ -121,6 +121,7 @@ def _column_record(
         side=timing.side if timing else None,
         units=units,
         units_hint=hint,
+        description="" if layout.wide else table.plain_header[column],
         blanks=table.cells(column).map("".__eq__, bool),
         usual_code=usual_code(table, column, values),
         line_of=table.place,
