@@ -277,3 +277,22 @@ def test_hours_that_are_spread_over_their_quarters_do_not_overlap(read):
     truth = rain("1h")
     quarters = (truth / 4).reindex(rain("15min").index, method="ffill")
     assert_reads_as(read(csv(quarters), step="1h"), truth)
+
+
+def test_one_outage_whose_total_would_be_the_highest_step(read):
+    truth = rain("5min")
+    peak = truth.index.get_loc(truth.idxmax())
+    outage = truth.index[peak - 12 : peak + 12]
+    resumed = truth.index[peak + 12]
+    written = truth.drop(outage)
+    written[resumed] += truth[outage].sum()
+    with pytest.warns(UserWarning, match="follow its gaps.*--accumulation step"):
+        found = read(csv(written), step="5min")
+    assert_reads_as(found, written.drop(resumed))
+    assert_reads_as(read(csv(written), step="5min", accumulation="step"), written)
+
+
+def test_a_storm_that_goes_on_after_a_lost_row_is_kept(read):
+    truth = rain("5min")
+    written = truth.drop(truth.idxmax() - pd.Timedelta("5min"))
+    assert_reads_as(read(csv(written), step="5min"), written)

@@ -20,6 +20,9 @@ from gpdgrid.readers.time_axis import Seconds, find_step, show_time
 MULTI_DAY = "covered by a multi-day total"
 AFTER_GAP = "wet steps that follow a gap, and may hold its total"
 LONGEST_DROUGHT = 366 * DAY
+# Chance puts a record's highest value just after a gap, and so far above the next, in under 1%.
+_LEAST_WET_STEPS_PER_SUSPECT = 40
+_LEAST_LEAD = 1.5
 
 
 def common_step(records: Sequence[Record], stamps: list[Seconds], options: ReadOptions) -> int:
@@ -175,17 +178,24 @@ def without_totals_of_gaps(series: Series, step: int, where: str, report: Report
     values = series.values
     resumes = np.append(False, np.isnan(values[:-1]) | (np.diff(series.seconds) > step))
     suspects, others = resumes & (values > 0), ~resumes & (values > 0)
-    count = np.count_nonzero(suspects)
-    if count < 3 or count > np.count_nonzero(others) / 4:
+    if not _stand_out(values[suspects], values[others]):
         return series
-    # One in a hundred wet steps passes this by chance.
-    high = np.count_nonzero(values[suspects] > np.quantile(values[others], 0.99))
-    if bdtrc(high - 1, count, 0.01) > 1e-3:
-        return series
-    report.drop(AFTER_GAP, count)
+    report.drop(AFTER_GAP, np.count_nonzero(suspects))
     warnings.warn(
         f"{where} has heavy rain in the steps that follow its gaps, as if they held the gaps' "
         "totals; they are treated as missing. To keep them, give --accumulation step.",
         stacklevel=2,
     )
     return series.replacing(suspects, np.nan)
+
+
+def _stand_out(suspects: NDArray[Any], others: NDArray[Any]) -> bool:
+    """Whether the wet steps after gaps are often heavy, or one of them dwarfs all other steps."""
+    if not suspects.size or suspects.size > others.size / 4:
+        return False
+    are_rare = others.size >= _LEAST_WET_STEPS_PER_SUSPECT * suspects.size
+    if are_rare and suspects.max() > _LEAST_LEAD * others.max():
+        return True
+    # One in a hundred wet steps passes this by chance.
+    n_high = np.count_nonzero(suspects > np.quantile(others, 0.99))
+    return bool(suspects.size >= 3 and bdtrc(n_high - 1, suspects.size, 0.01) <= 1e-3)
