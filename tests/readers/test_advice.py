@@ -56,6 +56,13 @@ def since_midnight():
     return csv(HOURS.groupby(HOURS.index.date).cumsum().round(1).shift(freq="1h"))
 
 
+def since(hour, is_reset_first=False):
+    """Readings of a total that starts again each day, just after this hour's or just before."""
+    closing = HOURS.shift(freq="1h")
+    day_starts = pd.Timedelta(hours=hour if is_reset_first else hour + 1)
+    return csv(closing.groupby((closing.index - day_starts).date).cumsum().round(1))
+
+
 def flagged():
     flags = with_value(pd.Series("A1", HOURS.index), "Z9", [5, 600])
     return pd.DataFrame({"rain (mm)": HOURS, "flag": flags}).rename_axis("time").to_csv()
@@ -77,6 +84,19 @@ CASES = {
     "tips among dry hours": (tips_among_dry_hours(), {}, "--duplicates sum", HOURS),
     "totals so far": (hours_with_totals_so_far(), {}, "--accumulation so-far", HOURS),
     "since midnight": (since_midnight(), {}, "--accumulation running", HOURS),
+    "since 09:00": (since(9), {}, "--accumulation counter", with_value(HOURS, np.nan, 0)),
+    "since 09:00, and not since midnight": (
+        since(9),
+        {"accumulation": "running"},
+        "--accumulation counter",
+        with_value(HOURS, np.nan, 0),
+    ),
+    "reset before midnight's reading": (
+        since(0, is_reset_first=True),
+        {},
+        "--accumulation counter",
+        with_value(HOURS, np.nan, 0),
+    ),
     "a counter": (
         csv(HOURS.cumsum().round(1).shift(freq="1h")),
         {},
@@ -151,3 +171,13 @@ def test_two_gauges_are_not_taken_for_duplicates(tmp_path):
     assert "--duplicates" not in str(refusal.value)
     found = open_precipitation(tmp_path / "gauges.csv", step="1h", station_column="bucket")
     assert_reads_as(found.sel(station=["right"]), 2 * HOURS)
+
+
+def test_totals_since_midnight_that_are_stamped_by_their_last_steps_start(tmp_path):
+    path = tmp_path / "gauge.csv"
+    path.write_text(csv(HOURS.groupby(HOURS.index.date).cumsum().round(1)))
+    for accumulation in (None, "running"):
+        with pytest.raises(InputError, match="--accumulation running with --time-stamps start"):
+            open_precipitation(path, step="1h", accumulation=accumulation)
+    found = open_precipitation(path, step="1h", accumulation="running", time_stamps="start")
+    assert_reads_as(found, HOURS)

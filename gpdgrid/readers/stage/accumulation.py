@@ -9,7 +9,7 @@ from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import HOUR, describe_length, spell_length
 from gpdgrid.core.units import DAY, Units
 from gpdgrid.readers.record import Record, Series, Station
-from gpdgrid.readers.stage.counters import watch
+from gpdgrid.readers.stage.counters import Movements, watch
 
 COUNTER_CURE = (
     "Give --accumulation counter to take its differences, or --accumulation step if each value is "
@@ -126,11 +126,13 @@ def find_accumulation(
     The stamps of `series` are those at which its steps end.
     """
     if given == "running" and step < DAY:
-        behaviour = watch(series, step).behaviour
+        movements = watch(series, step)
+        behaviour = movements.behaviour
         if behaviour == "never resets":
             raise InputError(
                 f"{record} holds a total that never resets at midnight. {COUNTER_CURE}"
             )
+        _refuse_other_resets(record, movements)
         if behaviour not in ("rises", "unclear"):
             raise InputError(
                 f"{record} does not hold totals that rise from one midnight to the next. "
@@ -158,7 +160,9 @@ def find_accumulation(
                 "values, or --accumulation running for ERA5-Land's totals at 00:00."
             )
         return "step"
-    behaviour = watch(series, step).behaviour
+    movements = watch(series, step)
+    behaviour = movements.behaviour
+    _refuse_other_resets(record, movements)
     if behaviour == "never resets":
         raise InputError(
             f"{record} seems to hold a running total since the start of the run. {COUNTER_CURE}"
@@ -171,6 +175,23 @@ def find_accumulation(
     if untouched and is_from_ecmwf(record):
         _refuse_thinned_era5(record, step, "sums would be too low", "summed")
     return "step"
+
+
+def _refuse_other_resets(record: Record, movements: Movements) -> None:
+    """`running` needs the day's total at 00:00, so it is never offered where that is not so."""
+    if movements.behaviour != "resets within the day":
+        return
+    falls_at_midnight = movements.falls[-1] > movements.falls[:-1].sum()
+    if falls_at_midnight:
+        raise InputError(
+            f"{record} may hold running totals, which have already started again at 00:00. Give "
+            "--accumulation counter if each was read at its stamp, or --accumulation running with "
+            "--time-stamps start if each includes the step that its stamp starts."
+        )
+    raise InputError(
+        f"{record} may hold running totals that start again at other times than midnight. "
+        + COUNTER_CURE
+    )
 
 
 def _check_rate(record: Record, step: int) -> None:
