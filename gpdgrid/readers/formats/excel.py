@@ -36,7 +36,7 @@ def read_table(source: Source, options: ReadOptions) -> Table:
     if not sheets:
         raise InputError(f"{source} is empty.")
     (rows,) = sheets.values()
-    header, first, labelled, above = find_header(rows, options, source.name)
+    header, first, labelled, above, below = find_header(rows, options, source.name)
     body = rows[first:]
     if not body:
         raise InputError(f"{source}, row {rows[-1][0]}: no rows of data follow the header.")
@@ -47,7 +47,7 @@ def read_table(source: Source, options: ReadOptions) -> Table:
     def line_of(row: int) -> str:
         return f"row {body[row][0]}"
 
-    return Table(source.name, source.stem, header, columns, line_of, labelled, above)
+    return Table(source.name, source.stem, header, columns, line_of, labelled, above, below)
 
 
 def _has_dates(rows: Rows) -> bool:

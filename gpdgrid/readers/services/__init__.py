@@ -49,9 +49,10 @@ OF_TABLES: tuple[Service[Table], ...] = (
     midas,
     met_eireann,
     hidroweb,
+    campbell,
     *national.EXPORTS,
 )
-OF_TEXTS: tuple[Service[Text], ...] = (gsdr, hobo, campbell, swmm, *preambles.SERVICES)
+OF_TEXTS: tuple[Service[Text], ...] = (gsdr, hobo, swmm, *preambles.SERVICES)
 
 
 def service_of(source: Table | Text, options: ReadOptions) -> Service[Any] | None:

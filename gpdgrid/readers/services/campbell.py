@@ -4,41 +4,33 @@ Four lines give the logger, the headings, their units and how each value was for
 is stamped at the end of its step.
 """
 
-import csv
-
 from gpdgrid.core.units import parse_units
 from gpdgrid.readers import names
 from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record
 from gpdgrid.readers.services import headings
 from gpdgrid.readers.services.reading import Reading
-from gpdgrid.readers.services.texts import Text, add_details, details_from
+from gpdgrid.readers.services.texts import add_details, details_from
 from gpdgrid.readers.tabular.cells import Table
 
 NAME = "a Campbell Scientific logger"
-_FIRST_LINE = r'"?TOA5"?,.*\n"?(?:TIMESTAMP|TMSTAMP)"?,.*\n"?TS"?,.*\n"*,'
+_STAMP = "timestamp|tmstamp"
 
 
-def recognises(text: Text, options: ReadOptions) -> bool:
-    line = text.find_line(_FIRST_LINE)
-    if line is None or options.header_row not in (None, line + 1):
+def recognises(table: Table, options: ReadOptions) -> bool:
+    """By the units of its stamps, which outlast a spreadsheet and the loss of the first line."""
+    stamp = headings.column(table, _STAMP)
+    if stamp is None or len(options.variables) > 1 or options.variables == ["all"]:
         return False
-    return len(options.variables) <= 1 and options.variables != ["all"]
+    units, methods = _units_and_methods(table)
+    return units[stamp].upper() == "TS" and not methods[stamp]
 
 
-def read(text: Text, options: ReadOptions, report: Report) -> list[Record]:
-    line = text.find_line(_FIRST_LINE)
-    assert line is not None
-    *above, body = text.content.split(b"\n", line + 3)
-    logger, _, units, methods = csv.reader(part.decode() for part in above[-4:])
-    # Blank lines in place of the others keep the numbers of the lines below.
-    content = b"\n" * line + above[-3] + b"\n\n\n" + body
-    table = text._replace(content=content).table(line + 1, options)
-    units += [""] * len(table.header)
-    methods += [""] * len(table.header)
-
-    rain = _rain_column(table, units, methods, options)
-    reading = Reading(NAME, table, options, report, rain=[rain], dates={"date": 0})
+def read(table: Table, options: ReadOptions, report: Report) -> list[Record]:
+    units, methods = _units_and_methods(table)
+    rain = _rain_column(table, methods, options)
+    dates = {"date": headings.required(table, _STAMP)}
+    reading = Reading(NAME, table, options, report, rain=[rain], dates=dates)
     is_total = methods[rain].lower() == "tot"
     (record,) = reading.records(
         units=units[rain] if parse_units(units[rain]) else None,
@@ -46,15 +38,22 @@ def read(text: Text, options: ReadOptions, report: Report) -> list[Record]:
         side="end",
         accumulation="step" if is_total else None,
     )
-    add_details(record, details_from(name=logger[1]))
+    for title in table.titles_above:
+        if len(title) > 1 and title[0].upper() == "TOA5":
+            add_details(record, details_from(name=title[1]))
     return [record]
 
 
-def _rain_column(table: Table, units: list[str], methods: list[str], options: ReadOptions) -> int:
+def _units_and_methods(table: Table) -> tuple[list[str], list[str]]:
+    """The two rows under the headings, each with a cell for every column."""
+    blanks = [""] * len(table.header)
+    units, methods, *_ = [*table.titles_below, blanks, blanks]
+    return units + blanks, methods + blanks
+
+
+def _rain_column(table: Table, methods: list[str], options: ReadOptions) -> int:
     if options.variables:
-        (title,) = options.variables
-        with_units = [f"{name} ({unit})" for name, unit in zip(table.header, units, strict=False)]
-        return with_units.index(title) if title in with_units else table.named(title, "--variable")
+        return table.named(options.variables[0], "--variable")
     found = [
         column
         for column, title in enumerate(table.plain_header)

@@ -56,6 +56,7 @@ class Table:
     # Rows above the data that start with a label, such as "Latitude": their other cells, by column.
     labelled: dict[str, list[str]] = field(default_factory=dict)
     titles_above: list[list[str]] = field(default_factory=list)  # the rows above the headings
+    titles_below: list[list[str]] = field(default_factory=list)  # between them and the data
     _cells: dict[int, Cells] = field(default_factory=dict, repr=False)
     _found: dict[re.Pattern[str] | str, list[int]] = field(default_factory=dict, repr=False)
 
@@ -100,6 +101,7 @@ class Table:
             lambda i: self.line_of(rows[i]),
             self.labelled,
             self.titles_above,
+            self.titles_below,
             _found=self._found,
         )
 

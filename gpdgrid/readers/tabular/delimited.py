@@ -92,7 +92,7 @@ def read_delimited(content: bytes, name: str, stem: str, options: ReadOptions) -
     sample = list(islice(_records(content, delimiter, name), HEADER_SEARCH_ROWS))
     if not sample:
         raise InputError(f"{name} is empty.")
-    header, first, labelled, above = find_header(sample, options, name)
+    header, first, labelled, above, below = find_header(sample, options, name)
     if first >= len(sample):
         raise InputError(f"{name}, line {sample[-1][0]}: no rows of data follow the header.")
     start = sample[first][0] - 1
@@ -107,10 +107,12 @@ def read_delimited(content: bytes, name: str, stem: str, options: ReadOptions) -
             numbers = (n for n, _ in _records(content, delimiter, name, blanks=True) if n > start)
             return f"line {next(islice(numbers, row, None))}"
 
-        return Table(name, stem, header, columns, line_of, labelled, above)
+        return Table(name, stem, header, columns, line_of, labelled, above, below)
     numbers, rows = _split_carefully(content, delimiter, start, header, name)
     columns = [pa.array(column, pa.string()) for column in zip(*rows, strict=True)]
-    return Table(name, stem, header, columns, lambda row: f"line {numbers[row]}", labelled, above)
+    return Table(
+        name, stem, header, columns, lambda row: f"line {numbers[row]}", labelled, above, below
+    )
 
 
 def _has_row_names(rows: list[list[str]]) -> bool:

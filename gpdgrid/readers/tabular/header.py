@@ -31,6 +31,7 @@ class Header(NamedTuple):
     first: int  # the index of the first row of data
     labelled: dict[str, list[str]]  # as in `Table`
     titles_above: list[list[str]]  # likewise
+    titles_below: list[list[str]]  # likewise
 
 
 def find_header(numbered: Rows, options: ReadOptions, where: str) -> Header:
@@ -63,7 +64,9 @@ def find_header(numbered: Rows, options: ReadOptions, where: str) -> Header:
             first += 1
         titles = _joined(titles, rows[index + 1 : first], rows[first : first + 1])
     labelled = {key: row for row in rows[:first] if (key := _label(row))}
-    return Header(titles, first, labelled, rows[: first if index is None else index])
+    if index is None:
+        return Header(titles, first, labelled, rows[:first], [])
+    return Header(titles, first, labelled, rows[:index], rows[index + 1 : first])
 
 
 def _is_dated(row: list[str]) -> bool:
@@ -109,7 +112,7 @@ def _keyed_heading(rows: list[list[str]], dated: list[bool], hint: str | None) -
 
     # Headings in an unknown language follow the preamble's own small table.
     between = range(last + 1, data_start)
-    numeric = [i for i in between if _has_numbers(rows[i])]
+    numeric = [i for i in between if _has_numbers(rows[i]) and not _is_units_row(rows[i])]
     later = [i for i in between if is_heading(i) and i not in numeric]
     if later and numeric and numeric[0] < later[-1]:
         return later[-1]
@@ -199,7 +202,8 @@ def _is_amount_word(cell: str) -> bool:
 
 
 def _is_units_row(row: list[str]) -> bool:
-    return any(map(parse_units, row)) and not _has_numbers(row)
+    """A quantity without a dimension may have 1 for its units."""
+    return any(map(parse_units, row)) and not _has_numbers([cell for cell in row if cell != "1"])
 
 
 def _continues_header(row: list[str], dated: bool, has_keys: bool) -> bool:

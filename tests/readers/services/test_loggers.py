@@ -1,10 +1,11 @@
 """The files of loggers and of SWMM."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
-from gpdgrid import InputError
+from gpdgrid import InputError, open_precipitation
 from tests.readers.service_files import lines
 from tests.readers.services.made_up import DAILY, HOUR, HOURLY, HOURS, assert_same, read, without
 
@@ -58,6 +59,48 @@ def test_toa5_total_ends_at_its_stamp(tmp_path):
 
     found, pr, _ = read(tmp_path, lines(head, row, HOURLY[7:]))
     assert_same(found, without(HOURLY[7:], HOURS[40]))
+    assert pr["name"].item() == "Ridge"
+
+
+def toa5_rows(wind_units="m/s", stamp="TIMESTAMP"):
+    head = [
+        ["TOA5", "Ridge", "CR300", "7"],
+        [stamp, "RECORD", "Wind_Avg", "Rain_Tot"],
+        ["TS", "RN", wind_units, "mm"],
+        ["", "", "Avg", "Tot"],
+    ]
+    hours = enumerate(HOURLY[7:].items())
+    return head + [[f"{time + HOUR:%F %T}", str(n), "2.5", str(mm)] for n, (time, mm) in hours]
+
+
+TOA5 = toa5_rows()
+SAVED_AGAIN = {
+    "semicolons": (";", TOA5),
+    "tabs": ("\t", TOA5),
+    "spaces after commas": (", ", TOA5),
+    "columns in another order": (",", [TOA5[0]] + [row[::-1] for row in TOA5[1:]]),
+    "a title and empty rows": (",", [TOA5[0], ["Upper site"], *TOA5[1:3], [], *TOA5[3:]]),
+    "without its first line": (",", TOA5[1:]),
+    "units that are a number": (",", toa5_rows(wind_units="1")),
+    "an older logger's heading": (",", toa5_rows(stamp="TMSTAMP")),
+}
+
+
+@pytest.mark.parametrize("name", SAVED_AGAIN)
+def test_toa5_keeps_its_stamps_however_it_is_saved(tmp_path, name):
+    delimiter, rows = SAVED_AGAIN[name]
+    text = "".join(delimiter.join(row) + "\n" for row in rows)
+    assert_same(read(tmp_path, text)[0], HOURLY[7:])
+    assert_same(read(tmp_path, text, variable="Rain_Tot")[0], HOURLY[7:])
+
+
+def test_toa5_in_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for row in TOA5:
+        book.active.append(row)
+    book.save(tmp_path / "logger.xlsx")
+    pr = open_precipitation(tmp_path / "logger.xlsx", step="1h")
+    assert_same(pr.squeeze("station", drop=True).to_series(), HOURLY[7:])
     assert pr["name"].item() == "Ridge"
 
 
