@@ -11,6 +11,7 @@ from tests.readers.subdaily_files import TIP_MM, assert_reads_as, csv, rain, tip
 
 HOURS = rain("1h", days=120)
 DAYS = rain("1D", days=400)
+YEARS_OF_HOURS = rain("1h", days=660)
 
 
 def with_value(series, value, where):
@@ -63,6 +64,30 @@ def since(hour, is_reset_first=False):
     return csv(closing.groupby((closing.index - day_starts).date).cumsum().round(1))
 
 
+def zeros_in_the_first_year_only():
+    return csv(YEARS_OF_HOURS[(YEARS_OF_HOURS > 0) | (YEARS_OF_HOURS.index.year == 2019)])
+
+
+def a_count_at_each_tip():
+    moments = tips(120)
+    return csv(pd.Series(TIP_MM * np.arange(moments.size), moments).round(1))
+
+
+def a_sample_of_the_hours_in_the_second_year():
+    hours = YEARS_OF_HOURS.index
+    return csv(YEARS_OF_HOURS[(hours.year == 2019) | (hours.hour % 6 == 0)])
+
+
+def a_column_for_each_hour():
+    by_hour = HOURS.groupby([HOURS.index.date, HOURS.index.hour + 1]).sum().unstack()
+    return by_hour.rename_axis("date").to_csv()
+
+
+def a_block_with_an_unknown_name():
+    blocks = pd.concat({"urkoma": HOURS, "hiti": HOURS + 5}, names=["parameter", "time"])
+    return blocks.rename("value").to_csv()
+
+
 def flagged():
     flags = with_value(pd.Series("A1", HOURS.index), "Z9", [5, 600])
     return pd.DataFrame({"rain (mm)": HOURS, "flag": flags}).rename_axis("time").to_csv()
@@ -102,6 +127,25 @@ CASES = {
         {},
         "--accumulation counter",
         with_value(HOURS, np.nan, 0),
+    ),
+    "a count at each tip": (
+        a_count_at_each_tip(),
+        {"absent_days": "dry"},
+        "--accumulation counter",
+        with_value(HOURS, HOURS.iloc[0] - TIP_MM, 0),  # The first row only starts the count.
+    ),
+    "zeros in the first year only": (
+        zeros_in_the_first_year_only(),
+        {},
+        "--absent-days dry",
+        YEARS_OF_HOURS,
+    ),
+    "hours or stations": (a_column_for_each_hour(), {"units": "mm"}, "--layout hours", HOURS),
+    "an unknown quantity": (
+        a_block_with_an_unknown_name(),
+        {"units": "mm"},
+        "--variable one of: urkoma",
+        HOURS,
     ),
     "a word for dry": (csv(HOURS.where(HOURS > 0, "-")), {}, "--dry-values=-", HOURS),
     "dashes beside long traces": (dashes_and_traces(), {}, "--dry-values=--", HOURS),
@@ -181,3 +225,23 @@ def test_totals_since_midnight_that_are_stamped_by_their_last_steps_start(tmp_pa
             open_precipitation(path, step="1h", accumulation=accumulation)
     found = open_precipitation(path, step="1h", accumulation="running", time_stamps="start")
     assert_reads_as(found, HOURS)
+
+
+def test_a_part_that_is_only_a_sample_is_left_out(tmp_path):
+    path = tmp_path / "gauge.csv"
+    path.write_text(a_sample_of_the_hours_in_the_second_year())
+    with pytest.raises(InputError, match="Give --step 1h to read only that part"):
+        open_precipitation(path)
+    with pytest.warns(UserWarning, match="part that gives no .* totals is missing"):
+        found = open_precipitation(path, step="1h")
+    assert_reads_as(found.sel(time="2019"), YEARS_OF_HOURS["2019"])
+    assert found.sel(time=slice("2020", None)).count() == 0
+
+
+def test_days_that_each_lack_an_hour_are_read_by_the_hour(tmp_path):
+    path = tmp_path / "gauge.csv"
+    written = HOURS[HOURS.index.hour != 3]
+    path.write_text(csv(written))
+    with pytest.raises(InputError, match="Give --step native"):
+        open_precipitation(path)
+    assert_reads_as(open_precipitation(path, step="native"), written)
