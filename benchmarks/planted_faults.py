@@ -39,7 +39,7 @@ def wrong_units(series, dates, rng, factor=2.54, years=4):
 def accumulation(series, dates, rng, years=None):
     """Weekends are read on Monday, by default for half the record."""
     days = _later_half(series, dates) if years is None else _some_years(series, dates, rng, years)
-    mondays = days[(dates.dayofweek[days] == 0) & (days >= 2)]
+    mondays = days[(dates.day_of_week[days] == 0) & (days >= 2)]
     series[mondays] += series[mondays - 1] + series[mondays - 2]
     for day in (mondays - 1, mondays - 2):
         series[day] *= 0

@@ -200,3 +200,10 @@ def test_reading_keeps_its_options_for_days_and_valid_ranges():
     keywords = {"day_starts": "09:00", "valid_range": "ignore"}
     bound = inspect.signature(gpdgrid.open_precipitation).bind("paths", **keywords)
     assert bound.arguments == {"paths": "paths", **keywords}
+
+
+def test_checks_and_reviews_keep_their_parameters():
+    assert inspect.signature(gpdgrid.check).bind("data", dim="time", progress=False)
+    assert inspect.signature(gpdgrid.fit).bind("data", review="auto")
+    keywords = dict.fromkeys(["folder", "storage_options", "client", "progress"])
+    assert inspect.signature(gpdgrid.rerun).bind("result", **keywords)

@@ -22,11 +22,11 @@ _FEWEST_YEARS = 2
 
 
 def ranked(findings: pd.DataFrame, data: xr.DataArray, dim: str = "time") -> pd.DataFrame:
-    """The findings with a column `level_change`, in per cent, and the largest changes first.
+    """The findings with a column `level_change`, in per cent. The serious ones come first.
 
     It is the change if that span alone is dropped, under the design method at a lone site with
     every value in full. Sub-daily data give the larger of the changes at one hour and at a day. It
-    is NaN where too little would be left to fit, and those findings come first if they are serious.
+    is NaN where too little would be left to fit. The largest changes lead, and NaN before them.
     """
     matcher = Matcher(data, dim)
     spans = [matcher.span(row) for row in read_review(findings)]
@@ -44,8 +44,8 @@ def ranked(findings: pd.DataFrame, data: xr.DataArray, dim: str = "time") -> pd.
     change = np.round(100 * trials.changes(), 1) + 0
 
     is_serious = findings["serious"].to_numpy()
-    size = np.where(np.isnan(change), np.where(is_serious, np.inf, 0), np.abs(change))
-    order = np.lexsort([~is_serious, -size])
+    size = np.where(np.isnan(change), np.inf, np.abs(change))
+    order = np.lexsort([-size, ~is_serious])
     return findings.assign(level_change=change).iloc[order].reset_index(drop=True)
 
 

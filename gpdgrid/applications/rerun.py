@@ -14,6 +14,7 @@ from distributed import Client
 from gpdgrid import __version__
 from gpdgrid.applications.rereading import Rereader
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.options import Options
 from gpdgrid.core.units import parse_units
 from gpdgrid.jobs.run import fit_to_zarr
 from gpdgrid.results.frequency import return_levels
@@ -86,6 +87,9 @@ def rerun(
     if data is None or ("covariate" in keywords and keywords["covariate"] is None):
         return Rerun(False, changes, [], "The fit cannot be repeated, as its input has changed.")
 
+    # The record holds every setting, even those that would draw a warning if they were given.
+    for name in Options.of(**keywords).idle():
+        keywords.pop(name, None)
     with TemporaryDirectory(prefix="gpdgrid-rerun-", dir=_shared_folder(client)) as scratch:
         again = fit_to_zarr(
             data, f"{scratch}/fit.zarr", client=client, progress=progress, **keywords

@@ -83,7 +83,7 @@ def _summary(findings: pd.DataFrame) -> str:
     for kind, of_kind in findings.groupby("kind"):
         n_drops = (of_kind["action"] == "drop").sum()
         lines.append(f"  {kind:<14}{len(of_kind):>7,}{of_kind['serious'].sum():>9,}{n_drops:>9,}")
-    lines.append("Those that move a 100-year level most:")
+    lines.append("The serious ones first, by how much they move a 100-year level:")
     for row in findings.head(_MOST_PRINTED).to_dict("records"):
         text = (
             f"{row['station']}, {spell_span(row['start'], row['end'])}: {row['kind']} "

@@ -81,7 +81,7 @@ class Matcher:
         parts = (dates.year, dates.month, dates.day, *clock)
         # The hour that repeats when summer time ends must not put the axis out of order.
         self._order = np.maximum.accumulate(_in_order([np.asarray(p, np.int64) for p in parts]))
-        self.weekday = None if isinstance(dates, xr.CFTimeIndex) else np.asarray(dates.dayofweek)
+        self.weekday = None if isinstance(dates, xr.CFTimeIndex) else np.asarray(dates.day_of_week)
 
         self._by_id = _numbered(self.sites.names)
         self._by_loose_name = _numbered([_loosely(name) for name in self.sites.names])

@@ -77,7 +77,7 @@ class Clock:
         else:
             first_day = np.datetime64(int(seconds[0] // DAY), "D")
             days = pd.DatetimeIndex(first_day + np.arange(self.n_days))
-            self.weekday = np.asarray(days.dayofweek)
+            self.weekday = np.asarray(days.day_of_week)
         self._days = days
         year = np.asarray(days.year, np.int64)
         month = 12 * year + np.asarray(days.month) - 1

@@ -1,7 +1,8 @@
 """The numbers that decide what is a finding.
 
 Unless a line says otherwise, they were set by `benchmarks/gauge_faults.py` on Florida, the Rockies
-and Trentino, and revised on Ceará, Colorado and the dense west coast. The *usual maximum* is a gauge's median annual maximum.
+and Trentino, and revised on Ceará, Colorado and the west coast. The *usual maximum* is a gauge's
+median annual maximum.
 """
 
 # ---- Neighbours ----------------------------------------------------------------------------------
@@ -35,6 +36,10 @@ CORE_SEEN_SHARE = 0.3
 SPIKE_DROP_CHANCE = 0.0003
 SPIKE_REPORT_CHANCE = 0.02
 FURTHER_SPIKE_CHANCE = 0.001  # to drop it at a gauge that has a sure one, as slips recur
+LEAST_DROPPED_SPIKE = 2.2  # times the usual maximum; a lesser value moves the levels little
+# Real storms pass between gauges, so with no witness this near only a larger value is dropped.
+NEAR_WITNESS_KM = 70
+LEAST_DROPPED_IF_FAR = 4
 LONE_SPIKE_REPORT_CHANCE = 0.0003
 LONE_SPIKE_DROP = 10  # times the usual maximum. Judgement: few real storms anywhere reach it.
 

@@ -1,12 +1,13 @@
 """Single values that cannot be rain: impossible ones, spikes and slipped decimals."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from gpdgrid.core.lengths import spell_length
-from gpdgrid.kernels.arrays import Floats, Integers
+from gpdgrid.kernels.arrays import Flags, Floats, Integers
 from gpdgrid.quality.gauges import limits
 from gpdgrid.quality.gauges.findings import Action, Finding
 from gpdgrid.quality.gauges.gauge import Gauge
@@ -55,6 +56,33 @@ def spikes(gauge: Gauge) -> Iterator[Finding]:
         yield gauge.finding((day, day), "spike", action, evidence, is_serious=is_serious)
 
 
+class _Candidates(NamedTuple):
+    """A gauge's largest values, each (candidate,)."""
+
+    days: Integers
+    size: Floats  # in usual maxima
+    n_witnesses: Integers  # the neighbours that have a value on that day
+    seen: Floats  # the most that any had within a day either way
+    share: Floats  # that over the value
+    # How often a year a real storm is so large and, if there are witnesses, so little seen.
+    chance: Floats
+    may_be_core: Flags  # of a storm that the neighbours saw in part
+
+    @property
+    def has_witnesses(self) -> Flags:
+        return self.n_witnesses >= limits.FEWEST_NEIGHBOURS
+
+    @property
+    def is_unseen(self) -> Flags:
+        return self.share < limits.MOST_SEEN_SHARE
+
+    @property
+    def is_unlikely(self) -> Flags:
+        by_witnesses = self.chance < limits.SPIKE_DROP_CHANCE
+        by_size = self.size >= limits.LONE_SPIKE_DROP
+        return self.is_unseen & np.where(self.has_witnesses, by_witnesses, by_size)
+
+
 def _judge(
     gauge: Gauge, values: Floats, tail: RoughTail, length: str
 ) -> Iterator[tuple[int, Action, str, bool]]:
@@ -62,50 +90,62 @@ def _judge(
     days = np.flatnonzero(values >= limits.LEAST_SPIKE * tail.usual_maximum)
     if not days.size:
         return
-    size = values[days] / tail.usual_maximum
-    chance = tail.chance_a_year(values[days])
-    n_witnesses, each_saw = _seen_by_neighbours(gauge, days)
-    seen = each_saw.max(axis=0, initial=0)
-    share = seen / values[days]
-    has_witnesses = n_witnesses >= limits.FEWEST_NEIGHBOURS
-    is_unseen = share < limits.MOST_SEEN_SHARE
-    if (has_witnesses & is_unseen).any():
-        unseen_chance = _chance_of_so_little(gauge, values, tail, days, seen)
-        chance = np.where(has_witnesses, chance * unseen_chance, chance)
-
+    found = _weigh(gauge, values, tail, days)
+    is_dropped = _are_dropped(gauge, found)
     most_chance = np.where(
-        has_witnesses, limits.SPIKE_REPORT_CHANCE, limits.LONE_SPIKE_REPORT_CHANCE
+        found.has_witnesses, limits.SPIKE_REPORT_CHANCE, limits.LONE_SPIKE_REPORT_CHANCE
     )
-    is_reported = is_unseen & (chance < most_chance)
-    is_unlikely = is_unseen & np.where(
-        has_witnesses, chance < limits.SPIKE_DROP_CHANCE, size >= limits.LONE_SPIKE_DROP
-    )
-    # To drop a real storm makes a design unsafe, so the core of one is left to the reviewer.
-    is_widespread = (each_saw >= gauge.tail.usual_maximum).sum(axis=0) >= 2
-    may_be_core = share >= limits.CORE_SEEN_SHARE / np.where(is_widespread, 2, 1)
-    is_dropped = is_unlikely & ~may_be_core
-    if is_dropped.any():
-        # A fault that gave one false day gave those beside it too, and a slip may recur.
-        is_beside = np.isin(days - 1, days[is_dropped]) | np.isin(days + 1, days[is_dropped])
-        is_rare_nearby = seen >= limits.LEAST_SPIKE * gauge.tail.usual_maximum
-        most_chance = np.where(may_be_core, limits.SPIKE_DROP_CHANCE, limits.FURTHER_SPIKE_CHANCE)
-        is_further = has_witnesses & is_unseen & (chance < most_chance) & ~is_rare_nearby
-        is_dropped |= is_further | (is_beside & ~may_be_core)
-    is_serious = is_dropped | is_unlikely | ~has_witnesses
+    is_reported = found.is_unseen & (found.chance < most_chance)
+    is_serious = is_dropped | found.is_unlikely | ~found.has_witnesses
 
     for i in np.flatnonzero(is_reported | is_dropped):
-        evidence = (
-            f"{gauge.spell(values[days[i]])}{length} is {size[i]:.1f} times the usual annual "
-            "maximum, "
-        )
-        if has_witnesses[i]:
+        depth = gauge.spell(values[days[i]])
+        evidence = f"{depth}{length} is {found.size[i]:.1f} times the usual annual maximum, "
+        if found.has_witnesses[i]:
             evidence += (
-                f"while {n_witnesses[i]} neighbours had at most {gauge.spell(seen[i])} within a "
-                "day either way."
+                f"while {found.n_witnesses[i]} neighbours had at most "
+                f"{gauge.spell(found.seen[i])} within a day either way."
             )
         else:
             evidence += "and there are too few neighbours to confirm it."
         yield int(days[i]), "drop" if is_dropped[i] else "none", evidence, bool(is_serious[i])
+
+
+def _weigh(gauge: Gauge, values: Floats, tail: RoughTail, days: Integers) -> _Candidates:
+    n_witnesses, each_saw = _seen_by_neighbours(gauge, days)
+    seen = each_saw.max(axis=0, initial=0)
+    share = seen / values[days]
+    chance = tail.chance_a_year(values[days])
+    needs_witnesses = (n_witnesses >= limits.FEWEST_NEIGHBOURS) & (share < limits.MOST_SEEN_SHARE)
+    if needs_witnesses.any():
+        unseen_chance = _chance_of_so_little(gauge, values, tail, days, seen)
+        chance = np.where(needs_witnesses, chance * unseen_chance, chance)
+    is_widespread = (each_saw >= gauge.tail.usual_maximum).sum(axis=0) >= 2
+    may_be_core = share >= limits.CORE_SEEN_SHARE / np.where(is_widespread, 2, 1)
+    size = values[days] / tail.usual_maximum
+    return _Candidates(days, size, n_witnesses, seen, share, chance, may_be_core)
+
+
+def _are_dropped(gauge: Gauge, found: _Candidates) -> Flags:
+    """To drop a real storm makes a design unsafe, so what may be one is left to the reviewer."""
+    is_near = gauge.neighbours.km[:, None] <= limits.NEAR_WITNESS_KM
+    has_near_witness = (gauge.neighbours.is_valid[:, found.days] & is_near).any(axis=0)
+    least_size = np.where(has_near_witness, limits.LEAST_DROPPED_SPIKE, limits.LEAST_DROPPED_IF_FAR)
+    is_sure = found.is_unlikely & ~found.may_be_core & (found.size >= least_size)
+    if not is_sure.any():
+        return is_sure
+
+    # A fault that gave one false day gave those beside it too.
+    sure_days = found.days[is_sure]
+    is_beside = np.isin(found.days - 1, sure_days) | np.isin(found.days + 1, sure_days)
+    is_beside &= ~found.may_be_core
+
+    # Slips recur, so at this gauge others need less evidence.
+    most_chance = np.where(found.may_be_core, limits.SPIKE_DROP_CHANCE, limits.FURTHER_SPIKE_CHANCE)
+    is_further = found.has_witnesses & found.is_unseen & (found.chance < most_chance)
+    is_further &= found.size >= limits.LEAST_DROPPED_SPIKE
+    is_rare_nearby = found.seen >= limits.LEAST_SPIKE * gauge.tail.usual_maximum
+    return is_sure | is_beside | (is_further & ~is_rare_nearby)
 
 
 def _seen_by_neighbours(gauge: Gauge, days: Integers) -> tuple[Integers, Floats]:
