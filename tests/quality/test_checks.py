@@ -245,6 +245,14 @@ def test_known_real_faults_are_found(shared_data):
     assert {"impossible", "stuck", "false_zeros"} <= set(hourly.kind)
 
 
+def test_false_hours_do_not_set_their_own_yardstick_in_a_short_record():
+    pr = gauges(n_side=3, years=5, steps_per_day=24)
+    for year in range(1981, 1986):
+        pr.loc[:, f"{year}-06-09" : f"{year}-06-11"] = 0
+        pr.loc["004", f"{year}-06-10 12:00"] = 200
+    assert gpdgrid.check(pr).evidence.str.match("200 mm in 1h").sum() == 5
+
+
 def test_the_colorado_flood_survives(shared_data):
     drops = real_drops(shared_data / "networks/colorado.nc")
     assert not ((drops.start <= "2013-09-16") & (drops.end >= "2013-09-09")).any()

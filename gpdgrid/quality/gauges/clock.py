@@ -84,7 +84,7 @@ class Clock:
         self.first_year = int(year[0])
         self.year_of_day = year - year[0]
         self.month_of_day = month - month[0]
-        self.day_of_month = np.asarray(days.day) - 1
+        self.first_day_of_month = int(days[0].day) - 1
         self.year_starts = np.flatnonzero(np.diff(year, prepend=-1))
         self.month_starts = np.flatnonzero(np.diff(month, prepend=-1))
         self.calendar_month = month[self.month_starts] % 12
@@ -94,7 +94,9 @@ class Clock:
     def spread(self, series: Floats) -> Floats:
         """A copy of one site's values, with NaN for the steps that the time axis lacks."""
         steps = np.full(self.n_days * self.steps_per_day, np.nan, np.float32)
-        steps[self._places] = series
+        first, last = self._places[[0, -1]]
+        has_every_step = last - first + 1 == self._places.size
+        steps[slice(first, last + 1) if has_every_step else self._places] = series
         return steps
 
     def by_month(self, daily: np.ndarray) -> Floats:

@@ -19,6 +19,8 @@ def false_zeros(gauge: Gauge) -> Iterator[Finding]:
     """Dry spells through which it rained all around, or through a whole wet season."""
     neighbours = gauge.neighbours
     first, last = runs(gauge.rain == 0)  # Gaps do not end a spell.
+    is_long = last - first + 1 >= limits.FEWEST_MISSED_DAYS
+    first, last = first[is_long], last[is_long]
     is_missed = gauge.is_dry & neighbours.is_rainy
     n_missed = sums_over(is_missed, first, last)
     is_contradicted = n_missed * _surprise_of_a_miss(gauge) >= limits.ZEROS_SURPRISE
@@ -44,12 +46,13 @@ def long_totals(gauge: Gauge) -> Iterator[Finding]:
     is_candidate = (gauge.rain[last + 1] >= limits.LEAST_LONG_TOTAL * usual) & (last > first)
     is_candidate &= neighbours.are_enough[last + 1] & (first > 0)
     surprise = _surprise_of_a_miss(gauge)
-    is_candidate &= sums_over(~gauge.is_valid, first, last) < limits.LONGEST_TOTAL_DAYS
     for start, day in zip(first[is_candidate], last[is_candidate] + 1, strict=True):
         total = gauge.rain[day]
         seen = neighbours.rain[:, day - 1 : day + 2].max()
         if seen >= _MOST_SEEN_SHARE * total:
             continue
+        if np.count_nonzero(~gauge.is_valid[start:day]) >= limits.LONGEST_TOTAL_DAYS:
+            continue  # The gauge was closed, and not unread.
         start = max(start, day - limits.LONGEST_TOTAL_DAYS)
         spell = slice(start, day)
         is_rainy = neighbours.is_rainy[spell]

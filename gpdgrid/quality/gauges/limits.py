@@ -30,8 +30,9 @@ TAIL_SHAPE = 0.12  # a little above the design method's prior, so that rare stor
 LEAST_SPIKE = 1.8  # times the usual maximum
 MOST_SEEN_SHARE = 0.5  # a value is a real storm if a neighbour had this share of it
 # A value may be a storm's core, and is not dropped, if a neighbour had this share of it; or half
-# that share while two neighbours passed the usual maximum.
+# that share while two neighbours passed the usual maximum, or one had an unusual storm.
 CORE_SEEN_SHARE = 0.3
+UNUSUAL_STORM = 1.25  # times the usual maximum
 # How often a year a real storm is so large and so little seen: to drop it, and to report it.
 SPIKE_DROP_CHANCE = 0.0003
 SPIKE_REPORT_CHANCE = 0.02

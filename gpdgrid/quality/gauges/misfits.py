@@ -14,6 +14,7 @@ _LAGS = (-1, 0, 1)
 _FEWEST_DAYS_COMPARED = 100
 _LEAST_CORRELATION = 0.3  # below this, neighbours say nothing of dates or places
 _NEIGHBOURS_COMPARED = 6
+_MOST_TOTALS_COMPARED = 2000
 _FEWEST_WET_STEPS = 20  # in a year, to tell its resolution
 _FEWEST_YEARS_OF_A_RESOLUTION = 3
 _GRID_TOLERANCE_MM = 0.06  # Tenths of an inch are often stored to 0.1 mm.
@@ -87,12 +88,13 @@ def _correlations_with_neighbours(gauge: Gauge) -> tuple[float, float]:
     near = slice(0, _NEIGHBOURS_COMPARED)
     if len(neighbours) < 4:
         return np.nan, np.nan
-    n_days = gauge.clock.n_days // 3 * 3
-    rain = np.vstack([gauge.rain, neighbours.rain[near]])
-    is_valid = np.vstack([gauge.is_valid, neighbours.is_valid[near]])
-    days = [slice(first, n_days, 3) for first in range(3)]
-    known = (is_valid[:, days[0]] & is_valid[:, days[1]] & is_valid[:, days[2]]).astype(np.float32)
-    roots = np.sqrt(rain[:, days[0]] + rain[:, days[1]] + rain[:, days[2]]) * known
+    starts = np.flatnonzero(gauge.is_valid[:-2:3]) * 3
+    starts = starts[:: starts.size // _MOST_TOTALS_COMPARED + 1]
+    days = starts + np.arange(3)[:, None]  # (3, total)
+    rain = np.vstack([gauge.rain[None, days], neighbours.rain[near].take(days, axis=1)])
+    is_valid = np.vstack([gauge.is_valid[None, days], neighbours.is_valid[near].take(days, axis=1)])
+    known = is_valid.all(axis=1).astype(np.float32)
+    roots = np.sqrt(rain.sum(axis=1)) * known
 
     # Each of these is (gauge, gauge), over the times that the two share.
     n = known @ known.T

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gpdgrid.core.lengths import spell_length
 from gpdgrid.kernels.arrays import Floats, Integers
@@ -47,10 +48,10 @@ def _chance_of_a_repeat(steps: Floats, start: int, count: int) -> float:
 
 def month_signatures(days: Floats, clock: Clock) -> Integers:
     """(month,): a number that is the same for equal months; 0 if they could be equal by chance."""
-    table = np.zeros((clock.month_starts.size, _DAYS_COMPARED), np.float32)
-    is_compared = clock.day_of_month < _DAYS_COMPARED
-    cells = clock.month_of_day[is_compared], clock.day_of_month[is_compared]
-    table[cells] = np.fmax(days[is_compared], 0) + 0  # Adding 0 clears the sign of −0.
+    before = clock.first_day_of_month
+    rain = np.pad(np.fmax(days, 0) + 0, (before, _DAYS_COMPARED))  # Adding 0 clears the sign of −0.
+    starts = np.append(0, clock.month_starts[1:] + before)
+    table = sliding_window_view(rain, _DAYS_COMPARED)[starts]
     n_distinct = np.count_nonzero(np.diff(np.sort(table, axis=1), axis=1), axis=1)
     is_telling = np.count_nonzero(table, axis=1) >= limits.COPIED_MONTH_WET_DAYS
     is_telling &= n_distinct >= limits.COPIED_MONTH_DISTINCT_VALUES

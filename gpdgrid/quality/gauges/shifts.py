@@ -57,8 +57,10 @@ def shifts_in_catch(catches: dict[int, YearlyCatch], clock: Clock) -> Iterator[t
     # By gauge, (year,): its steps added up, less their mean; NaN in years without a ratio.
     biases: dict[int, Floats] = {}
     for _ in range(_ROUNDS):
+        stepped = {site for site in steps if steps[site]}
         for site, catch in catches.items():
-            steps[site] = list(_steps(_without_neighbours_steps(catch, biases), catch.weights))
+            if site not in steps or stepped.intersection(catch.neighbours.tolist()) or steps[site]:
+                steps[site] = list(_steps(_without_neighbours_steps(catch, biases), catch.weights))
         biases = {site: _bias(catch, steps[site], clock) for site, catch in catches.items()}
 
     for site, catch in catches.items():

@@ -121,6 +121,7 @@ def _weigh(gauge: Gauge, values: Floats, tail: RoughTail, days: Integers) -> _Ca
         unseen_chance = _chance_of_so_little(gauge, values, tail, days, seen)
         chance = np.where(needs_witnesses, chance * unseen_chance, chance)
     is_widespread = (each_saw >= gauge.tail.usual_maximum).sum(axis=0) >= 2
+    is_widespread |= seen >= limits.UNUSUAL_STORM * gauge.tail.usual_maximum
     may_be_core = share >= limits.CORE_SEEN_SHARE / np.where(is_widespread, 2, 1)
     size = values[days] / tail.usual_maximum
     return _Candidates(days, size, n_witnesses, seen, share, chance, may_be_core)

@@ -11,6 +11,10 @@ from gpdgrid.results.curve import Curve, unit_excess
 _MEDIAN_MAXIMUM_RATE = np.log(2)  # exceedances a year of the median annual maximum
 _BASE_RATE = 6.0  # those of the lower level that sets the scale
 _FEWEST_ABOVE_USUAL_MAXIMUM = 4
+# In a record with fewer values above it, false ones could set the usual maximum. It is then held to
+# a power law from the lower level, steeper than that of nearly any rain.
+_FEWEST_THAT_RESIST = 10
+_STEEPEST_POWER = 0.5
 # The scale over the usual maximum is rarely outside this range, and short records are noisy.
 _SCALE_SHARES = (0.2, 0.5)
 
@@ -31,6 +35,8 @@ class RoughTail(NamedTuple):
         ordered = np.partition(wet, [-base_rank, -rank])
         high = float(ordered[-rank])
         base = float(ordered[-base_rank])
+        if rank < _FEWEST_THAT_RESIST:
+            high = min(high, base * (base_rank / rank) ** _STEEPEST_POWER)
 
         shape: Any = limits.TAIL_SHAPE
         base_scale = (high - base) / unit_excess(shape, np.log(base_rank / rank))
