@@ -14,7 +14,7 @@ import xarray as xr
 
 import gpdgrid
 from gpdgrid.core import options
-from gpdgrid.estimators import ESTIMATORS
+from gpdgrid.estimators.registry import ESTIMATORS
 from gpdgrid.kernels.goodness import TESTS
 from gpdgrid.kernels.rules import RULES
 

@@ -5,6 +5,8 @@ the library inside `run`, which keeps `--help` instant.
 """
 
 import argparse
+import atexit
+import gc
 import re
 import sys
 import textwrap
@@ -17,6 +19,7 @@ from gpdgrid.core.errors import InputError
 from gpdgrid.core.words import show
 from gpdgrid.writers import EXTENSIONS
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _COMMANDS = {
     "demo": "simulate a grid, fit it on a local cluster, and write maps",
     "inspect": "show how a file is understood, with its yearly totals and highest values",
@@ -34,6 +37,8 @@ _COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if argv is None:
+        _spare_the_collector()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="gpdgrid",
@@ -70,6 +75,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"gpdgrid: stopped. {interrupt}".rstrip(), file=sys.stderr)
         return 130
     return 0
+
+
+def _spare_the_collector() -> None:
+    """Imports make very many objects that stay. Python would search them for garbage in vain."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _print_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -6,7 +6,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from gpdgrid.cli.export import add_export_arguments, chosen_periods, write
-from gpdgrid.cli.outputs import say
+from gpdgrid.cli.outputs import refuse_missing_result, say
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,15 +30,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    refuse_missing_result(args.baseline)
+    refuse_missing_result(args.other)
+
     from gpdgrid.results.comparison import climate_of_baseline, compare
     from gpdgrid.results.info import ResultInfo
+    from gpdgrid.results.streaming import is_streamed
     from gpdgrid.storage.whole_file import refuse_own_input
 
     refuse_own_input(args.output, args.baseline, args.other)
     baseline_climate = climate_of_baseline(args.covariate, args.baseline_covariate)
     baseline = _open_levels(args.baseline, baseline_climate, args)
     other = _open_levels(args.other, args.covariate, args)
-    change = compare(baseline, other).compute()
+    change = compare(baseline, other)
+    change = change if is_streamed(change) else change.compute()
     args.covariate = None  # It has been applied.
     change = write(change, args)
 
@@ -49,10 +54,12 @@ def run(args: argparse.Namespace) -> None:
 
 def _describe(change: xr.Dataset) -> list[str]:
     """The typical ratio, and how many differ from 1 beyond their interval."""
+    from gpdgrid.results.streaming import median_of
+
     n_ratios = int(change["ratio"].count())
     if not n_ratios:
         return ["There are no ratios, since no site has a level in both results."]
-    lines = [f"The median ratio is {float(change['ratio'].median()):.3f}."]
+    lines = [f"The median ratio is {median_of(change['ratio']):.3f}."]
 
     has_interval = change["ratio_lower"].notnull() & change["ratio_upper"].notnull()
     n_intervals = int(has_interval.sum())

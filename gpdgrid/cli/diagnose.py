@@ -126,8 +126,7 @@ def _index(result: xr.Dataset, args: argparse.Namespace) -> tuple[dict[Any, int]
     import numpy as np
 
     from gpdgrid.geo.placement import cells_at
-    from gpdgrid.interpolation.places import Places
-    from gpdgrid.interpolation.points import station_names
+    from gpdgrid.interpolation.places import Places, station_names
     from gpdgrid.results.captions import spell_place
 
     if args.at is None:

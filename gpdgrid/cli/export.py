@@ -6,7 +6,7 @@ from typing import Any
 
 from gpdgrid.cli.inputs import add_region_argument, json_object
 from gpdgrid.cli.options import numbers, words
-from gpdgrid.cli.outputs import say
+from gpdgrid.cli.outputs import refuse_missing_result, say
 from gpdgrid.writers import EXTENSIONS
 
 EXAMPLES = """\
@@ -134,6 +134,7 @@ def add_export_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    refuse_missing_result(args.result)
     write(args.result, args)
 
 

@@ -77,6 +77,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
         "or between regular rows the step's total so far",
     )
     add("--time-stamps", "whether a time stamp marks the start or the end of its step")
+    add("--snapshot", "branch, tag or id of an Icechunk repository (default: main)", metavar="NAME")
     add(
         "--storage-options",
         "fsspec options for URLs, such as '{\"anon\": true}'",

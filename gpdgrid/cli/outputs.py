@@ -1,10 +1,12 @@
 """What commands put out: the flags of a Zarr store, and their account of themselves."""
 
 import argparse
+import os
 import shlex
 from typing import Any
 
 from gpdgrid.cli.inputs import json_object
+from gpdgrid.core.errors import InputError
 from gpdgrid.core.words import show
 
 
@@ -39,3 +41,10 @@ def suggest(args: argparse.Namespace, *words: object) -> None:
     """End with the command that most often comes next."""
     options = " --storage-options ..." if getattr(args, "storage_options", None) else ""
     say(args, f"Next: gpdgrid {shlex.join(map(str, words))}{options}")
+
+
+def refuse_missing_result(path: str) -> None:
+    """For a path on the disk this needs no library, and so is said at once."""
+    is_local = "://" not in path and "::" not in path
+    if is_local and path.strip() and not os.path.exists(os.path.expanduser(path)):
+        raise InputError(f"{path} does not exist; `gpdgrid fit` writes a result")

@@ -74,7 +74,7 @@ def _name_site(result: xr.Dataset, index: dict[Any, int]) -> str:
 
 def _row_of(result: xr.Dataset, dim: Any, wanted: str) -> int:
     """By its id, or else by another label; an exact match comes before one in another case."""
-    from gpdgrid.readers.names import listing
+    from gpdgrid.core.words import listing
 
     ids = [str(value) for value in result[dim].values]
     labellings = [ids]

@@ -7,7 +7,7 @@ import math
 from typing import TYPE_CHECKING
 
 from gpdgrid.cli.export import add_level_arguments, chosen_periods
-from gpdgrid.cli.outputs import say
+from gpdgrid.cli.outputs import refuse_missing_result, say
 from gpdgrid.cli.site_choice import add_site_arguments, station_index
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.words import show
@@ -35,6 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    refuse_missing_result(args.result)
+
     from gpdgrid.storage.whole_file import refuse_own_input, whole_file
     from gpdgrid.writers import place_table
     from gpdgrid.writers.depths import convert_depths
@@ -72,10 +74,10 @@ def _open_levels(args: argparse.Namespace) -> xr.Dataset:
     """The chosen levels of every site, still lazy."""
     from gpdgrid.results.consistency import only_if_consistent
     from gpdgrid.results.info import ResultInfo
-    from gpdgrid.storage.stored_result import open_result
+    from gpdgrid.storage.stored_result import open_stored
     from gpdgrid.writers.lazy_checks import select_with_check
 
-    result = open_result(args.result, storage_options=args.storage_options)
+    result = open_stored(args.result, args.storage_options, load_if_small=True)
     if args.depth is not None:
         if ResultInfo.of(result).is_comparison or not 0 < args.depth < math.inf:
             raise InputError("--depth takes a positive total, and a fit rather than a comparison.")

@@ -39,6 +39,18 @@ def wrapped_store(wrapper: Any) -> Any:
     return wrapper._store
 
 
+def zarr_event_loop() -> Any:
+    """The loop on which Zarr runs its stores. A store's connections belong to it."""
+    import asyncio
+
+    from zarr.core.sync import sync
+
+    async def running_loop() -> Any:
+        return asyncio.get_running_loop()
+
+    return sync(running_loop())
+
+
 def is_adaptive(cluster: Any) -> bool:
     """Whether a Dask cluster asks for workers as they are needed, so that some may yet come."""
     return bool(getattr(cluster, "_adaptive", None))

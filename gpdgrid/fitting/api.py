@@ -8,7 +8,7 @@ import xarray as xr
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.options import Keywords, Options, shows_options
-from gpdgrid.estimators import estimator_for
+from gpdgrid.estimators.registry import estimator_for
 from gpdgrid.fitting.input_cautions import warn_of_input, with_cautions_of_input
 from gpdgrid.fitting.labelling import assemble, check_names
 from gpdgrid.fitting.open_findings import with_doubts

@@ -12,7 +12,7 @@ import xarray as xr
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import HOUR, spell_length
 from gpdgrid.core.options import Options
-from gpdgrid.estimators import estimator_for
+from gpdgrid.estimators.registry import estimator_for
 from gpdgrid.estimators.trends import Evidence
 from gpdgrid.fitting.plan import prepare
 from gpdgrid.fitting.series import Series, each_series

@@ -12,13 +12,13 @@ from scipy.special import stdtr, stdtrit
 from gpdgrid.core import constants
 from gpdgrid.core.lengths import HOUR
 from gpdgrid.core.options import Options
-from gpdgrid.estimators import estimator_for
 from gpdgrid.estimators.across_durations import joined_curves, smooth_over_durations
 from gpdgrid.estimators.bootstrap import bootstrap_bounds
 from gpdgrid.estimators.interface import Bounds, Choice, Fit
 from gpdgrid.estimators.pooling.neighbourhood import Neighbours
 from gpdgrid.estimators.pooling.pooled_map import PooledMap
 from gpdgrid.estimators.pooling.summary import row_length
+from gpdgrid.estimators.registry import estimator_for
 from gpdgrid.estimators.trends import Trend
 from gpdgrid.fitting.cautions import cautions_of_curve, cautions_of_record, years_since_last_value
 from gpdgrid.fitting.maxima_cautions import cautions_of_maxima

@@ -15,6 +15,7 @@ import xarray as xr
 
 from gpdgrid.core.notices import begin_run
 from gpdgrid.fitting.plan import Plan
+from gpdgrid.results.streaming import LAYER_OF_A_FIT
 from gpdgrid.sampling.batch import Origin, batches
 from gpdgrid.sampling.workspace import borrow_workspace
 
@@ -177,7 +178,7 @@ def _unpack_chunks(packed: Any, column: slice, shape: tuple[int, ...], dtype: st
 
     # The graph is made by hand: `dask.compute` of two Datasets can fuse away a variable that was
     # made by `blockwise`.
-    name = f"unpack-{tokenize(packed.name, column.start, shape, dtype)}"
+    name = f"{LAYER_OF_A_FIT}-{tokenize(packed.name, column.start, shape, dtype)}"
     unpack = partial(_unpack, column=column, shape=shape, dtype=dtype)
     own_block = (0,) * len(shape)
     tasks: dict[Any, Any] = {

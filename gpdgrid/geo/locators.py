@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from gpdgrid.geo.coordinates import EARTH_RADIUS_KM, to_cartesian
 from gpdgrid.geo.georeference import WGS84, Axes, transformer, unwrap, wrap
@@ -62,6 +61,8 @@ def _by_nearest_centre(centres: Floats) -> Locator:
     # Where a grid closes on itself, the ring falls on real cells and must not hide them.
     adjoining_cells = np.pad(centres, _ONE_CELL_AROUND, "edge")[is_ring]
     to_adjoining_cell = np.linalg.norm(ring - adjoining_cells, axis=-1)
+    from scipy.spatial import KDTree  # It is slow to load, and regular grids need none.
+
     to_any_cell, _ = KDTree(cells).query(ring)
     ring = ring[to_any_cell > to_adjoining_cell / 2]
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 import pyproj
-import rasterio
+from affine import Affine
 from numpy.typing import NDArray
-from rasterio.transform import Affine
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.geo.coordinates import KM_PER_DEGREE
@@ -155,6 +154,8 @@ def _fits_in_geotiff(crs: pyproj.CRS) -> bool:
     """Whether a CRS survives in the file itself; GDAL moves others to a sidecar, or drops them."""
     if not crs.is_projected:
         return False
+    import rasterio  # It is slow to load, and a table has no need of it.
+
     profile = {"width": 1, "height": 1, "count": 1, "dtype": "uint8", "transform": Affine.scale(2)}
     with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:
         memory.open(driver="GTiff", crs=crs.to_wkt(), **profile).close()

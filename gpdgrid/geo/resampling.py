@@ -1,8 +1,8 @@
 """Square pixels in degrees, for a grid whose rows and columns a raster cannot follow."""
 
 import numpy as np
+from affine import Affine
 from numpy.typing import ArrayLike
-from rasterio.transform import Affine
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.geo.coordinates import (

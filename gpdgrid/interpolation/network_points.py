@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from gpdgrid.core.errors import InputError
@@ -14,7 +13,7 @@ from gpdgrid.geo.coordinates import to_cartesian
 from gpdgrid.geo.placement import Indices
 from gpdgrid.interpolation.masks import default_reach, is_network_on_land
 from gpdgrid.interpolation.observations import FEWEST_SITES
-from gpdgrid.interpolation.places import Places
+from gpdgrid.interpolation.places import Places, station_names
 from gpdgrid.interpolation.point_faults import Faults, lacks_levels, spell_span, typing_hint
 from gpdgrid.interpolation.surfaces import NO_PLACE_REACHED, krige
 from gpdgrid.interpolation.targets import Request
@@ -64,23 +63,6 @@ def kriged_levels(
     else:
         reason = "the climatology has no usable value there."
     return found, Faults(empty_points.size, first, reason)
-
-
-def station_names(sites: Places) -> NDArray[np.object_]:
-    """Each site's id, with its name if it has one."""
-    labels_by_dim = [sites.flat(sites.data[dim]) for dim in sites.sizes]
-    ids = [" ".join(map(str, labels)) for labels in zip(*labels_by_dim, strict=True)]
-    if "name" not in sites.data.coords:
-        return np.array(ids, object)
-    names = sites.flat(sites.data["name"])
-    return np.array([_with_name(*pair) for pair in zip(ids, names, strict=True)], object)
-
-
-def _with_name(station_id: str, name: Any) -> str:
-    is_nan = name != name
-    if not name or is_nan or name == station_id:
-        return station_id
-    return f"{station_id} ({name})"
 
 
 def _gauges_with_levels(sites: Places) -> Indices:

@@ -14,8 +14,6 @@ from gpdgrid.geo.georeference import unwrap, with_coordinates
 from gpdgrid.geo.placement import KM_PER_DEGREE
 from gpdgrid.geo.raster_file import open_raster
 from gpdgrid.kernels.arrays import Floats
-from gpdgrid.readers.place_lists import read_places
-from gpdgrid.readers.sources import find_sources
 
 _MOST_CELLS = 30_000_000
 _FEWEST_CELLS_ACROSS = 2  # a single row or column would not count as a grid
@@ -93,6 +91,9 @@ def _read(path: str) -> xr.Dataset | dict[str, NDArray[Any]]:
     if "://" not in path and not os.path.exists(path):
         raise InputError(f"{path} does not exist. Name a grid or a table of places.")
     if suffix == ".csv":
+        from gpdgrid.readers.place_lists import read_places  # The readers are slow to load.
+        from gpdgrid.readers.sources import find_sources
+
         return read_places(find_sources(path)[0])
     if suffix in (".tif", ".tiff"):
         return _read_raster(path)

@@ -88,3 +88,20 @@ class Places:
 def codes_meaning(status: xr.DataArray, meaning: str) -> list[int]:
     """The values that have this meaning, by the variable's own flags."""
     return [code for code, word in flag_meanings(status).items() if word == meaning]
+
+
+def station_names(sites: Places) -> np.ndarray:
+    """Each site's id, with its name if it has one."""
+    labels_by_dim = [sites.flat(sites.data[dim]) for dim in sites.sizes]
+    ids = [" ".join(map(str, labels)) for labels in zip(*labels_by_dim, strict=True)]
+    if "name" not in sites.data.coords:
+        return np.array(ids, object)
+    names = sites.flat(sites.data["name"])
+    return np.array([_with_name(*pair) for pair in zip(ids, names, strict=True)], object)
+
+
+def _with_name(station_id: str, name: Any) -> str:
+    is_nan = name != name
+    if not name or is_nan or name == station_id:
+        return station_id
+    return f"{station_id} ({name})"

@@ -12,10 +12,8 @@ from numpy.typing import ArrayLike
 from gpdgrid.core.errors import InputError
 from gpdgrid.geo.georeference import with_coordinates
 from gpdgrid.interpolation.grid_points import levels_of_cells
-from gpdgrid.interpolation.network_points import kriged_levels, station_names
 from gpdgrid.interpolation.places import Places
 from gpdgrid.interpolation.point_faults import SWAPPED_HINT, Faults
-from gpdgrid.interpolation.surfaces import load_levels
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.results.captions import spell_place
 from gpdgrid.results.climates import at_covariate
@@ -24,8 +22,6 @@ from gpdgrid.results.consistency import noting_inconsistency
 from gpdgrid.results.layers import pick_variable
 from gpdgrid.results.selection import select_periods
 from gpdgrid.storage.stored_result import open_result
-
-__all__ = ["levels_at", "station_names"]
 
 _DIMS_OF_PLAIN_ARRAYS = {0: [], 1: ["point"], 2: ["row", "column"]}
 
@@ -93,6 +89,10 @@ def levels_at(
         found, faults = levels_of_cells(sites, flat_lat, flat_lon)
         found = noting_inconsistency(select_periods(found, periods))
     else:
+        # Kriging is slow to load, and a grid has no need of it.
+        from gpdgrid.interpolation.network_points import kriged_levels
+        from gpdgrid.interpolation.surfaces import load_levels
+
         network = noting_inconsistency(load_levels(levels))
         found, faults = kriged_levels(
             network, flat_lat, flat_lon, climatology, max_distance, periods

@@ -17,6 +17,7 @@ from gpdgrid import __version__
 from gpdgrid.core.errors import InputError
 from gpdgrid.jobs.watchdog import completed
 
+_PATHS_TRIED = 20
 _LEAST_WORKER_MEMORY = 400_000_000  # Python, xarray and the compiled kernels, before any data
 
 # Ctrl-C reaches every process of the terminal. The workers leave it to the command to stop them.
@@ -47,6 +48,23 @@ def find_workers(client: Client | None = None) -> Workers:
         threads = 1 if serial else dask.config.get("num_workers", None) or CPU_COUNT
         return Workers(None, threads, MEMORY_LIMIT // threads)
     return _inspect(client)
+
+
+def find_readers(workers: Workers, paths: list[str]) -> Workers:
+    """Who reads the input: the workers, or this process if they cannot see its files.
+
+    That is so with a packed input, which is unpacked here, and with any file on this machine alone.
+    """
+    if workers.client is None or not paths:
+        return workers
+    some = paths[:: len(paths) // _PATHS_TRIED + 1]
+    if all(workers.client.run(_can_see, some, on_error="ignore").values()):
+        return workers
+    return Workers(None, CPU_COUNT, MEMORY_LIMIT // CPU_COUNT)
+
+
+def _can_see(paths: list[str]) -> bool:
+    return all(os.access(path, os.R_OK) for path in paths)
 
 
 def _inspect(client: Client) -> Workers:

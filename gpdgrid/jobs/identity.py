@@ -32,24 +32,36 @@ from zarr.storage import FsspecStore, LocalStore, WrapperStore
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.internals import opener_arguments, unloaded_values, wrapped_store
 from gpdgrid.jobs.input_attributes import changed_attribute, telling_attributes
-from gpdgrid.storage.filesystems import is_on_the_web, without_secrets
+from gpdgrid.storage.chunk_listing import marks_of_chunks, marks_of_files
+from gpdgrid.storage.filesystems import without_secrets
+from gpdgrid.storage.icechunk_stores import snapshot_of
 from gpdgrid.storage.lazy_reading import Explaining
 
 _TOKEN = re.compile(r"(?<![0-9a-f])[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12,}")
 _DATA_FILE = re.compile(r"\.(nc4?|h5|hdf5?|gri?b2?|tiff?|bil|zip|np[yz]|bin|csv|dly|gz|parquet)$")
-_MARKS = ("size", "mtime", "ETag", "etag", "generation")  # by file system, what a rewrite changes
+
+
+class File(NamedTuple):
+    """A file that the data come from, or the folder of a Zarr array."""
+
+    fs: fsspec.AbstractFileSystem
+    array: zarr.Array | None
+    marks: str  # as they were when the job began
 
 
 class Input(NamedTuple):
     """What a store's record keeps to know the data again, and the files that they come from."""
 
     identity: dict[str, Any]
-    files: dict[str, tuple[fsspec.AbstractFileSystem, str]]
+    files: dict[str, File]
+
+    def local_paths(self) -> list[str]:
+        return [path for path, file in self.files.items() if "file" in file.fs.protocol]
 
     def check_unchanged(self) -> None:
         """Values that were read before a change and after it must not pass for one record."""
-        for path, (fs, marks) in self.files.items():
-            if _marks(fs, path) != marks:
+        for path, file in self.files.items():
+            if _marks(file.fs, path, file.array) != file.marks:
                 raise InputError(
                     f"{without_secrets(path)} changed while the job was reading it. Let whatever "
                     "writes it finish, then run again with --overwrite (overwrite=True)"
@@ -70,16 +82,20 @@ def inspect_input(data: xr.DataArray) -> Input:
         steps = uuid.uuid4().hex
     identity = {
         "labels": _digest(_labels(data)),
-        "files": _digest(sorted((path, marks) for path, (_, marks) in walker.files.items())),
+        "files": _digest(sorted((path, file.marks) for path, file in walker.files.items())),
         "steps": steps,
         "name": _digest(data.data.name) if data.chunks else steps,
         "attributes": telling_attributes(data),
     }
+    if walker.snapshots:
+        identity["snapshots"] = sorted(walker.snapshots)
     return Input(identity, walker.files)
 
 
 def difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
     """How two inputs differ, in words; None if they are the same."""
+    if old.get("snapshots") != new.get("snapshots"):
+        return f"its snapshot was {', '.join(old.get('snapshots', ['none']))}"
     if old["labels"] != new["labels"]:
         return "its sizes, coordinates or units differ"
     if old["files"] != new["files"]:
@@ -117,7 +133,8 @@ class _Walker(cloudpickle.Pickler):
 
     def __init__(self) -> None:
         self.stream, self.notes = _Sink(), _Sink()
-        self.files: dict[str, tuple[fsspec.AbstractFileSystem, str]] = {}
+        self.files: dict[str, File] = {}
+        self.snapshots: set[str] = set()  # of Icechunk repositories
         self.tokens: dict[str, int] = {}
         super().__init__(self.stream)
 
@@ -168,28 +185,30 @@ class _Walker(cloudpickle.Pickler):
         store = array.store
         while isinstance(store, WrapperStore):
             store = wrapped_store(store)
+        if (snapshot := snapshot_of(store)) is not None:
+            self.snapshots.add(snapshot)
+            return snapshot, array.path
         if isinstance(store, LocalStore):
             fs, root = fsspec.filesystem("file"), os.path.realpath(store.root)
         elif isinstance(store, FsspecStore):
             fs, root = _blocking(store.fs), store.path
         else:
             return None
-        return self._note_files(fs, f"{root}/{array.path}".rstrip("/")), array.metadata.to_dict()
+        folder = f"{root}/{array.path}".rstrip("/")
+        return self._note_files(fs, folder, array), array.metadata.to_dict()
 
-    def _note_files(self, fs: fsspec.AbstractFileSystem, path: str) -> str:
+    def _note_files(
+        self, fs: fsspec.AbstractFileSystem, path: str, array: zarr.Array | None = None
+    ) -> str:
         if path not in self.files:
-            self.files[path] = fs, _marks(fs, path)
+            self.files[path] = File(fs, array, _marks(fs, path, array))
         return path
 
 
-def _marks(fs: fsspec.AbstractFileSystem, path: str) -> str:
-    """A digest of what a rewrite of the file, or of any in the folder, would change."""
-    fs.invalidate_cache()
-    try:
-        found = {} if is_on_the_web(fs) else fs.find(path, detail=True)
-    except OSError:  # some buckets may be read but not listed
-        found = {}
-    return _digest(sorted((name, [info.get(m) for m in _MARKS]) for name, info in found.items()))
+def _marks(fs: fsspec.AbstractFileSystem, path: str, array: zarr.Array | None) -> str:
+    """A digest of what a rewrite of the file, or of the array's chunks, would change."""
+    found = marks_of_files(fs, path) if array is None else marks_of_chunks(fs, path, array)
+    return _digest(sorted((found or {}).items()))
 
 
 def _blocking(fs: Any) -> fsspec.AbstractFileSystem:

@@ -10,7 +10,7 @@ from distributed import Client
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.jobs.claim import Claim, own_record, remove_damaged
-from gpdgrid.jobs.cluster import find_workers
+from gpdgrid.jobs.cluster import find_readers, find_workers
 from gpdgrid.jobs.exclusion import exclusive
 from gpdgrid.jobs.identity import difference, inspect_input
 from gpdgrid.jobs.rechunk import Tiling, as_dask, plan_layout
@@ -75,9 +75,14 @@ def write_tiled(
                 f"{store.name} is damaged, and was written from other input or by an earlier "
                 "gpdgrid; pass --overwrite to replace it"
             )
-        layout = old["layout"] if old and damage else plan_layout(source, dim, workers, tile_size)
+        readers = find_readers(workers, inputs.local_paths())
+        layout = (
+            old["layout"]
+            if old and damage
+            else plan_layout(source, dim, workers, tile_size, readers)
+        )
         claim, tiles = Claim(store if damage else store / SUCCESSOR), layout["tiles"]
-        tiling = Tiling(source, layout, claim)
+        tiling = Tiling(source, layout, claim, readers)
         dataset = dataset.assign({name: tiling.tiled.variable})
         notes: dict[str, Any] = {"kind": "input", "among_its_input": among_its_input}
         try:
@@ -90,7 +95,7 @@ def write_tiled(
                 claim.store.remove()
                 notes |= {"members": sorted(map(str, dataset.variables)), "layout": layout}
                 claim.record(**notes, input=inputs.identity, whole=False)
-            tiling.stage(missing_tiles(dataset, claim.store, tiles), workers, progress)
+            tiling.stage(missing_tiles(dataset, claim.store, tiles), progress)
             write_missing(
                 dataset, claim.store, tiles, claim, workers, label="write", progress=progress
             )

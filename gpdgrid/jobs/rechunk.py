@@ -75,9 +75,16 @@ def _compress(
 
 
 def plan_layout(
-    data: xr.DataArray, dim: str, workers: Workers, tile_size: int | str | None = None
+    data: xr.DataArray,
+    dim: str,
+    workers: Workers,
+    tile_size: int | str | None = None,
+    readers: Workers | None = None,
 ) -> Layout:
-    """Choose tiles, and slabs if tiles cannot be had by joining or splitting chunks."""
+    """Choose tiles, and slabs if tiles cannot be had by joining or splitting chunks.
+
+    Slabs also carry the data to the workers, if other `readers` must read the input for them.
+    """
     sizes = choose_sizes(data.nbytes, workers, tile_size)
     sites = [str(name) for name in data.dims if name != dim]
     shape = [data.sizes[name] for name in sites]
@@ -87,7 +94,8 @@ def plan_layout(
     count = math.prod(block) if sizes.tile < column <= sizes.most else sizes.tile // series
     tiles = dict(zip(sites, tile_shape(shape, block, count), strict=True))
     _warn_of_large_chunks(data, workers)
-    if column <= sizes.most or len(data.chunksizes[dim]) == 1 or not sites:
+    needs_no_slabs = column <= sizes.most or len(data.chunksizes[dim]) == 1 or not sites
+    if needs_no_slabs and readers in (None, workers):
         return {"tiles": tiles, "slabs": None}
     room = sizes.slab // (math.prod(block) * data.dtype.itemsize)
     steps = join_chunks(data.chunksizes[dim], room)
@@ -109,7 +117,8 @@ def _warn_of_large_chunks(data: xr.DataArray, workers: Workers) -> None:
 class Tiling:
     """Data as whole-time tiles: `tiled` can be computed once `stage` has been called."""
 
-    def __init__(self, data: xr.DataArray, layout: Layout, claim: Claim) -> None:
+    def __init__(self, data: xr.DataArray, layout: Layout, claim: Claim, readers: Workers) -> None:
+        self._readers = readers
         whole_time = -1
         lengths = tuple(layout["tiles"].get(str(name), whole_time) for name in data.dims)
         tiles = normalize_chunks(lengths, data.shape)
@@ -124,10 +133,10 @@ class Tiling:
             values = self._staging.read()
         self.tiled = data.copy(data=values)
 
-    def stage(self, tiles: Iterable[Index], workers: Workers, progress: bool) -> None:
+    def stage(self, tiles: Iterable[Index], progress: bool) -> None:
         """Make these tiles readable. Each is a position along the site dimensions."""
         if self._staging is None:
             return
         axis = self._time_axis
         blocks = [(*tile[:axis], 0, *tile[axis:]) for tile in tiles]
-        self._staging.write(self._source, blocks, workers, progress)
+        self._staging.write(self._source, blocks, self._readers, progress)

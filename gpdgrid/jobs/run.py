@@ -1,5 +1,6 @@
 """A resumable fit, from data of any chunking to a Zarr store."""
 
+import math
 import os
 import sys
 import warnings
@@ -20,11 +21,12 @@ from gpdgrid.fitting.outliers import COMPARED_VARIABLES, with_outliers
 from gpdgrid.fitting.recording import record_of_fit, with_record
 from gpdgrid.fitting.reviewing import reviewed
 from gpdgrid.jobs.claim import Claim, own_record, remove_arrays, remove_damaged
-from gpdgrid.jobs.cluster import Workers, find_workers
+from gpdgrid.jobs.cluster import Workers, find_readers, find_workers
 from gpdgrid.jobs.exclusion import exclusive
 from gpdgrid.jobs.identity import difference, inspect_input
 from gpdgrid.jobs.rechunk import Tiling, as_dask, keep_steps, plan_layout
 from gpdgrid.jobs.succession import is_worth_keeping, promote
+from gpdgrid.jobs.tiles import tile_shape
 from gpdgrid.jobs.writer import (
     count_tiles,
     missing_tiles,
@@ -33,6 +35,7 @@ from gpdgrid.jobs.writer import (
     uncomputed_chunks,
     write_missing,
 )
+from gpdgrid.results import streaming
 from gpdgrid.sampling.calendar import in_season
 from gpdgrid.sampling.covariate import by_year, fingerprint
 from gpdgrid.storage.inventory import METADATA, SUCCESSOR
@@ -117,9 +120,10 @@ def fit_to_zarr(
     with exclusive(store), _saying_how_to_go_on(store, overwrite):
         promote(store)
         target, old = _find_target(store, job, overwrite)
-        layout = old.get("layout") or plan_layout(source, options.dim, workers, tile_size)
+        readers = find_readers(workers, inputs.local_paths())
+        layout = old.get("layout") or plan_layout(source, options.dim, workers, tile_size, readers)
         claim, tiles = Claim(target), layout["tiles"]
-        tiling = Tiling(source, layout, claim)
+        tiling = Tiling(source, layout, claim, readers)
         # Both are lazy, and refuse bad data before anything is written.
         summaries = pooling_summaries(tiling.tiled, options) if options.pool else None
         result = with_record(fit_with(tiling.tiled, options, summaries), record, options)
@@ -250,7 +254,7 @@ def _stored(
 ) -> xr.Dataset:
     """Pooling's first pass, kept among the run's work so that it resumes like the second."""
     store = claim.work / "summaries"
-    tiling.stage(missing_tiles(summaries, store, tiles), workers, progress)
+    tiling.stage(missing_tiles(summaries, store, tiles), progress)
     write_missing(summaries, store, tiles, claim, workers, label="summarise", progress=progress)
     return xr.open_zarr(store.zarr_store())
 
@@ -267,7 +271,7 @@ def _write_tiles(
     total = count_tiles(result, tiles)
     if progress and len(missing) < total:
         print(f"Resuming: {total - len(missing):,} of {total:,} tiles are done", file=sys.stderr)
-    tiling.stage(missing, workers, progress)
+    tiling.stage(missing, progress)
     write_missing(result, claim.store, tiles, claim, workers, label="fit", progress=progress)
 
 
@@ -275,9 +279,19 @@ def _flag_outliers(result: xr.Dataset, claim: Claim) -> None:
     """The cautions that need every tile. Setting them twice changes nothing."""
     stored = xr.open_zarr(claim.store.zarr_store(), chunks=None)
     names = [name for name in COMPARED_VARIABLES if name in stored]
-    sites = result[names].copy(data={name: stored[name].values for name in names})
+    is_large = stored["caution"].size > streaming.MOST_FITS_IN_MEMORY
+    stored = stored[names].chunk(_groups_of_tiles(stored["caution"])) if is_large else stored
+    sites = result[names].copy(data={name: stored[name].data for name in names})
+    # The client's own threads do it, and they hold a few groups at a time.
+    caution = with_outliers(sites)["caution"].compute(scheduler="threads", num_workers=2)
     claim.check()
-    rewrite(claim.store, "caution", with_outliers(sites)["caution"].values)
+    rewrite(claim.store, "caution", caution.values)
+
+
+def _groups_of_tiles(array: xr.DataArray) -> dict[Any, int]:
+    tile = array.encoding["chunks"]
+    shape = tile_shape(array.shape, tile, max(streaming.MOST_FITS_IN_MEMORY // 2, math.prod(tile)))
+    return dict(zip(array.dims, shape, strict=True))
 
 
 @contextmanager

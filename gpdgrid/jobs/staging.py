@@ -22,6 +22,7 @@ from gpdgrid.jobs.claim import Claim
 from gpdgrid.jobs.cluster import Workers
 from gpdgrid.jobs.sparse import pack, unpack
 from gpdgrid.jobs.tasks import Chunks, Index, block_of, regroup, run_calls
+from gpdgrid.storage.filesystems import list_files
 from gpdgrid.storage.location import Location
 
 _OFFSET = np.dtype("<u8")
@@ -73,10 +74,7 @@ class Staging:
         needed: set[Index] = set()
         for tile in wanted:
             needed.update(self._slabs_of(tile))
-        present = self._folder.keys()
-        missing = [
-            slab for slab in sorted(needed) if _file_name(slab) not in present or self._is_cut(slab)
-        ]
+        missing = sorted(needed - self._whole_slabs(sorted(needed)))
 
         # A slab is handed over as its chunks along time, since joining them would cost a copy.
         source_edges = np.cumsum(source.chunks[self.axis])
@@ -110,12 +108,21 @@ class Staging:
     def _file(self, slab: Index) -> Location:
         return self._folder / _file_name(slab)
 
-    def _is_cut(self, slab: Index) -> bool:
-        """Whether a file ends before its last offset says, as it may after a power cut."""
-        file, pieces = self._file(slab), self.tiles.touching(self.slabs.box(slab))
-        start = math.prod(map(len, pieces)) * _OFFSET.itemsize
-        end = file.fs.cat_file(file.root, start=start, end=start + _OFFSET.itemsize)
-        return int.from_bytes(end, "little") != file.fs.size(file.root)
+    def _whole_slabs(self, slabs: list[Index]) -> set[Index]:
+        """Those whose files end where their last offsets say. After a power cut, some may not."""
+        sizes = list_files(self._folder.fs, self._folder.root) or {}
+        tables = {}
+        for slab in slabs:
+            n_pieces = math.prod(map(len, self.tiles.touching(self.slabs.box(slab))))
+            table_end = (n_pieces + 1) * _OFFSET.itemsize
+            if sizes.get(_file_name(slab), 0) >= table_end:
+                tables[slab] = [table_end - _OFFSET.itemsize, table_end]
+        ends = self._fetch(list(tables), list(tables.values())) if tables else []
+        return {
+            slab
+            for slab, end in zip(tables, ends, strict=True)
+            if int.from_bytes(end, "little") == sizes[_file_name(slab)]
+        }
 
     def _write_slab(self, slab: Index, *parts: np.ndarray) -> None:
         """Write a table of offsets, and then one packed piece for each tile."""

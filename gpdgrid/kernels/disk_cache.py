@@ -5,7 +5,6 @@ code. It takes no lock, so two processes that compile different signatures at on
 number, and the index then leads to the wrong code. Here processes take turns, by a file lock.
 """
 
-import getpass
 import hashlib
 import os
 import shutil
@@ -18,6 +17,8 @@ from typing import Any
 
 import locket
 import numba
+
+from gpdgrid.core.folders import cache_folder, private_temporary_folder
 
 # Several times what the largest kernel takes to compile. The system frees the lock of a process
 # that dies, so only one that is suspended or very slow makes another wait this long.
@@ -89,7 +90,7 @@ def _cache_folder() -> Path | None:
     paths = sorted(Path(__file__).parent.rglob("*.py"))
     source = b"".join(path.read_bytes() for path in paths)
     version = hashlib.sha256(source + numba.__version__.encode()).hexdigest()[:16]
-    for find_root in (_chosen_root, _home_root, _temporary_root):
+    for find_root in (_chosen_root, cache_folder, private_temporary_folder):
         with suppress(OSError, KeyError, RuntimeError):
             folder = find_root() / version
             folder.mkdir(parents=True, exist_ok=True)
@@ -100,17 +101,3 @@ def _cache_folder() -> Path | None:
 
 def _chosen_root() -> Path:
     return Path(os.environ["NUMBA_CACHE_DIR"]) / "gpdgrid"
-
-
-def _home_root() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gpdgrid"
-
-
-def _temporary_root() -> Path:
-    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
-    root = Path(tempfile.gettempdir()) / f"gpdgrid-{user}"
-    root.mkdir(mode=0o700, exist_ok=True)
-    # The cache holds machine code, so nobody else may be able to write to it.
-    if hasattr(os, "getuid") and (root.lstat().st_uid != user or root.lstat().st_mode & 0o022):
-        raise PermissionError(root)
-    return root

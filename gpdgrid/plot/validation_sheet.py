@@ -12,8 +12,7 @@ from scipy import stats
 
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import HOUR, spell_length
-from gpdgrid.interpolation.places import Places
-from gpdgrid.interpolation.points import station_names
+from gpdgrid.interpolation.places import Places, station_names
 from gpdgrid.plot.figures import (
     BAND,
     BLUE,

@@ -16,13 +16,13 @@ from pathlib import Path
 import numpy as np
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.folders import cache_folder
 from gpdgrid.core.progress import counting
 from gpdgrid.geo.regions import Outline
 from gpdgrid.readers import ghcn, names
 from gpdgrid.readers.ghcn import GHCN_LIST, GHCN_LIST_START, parse_ghcn_list
 from gpdgrid.readers.place_lists import Details
 from gpdgrid.storage.download import Downloader, DownloadError, NotOnServer
-from gpdgrid.storage.unpacking import cache_folder
 
 _INVENTORY = "ghcnd-inventory.txt"
 _CONNECTIONS = 4  # a polite number for a public server

@@ -68,6 +68,7 @@ def open_precipitation(
     region: Any = None,
     day_starts: str | None = None,
     valid_range: str | None = None,
+    snapshot: str | None = None,
 ) -> xr.DataArray:
     """Read grids, tables or GHCN-Daily files as totals in mm, by default daily.
 
@@ -129,6 +130,8 @@ def open_precipitation(
     valid_range
         Whether to "apply" a variable's `valid_range`, `valid_min` and `valid_max`, or to "ignore"
         them. By default they apply, but reading stops if they seem to cut off heavy rain.
+    snapshot
+        The branch, tag or snapshot id of an Icechunk repository; by default the branch "main".
 
     Returns
     -------

@@ -22,12 +22,15 @@ def describe_reading(paths: Paths | None, options: ReadOptions, report: Report) 
     """`paths` is None for an xarray object. Storage options may hold keys, and are left out."""
     reading: dict[str, Any] = {}
     if paths is not None:
-        reading["input"] = describe_files(paths, report.sources)
+        reading["input"] = describe_files(paths, report.sources, report.snapshots)
     if options.stations is not None:
         lists = find_sources(options.stations, options.storage_options)
         reading["stations"] = describe_files(options.stations, lists)
     names = sorted(options.given - {"storage_options", "stations"})
     reading["options"] = {name: _for_json(name, getattr(options, name)) for name in names}
+    if len(set(report.snapshots.values())) == 1:
+        # A branch moves on, and a rerun must read what this run did.
+        (reading["options"]["snapshot"],) = set(report.snapshots.values())
     if report.stated_sources:
         reading["source"] = report.stated_sources
     if report.origins:
@@ -47,7 +50,9 @@ def describe_opened(data: xr.DataArray) -> dict[str, Any]:
     return reading
 
 
-def describe_files(paths: Paths, sources: list[Source]) -> dict[str, Any]:
+def describe_files(
+    paths: Paths, sources: list[Source], snapshots: dict[str, str] | None = None
+) -> dict[str, Any]:
     """Local names are relative to `folder`, so that the files can be found again after a move."""
     given = [os.fspath(path) for path in as_list(paths)]
     local = [_absolute(path) for path in given if _is_local(path)]
@@ -62,7 +67,10 @@ def describe_files(paths: Paths, sources: list[Source]) -> dict[str, Any]:
     in_full = sum(size or 0 for size in sizes) <= MOST_BYTES_IN_FULL
     files = []
     for source, size in zip(sources, sizes, strict=True):
-        digest = checksum(source.filesystem, source.path, source.is_store, in_full)
+        if source.is_icechunk:
+            digest = f"snapshot:{(snapshots or {}).get(source.name)}"
+        else:
+            digest = checksum(source.filesystem, source.path, source.is_store, in_full)
         files.append({"name": shown(source.name), "bytes": size, "checksum": digest})
     return {"folder": folder, "given": [shown(path) for path in given], "files": _in_runs(files)}
 

@@ -59,6 +59,7 @@ class ReadOptions:
     region: Any = None
     day_starts: str | None = None
     valid_range: str | None = None
+    snapshot: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -136,6 +137,8 @@ class Report:
     sources: list[Any] = field(default_factory=list)  # the files that were read
     stated_sources: list[str] = field(default_factory=list)  # the distinct ones of its `Record`s
     origins: list[str] = field(default_factory=list)  # likewise
+    snapshots: dict[str, str] = field(default_factory=dict)  # of each Icechunk repository, by name
+    n_sites_before_cut: int | None = None  # if a region was cut out as the input was opened
     step: int = DAY  # the seconds that each total covers
     # Under `--absent-days dry`: the records whose gaps are outages, and whether any gap was dry.
     outages: list[str] = field(default_factory=list)

@@ -27,6 +27,7 @@ from gpdgrid.storage.filesystems import (
     open_filesystem,
     without_secrets,
 )
+from gpdgrid.storage.icechunk_stores import is_icechunk
 from gpdgrid.storage.inventory import Inventory
 from gpdgrid.storage.unpacking import unpacked
 from gpdgrid.storage.zarr_stores import ZARR_MARKERS, is_zarr
@@ -36,6 +37,7 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _HEAD_BYTES = 512
 _SIDECARS = (".hdr", ".prj", ".stx", ".xml", ".tfw", ".ovr", ".idx", ".info.txt", ".stn.csv")
 _TABLES = tuple(e for format in FORMATS if not format.is_gridded for e in format.extensions)
+_FILE_EXTENSIONS = tuple(set(DATA_EXTENSIONS) - {".zarr", ".icechunk"})
 _COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
     ".gz": (rb"\x1f\x8b", gzip),
     ".bz2": (rb"BZh[1-9](?:1AY&SY|\x17rE8P)", bz2),
@@ -53,6 +55,7 @@ class Source:
     is_store: bool = False
     in_archive: bool = False
     was_found: bool = False  # in a folder or by a glob, and not named by the user
+    is_icechunk: bool = False  # It is then a store too.
 
     def __str__(self) -> str:
         return self.name
@@ -68,7 +71,11 @@ class Source:
     @cached_property
     def inventory(self) -> "Inventory | None":
         """None unless this is a store that gpdgrid wrote."""
-        return Inventory.of(self.filesystem, self.path, self.name) if self.is_store else None
+        return (
+            Inventory.of(self.filesystem, self.path, self.name)
+            if self.is_store and not self.is_icechunk
+            else None
+        )
 
     @cached_property
     def _stored_head(self) -> bytes:
@@ -154,8 +161,11 @@ def find_sources(paths: Paths, storage_options: Mapping[str, Any] | None = None)
 def _expand(url: str, storage_options: Mapping[str, Any] | None) -> list[Source]:
     name, (filesystem, path) = without_secrets(url), open_filesystem(url, storage_options)
     try:
-        if is_zarr(filesystem, path) or filesystem.exists(path):
-            return _describe(filesystem, path, name)
+        store = _as_store(filesystem, path, name)
+        if store is not None:
+            return [store]
+        if filesystem.exists(path):
+            return _describe_files(filesystem, path, name)
         matches = sorted(filesystem.glob(path)) if any(sign in path for sign in "*?[") else []
         sources = _found(filesystem, [m for m in matches if not m.lower().endswith(_SIDECARS)])
     except InputError:
@@ -182,9 +192,23 @@ def _found(filesystem: fsspec.AbstractFileSystem, paths: list[str]) -> list[Sour
     ]
 
 
-def _describe(filesystem: fsspec.AbstractFileSystem, path: str, name: str) -> list[Source]:
+def _as_store(filesystem: fsspec.AbstractFileSystem, path: str, name: str) -> Source | None:
     if is_zarr(filesystem, path):
-        return [Source(filesystem, path.rstrip("/"), name, is_store=True)]
+        return Source(filesystem, path.rstrip("/"), name, is_store=True)
+    may_be_folder = not (
+        path.lower().endswith(_FILE_EXTENSIONS) or any(sign in path for sign in "*?")
+    )
+    if may_be_folder and is_icechunk(filesystem, path):
+        return Source(filesystem, path.rstrip("/"), name, is_store=True, is_icechunk=True)
+    return None
+
+
+def _describe(filesystem: fsspec.AbstractFileSystem, path: str, name: str) -> list[Source]:
+    store = _as_store(filesystem, path, name)
+    return _describe_files(filesystem, path, name) if store is None else [store]
+
+
+def _describe_files(filesystem: fsspec.AbstractFileSystem, path: str, name: str) -> list[Source]:
     if is_on_the_web(filesystem) or filesystem.isfile(path):
         source = Source(filesystem, path, name)
         return _members(source) if source.head.startswith(b"PK\x03\x04") else [source]

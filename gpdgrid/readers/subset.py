@@ -26,9 +26,20 @@ def cut(data: xr.DataArray, options: ReadOptions, report: Report) -> xr.DataArra
         )
     if options.region:
         whole, data = data, options.region.cut(data)
-        sites = (array.size // array.sizes["time"] for array in (data, whole))
-        report.note("{:,} of {:,} sites kept for the region".format(*sites))
+        n_kept = data.size // data.sizes["time"]
+        n_sites = report.n_sites_before_cut or whole.size // whole.sizes["time"]
+        report.note(f"{n_kept:,} of {n_sites:,} sites kept for the region")
     return data
+
+
+def box_of_region(data: xr.DataArray, options: ReadOptions) -> dict[Hashable, slice]:
+    """Along the dimensions where it is one run, what `cut` will keep of a region."""
+    if not options.region or positions(data) is None:
+        return {}
+    part = options.region.part_of(data)
+    if not part.inside.any():
+        return {}  # `cut` says so, with the extent of the whole.
+    return {dim: kept for dim, kept in part.kept.items() if isinstance(kept, slice)}
 
 
 def wanted(data: xr.DataArray, stamps: Stamps, options: ReadOptions) -> dict[Hashable, Flags]:

@@ -8,6 +8,7 @@ import xarray as xr
 from gpdgrid.core.lengths import HOUR, describe_length
 from gpdgrid.core.probabilities import spell_period
 from gpdgrid.results.info import CovariateInfo, ResultInfo
+from gpdgrid.results.streaming import sample_of
 from gpdgrid.results.variables import OF_A_CLIMATE
 
 _MOST_SPELT_CLIMATES = 12
@@ -104,7 +105,7 @@ def spell_place(lat: float, lon: float) -> str:
 
 def decimals_for(levels: xr.DataArray) -> int:
     """Enough for three digits of all but the lowest tenth of the levels, and one under 1,000."""
-    sizes = np.abs(levels.values[np.isfinite(levels.values)]).astype(float)
+    sizes = np.abs(sample_of(levels)).astype(float)
     stride = sizes.size // _MOST_SORTED_LEVELS + 1
     low = np.quantile(sizes[::stride], 0.1) if sizes.size else 0
     magnitude = int(np.floor(np.log10(low or 1)))

@@ -6,6 +6,7 @@ holds, or None if it does not apply to that result.
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -163,7 +164,7 @@ def _has_far_period(result: xr.Dataset, info: ResultInfo) -> xr.DataArray | None
     return float(result["return_period"].max()) > longest
 
 
-def longest_trusted_period(n_years: xr.DataArray) -> xr.DataArray:
+def longest_trusted_period(n_years: Any) -> Any:
     """In years. A record that lacks a few days still counts as its whole years."""
     return constants.MOST_PERIOD_OVER_RECORD * (n_years + 0.5)
 

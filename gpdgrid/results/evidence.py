@@ -70,7 +70,16 @@ class Fits:
 
     def number(self, name: str, fit: int) -> float:
         """NaN if the result has none."""
-        return float(self.column(name)[fit]) if self.has(name) else math.nan
+        if not self.has(name):
+            return math.nan
+        variable = self.result.variables[name]
+        if variable.chunks is None:
+            return float(self.column(name)[fit])
+        return float(self._at(variable, fit).compute(scheduler="synchronous"))
+
+    def _at(self, variable: xr.Variable, fit: int) -> xr.Variable:
+        position = np.unravel_index(fit, tuple(self.sizes.values()))
+        return variable.isel(dict(zip(self.sizes, position, strict=True)), missing_dims="ignore")
 
     def amount(self, name: str, fit: int, digits: int) -> str:
         """A value with its units."""
@@ -140,11 +149,10 @@ class Fits:
         names = [dim for dim in self.site_sizes if dim not in (*place_dims, "station")]
         return ["station", *names] if self.has("station") or "station" in self.sizes else names
 
-    @cached_property
-    def longest_trusted(self) -> NDArray[Any]:
-        """(fit,): the longest period that is not far beyond the record."""
-        years = self.result["n_years" if self.has("n_years") else "nearest_years"]
-        return self.flat(longest_trusted_period(years).variable)
+    def longest_trusted(self, fit: int) -> float:
+        """The longest period that is not far beyond the record."""
+        years = self.number("n_years" if self.has("n_years") else "nearest_years", fit)
+        return float(longest_trusted_period(years))
 
     @cached_property
     def periods(self) -> list[float]:
@@ -202,7 +210,8 @@ def _p_value(fits: Fits, fit: int) -> str:
 def _far_periods(fits: Fits, fit: int) -> str:
     if "storm_period" in fits.result:
         return "this storm's period"
-    far = [period for period in fits.periods if period > fits.longest_trusted[fit]]
+    longest = fits.longest_trusted(fit)
+    far = [period for period in fits.periods if period > longest]
     if not far:
         return ""
     return f"the {spell_period(far[0])} level" + (" and beyond" if len(far) > 1 else "")

@@ -19,8 +19,10 @@ from gpdgrid.results.cautions import checks_made, flags_of, meanings_of, name_of
 from gpdgrid.results.checks import with_all_checks
 from gpdgrid.results.evidence import COMPANIONS, Fits
 from gpdgrid.results.status import DOUBTS, Caution, Doubt, Status
+from gpdgrid.results.streaming import is_streamed
 
 SOURCE = "caution_source"
+_OF_EVERY_FIT = ("caution", SOURCE, "status", "filled", "nearest_years")
 _WIDTH = 100
 _MOST_SITES_IN_HEADER = 50
 _DOUBTS = {name_of(caution): doubt for caution, doubt in DOUBTS.items()}
@@ -78,10 +80,17 @@ def source_variable(
 
 
 class Cautions:
-    """The cautions of a result, or of any part of one. A lazy one is computed."""
+    """The cautions of a result, or of any part of one.
+
+    A lazy one is computed. Of a large stored one only the flags are, and its evidence is fetched
+    for the few fits that are quoted.
+    """
 
     def __init__(self, result: xr.Dataset) -> None:
-        self.result = caution_variables(result).compute()
+        about = caution_variables(result)
+        if is_streamed(about):
+            about = about.assign(about[[name for name in _OF_EVERY_FIT if name in about]].compute())
+        self.result = about if is_streamed(about) else about.compute()
         has_flags = "caution" in self.result
         flags = flags_of(self.result) if has_flags else xr.Variable((), 0)
         self.fits = Fits(self.result, flags.dims)
@@ -127,10 +136,11 @@ class Cautions:
         if not doubt_of(name).is_local:
             fits = fits[:1]
         # Fits that inherit the same notes need only be read once.
-        keys = np.where(self._sources[fits] > 0, -self._sources[fits], fits)
-        _, first = np.unique(keys, return_index=True)
+        if len(self._sets) > 1:
+            keys = np.where(self._sources[fits] > 0, -self._sources[fits], fits)
+            fits = fits[np.sort(np.unique(keys, return_index=True)[1])]
         by_site: dict[str, dict[str, list[str]]] = {}
-        for fit in fits[np.sort(first)]:
+        for fit in map(int, fits):
             for note in self.notes_at(fit, name):
                 if note.site not in by_site and len(by_site) == most_sites:
                     return [*_merged(name, by_site), "and others"]
@@ -227,7 +237,7 @@ class Cautions:
     def _sources(self) -> NDArray[Any]:
         """(fit,): positions in `_sets`."""
         if len(self._sets) == 1:
-            return np.zeros(self.flags.size, int)
+            return np.broadcast_to(0, self.flags.size)
         return np.nan_to_num(self.fits.column(SOURCE)).astype(int)
 
     @cached_property

@@ -10,7 +10,6 @@ import xarray as xr
 from gpdgrid.core.errors import InputError
 from gpdgrid.core.lengths import HOUR, parse_length, spell_length
 from gpdgrid.geo.georeference import with_coordinates
-from gpdgrid.geo.regions import Outline
 from gpdgrid.results.climates import at_covariate
 from gpdgrid.results.consistency import noting_inconsistency, only_if_consistent
 from gpdgrid.results.frequency import at_periods, levels_of_curve
@@ -89,4 +88,6 @@ def cut_result(result: xr.Dataset, region: Any) -> xr.Dataset:
     """Keep the sites in a box or outline. Cells outside that the grid needs have `no_data`."""
     if region is None:
         return result
+    from gpdgrid.geo.regions import Outline  # Shapely is slow to load.
+
     return Outline.of(region).cut(result, {"status": Status.NO_DATA})

@@ -12,6 +12,7 @@ from gpdgrid.results.notes import Cautions
 from gpdgrid.results.record import describe_review
 from gpdgrid.results.significance import stands_out
 from gpdgrid.results.status import Status
+from gpdgrid.results.streaming import median_of
 from gpdgrid.results.variables import TRENDS
 
 _WIDTH = 100
@@ -51,8 +52,7 @@ def describe_trend(result: xr.Dataset) -> list[str]:
     is_known = np.isfinite(result["trend"].values)
     if covariate is None or not is_known.any():
         return []
-    trends = np.array([result[name].values[is_known] for name in TRENDS])  # (3, fit)
-    middle, low, high = np.expm1(np.median(trends, axis=1))
+    middle, low, high = np.expm1([median_of(result[name]) for name in TRENDS])
     lines = [
         f"Median trend {middle:+.2%} ({low:+.2%} to {high:+.2%}) per {covariate.one_unit}; "
         f"distinguishable from zero at {int(stands_out(result).sum()):,} of {is_known.sum():,} "
@@ -80,11 +80,19 @@ def _count_statuses(result: xr.Dataset, n_durations: int) -> list[str]:
 
 def _describe_amounts(result: xr.Dataset, info: ResultInfo) -> list[str]:
     """The mean and the highest value, in which wrong units show."""
-    if "highest" not in result or not np.isfinite(result["highest"].values).any():
+    if "highest" not in result:
         return []
-    means, years = xr.broadcast(result["mean_precipitation"], result["n_years"])
-    is_known = np.isfinite(means.values) & (years.values > 0)
-    mean = np.average(means.values[is_known], weights=years.values[is_known])
+    years = result["n_years"].where(np.isfinite(result["mean_precipitation"]), 0)
+    totals = xr.Dataset(
+        {
+            "highest": result["highest"].fillna(-np.inf).max(),
+            "sum": (result["mean_precipitation"].where(years > 0, 0) * years).sum(),
+            "years": years.sum(),
+        }
+    ).compute()
+    if not totals["years"] > 0:
+        return []
+    mean = float(totals["sum"] / totals["years"])
     units = result["mean_precipitation"].attrs.get("units", "")
     text = f"Mean {mean:.3g} {units}".rstrip()
     if units == "mm" and info.recorded_step_hours:
@@ -92,7 +100,7 @@ def _describe_amounts(result: xr.Dataset, info: ResultInfo) -> list[str]:
         if info.options.get("months"):
             yearly += " at that rate"
         text += f" a step ({yearly})"
-    return [f"{text}; highest {np.nanmax(result['highest'].values):,.5g}."]
+    return [f"{text}; highest {float(totals['highest']):,.5g}."]
 
 
 def _count_short_records(result: xr.Dataset, info: ResultInfo) -> list[str]:

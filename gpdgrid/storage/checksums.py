@@ -22,7 +22,7 @@ _MOST_STORE_BYTES_IN_FULL = 2**25
 _MOST_REMOTE_BYTES_IN_FULL = 2**24
 _PIECE_BYTES = 2**14
 _N_PIECES = 8
-_MOST_FILES_OF_A_STORE = 20_000
+_MOST_FILES_OF_A_STORE = 2000
 _N_SAMPLED_CHUNKS = 32
 
 
@@ -64,7 +64,7 @@ def _of_folder(root: str) -> str:
     """The size of a compressed chunk changes with almost any change of its values."""
     files = list(islice(_walk(root), _MOST_FILES_OF_A_STORE))
     in_full = sum(size for _, size in files) <= _MOST_STORE_BYTES_IN_FULL
-    in_full &= len(files) < _MOST_FILES_OF_A_STORE // 10
+    in_full &= len(files) < _MOST_FILES_OF_A_STORE
     stride = 1 if in_full else len(files) // _N_SAMPLED_CHUNKS + 1
     digest = hashlib.sha256(repr(files).encode())
     for name, _ in files[::stride]:
@@ -77,7 +77,8 @@ def _walk(root: str, below: str = "") -> Iterator[tuple[str, int]]:
     """Each file's name and size, in order. The notes of the run that wrote a store are no data."""
     with os.scandir(os.path.join(root, below)) as listing:
         entries = sorted(listing, key=lambda entry: entry.name)
-    for entry in entries:
+    # Each folder's own files come first, so that a sample of a large store holds its metadata.
+    for entry in sorted(entries, key=lambda entry: entry.is_dir()):
         name = below + entry.name
         if entry.is_file():
             yield name, entry.stat().st_size

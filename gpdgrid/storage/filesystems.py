@@ -8,6 +8,12 @@ import fsspec
 
 from gpdgrid.core.errors import InputError
 
+MOST_REQUESTS = 128  # that one thread keeps in flight
+_S3_SETTINGS = {
+    "max_pool_connections": 2 * MOST_REQUESTS,
+    # In this mode the client lowers its rate when the service says to slow down.
+    "retries": {"mode": "adaptive", "max_attempts": 8},
+}
 _EXTRAS = {"s3": ("s3", "s3fs"), "gs": ("gcs", "gcsfs"), "gcs": ("gcs", "gcsfs")}
 
 
@@ -20,6 +26,8 @@ def open_filesystem(
 ) -> tuple[fsspec.AbstractFileSystem, str]:
     """The file system, and the path within it."""
     options, protocol = dict(storage_options or {}) if "://" in url else {}, url.split("://")[0]
+    if protocol in ("s3", "s3a") and "::" not in url:
+        options["config_kwargs"] = _S3_SETTINGS | options.get("config_kwargs", {})
     try:
         if protocol in ("http", "https") and "::" not in url.split("/")[0]:
             from gpdgrid.storage.web import WebFileSystem  # aiohttp is slow to load
@@ -51,12 +59,12 @@ def list_files(filesystem: fsspec.AbstractFileSystem, root: str) -> dict[str, in
 
 
 def read_if_there(filesystem: fsspec.AbstractFileSystem, path: str) -> bytes | None:
-    """The file's content. A web server that hides its listing refuses what it lacks."""
+    """The file's content. A server or bucket that hides its listing refuses what it lacks."""
     try:
         return filesystem.cat_file(path)
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         return None
     except PermissionError:
-        if is_on_the_web(filesystem):
-            return None
-        raise
+        if "file" in filesystem.protocol:
+            raise
+        return None

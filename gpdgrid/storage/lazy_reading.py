@@ -18,6 +18,7 @@ class Explaining:
     variable: str
     dims: tuple[Any, ...]
     cure: str = FETCH_AGAIN
+    corner: tuple[int, ...] = ()  # where the array starts in its file, if it is a part
 
     def __call__(self, array: Any, index: Any, asarray: bool = True, lock: Any = None) -> Any:
         try:
@@ -25,7 +26,11 @@ class Explaining:
         except MemoryError:
             raise
         except Exception as error:  # each format and codec has errors of its own
-            spans = (f"{d} {i.start}:{i.stop}" for d, i in zip(self.dims, index, strict=True))
+            corner = self.corner or (0,) * len(self.dims)
+            spans = (
+                f"{dim} {offset + span.start}:{offset + span.stop}"
+                for dim, span, offset in zip(self.dims, index, corner, strict=True)
+            )
             raise InputError(
                 f"{self.where}: cannot read {self.variable!r} at {', '.join(spans)} ({error}). "
                 f"{self.cure}."

@@ -19,7 +19,6 @@ from gpdgrid.results.variables import FORMAT_VERSION
 from gpdgrid.storage.inventory import Inventory
 from gpdgrid.storage.lazy_reading import Explaining
 from gpdgrid.storage.location import Location
-from gpdgrid.storage.netcdf_handles import as_it_is_now
 from gpdgrid.storage.zarr_stores import is_zarr, open_store, refuse_lost_axes, zarr_format
 
 _UNREAD: dict[str, Any] = {"chunks": None, "decode_timedelta": False}
@@ -52,6 +51,13 @@ def open_result(
     >>> gpdgrid.open_result("fit.zarr").attrs["test"]
     'cvm'
     """
+    return open_stored(path, storage_options, load_if_small=False)
+
+
+def open_stored(
+    path: str | os.PathLike[str], storage_options: Mapping[str, Any] | None, *, load_if_small: bool
+) -> xr.Dataset:
+    """`open_result`. A command that gives one quick answer is spared Dask by loading the result."""
     location = Location.of(path, storage_options)
     location.read_record()  # says so if the service cannot be reached
     inventory = Inventory.of(location.fs, location.root, location.name)
@@ -59,7 +65,11 @@ def open_result(
     result = _open_ours(inventory) if inventory and is_ours else _open_any(location)
     try:
         _check_format(result, location)
-        result = _explaining(result, location, inventory)
+        is_checked = inventory is not None and is_ours and _is_quick_to_check(inventory)
+        if load_if_small and is_checked and result.nbytes < _CHECKED_BYTES:
+            result.load()
+        else:
+            result = _explaining(result, location, inventory)
         _check_status(result, location.name)
     except InputError:
         result.close()
@@ -67,7 +77,7 @@ def open_result(
     if inventory and inventory.record.get("whole") is False:
         raise _unfinished(location.name, "its run did not come to an end")
     result = _restore(result)
-    if inventory and is_ours and _is_quick_to_check(inventory):
+    if is_checked:
         refuse_if_at_odds(result, location.name)
     result.encoding["source"] = location.root if location.is_local else location.name
     return result
@@ -112,6 +122,8 @@ def _open_any(location: Location) -> xr.Dataset:
             refuse_lost_axes(fs, root, result, location.name)
             return result
         if location.is_local:
+            from gpdgrid.storage.netcdf_handles import as_it_is_now
+
             return xr.open_dataset(root, **as_it_is_now(root), **_UNREAD)
         return xr.load_dataset(io.BytesIO(fs.cat_file(root)), decode_timedelta=False)
     except (InputError, PermissionError):

@@ -5,14 +5,22 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.folders import cache_folder, private_temporary_folder
 
 
-def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gpdgrid"
+def _writable_folder() -> Path:
+    """The cache, or else a private temporary folder, as where the home is read-only."""
+    cache = cache_folder()
+    with suppress(OSError):
+        cache.mkdir(parents=True, exist_ok=True)
+        if os.access(cache, os.W_OK):
+            return cache
+    return private_temporary_folder()
 
 
 def unpacked(version: object, members: Mapping[str, Callable[[], Any]], name: str) -> list[str]:
@@ -20,7 +28,9 @@ def unpacked(version: object, members: Mapping[str, Callable[[], Any]], name: st
 
     The copies stay, since a lazy array reads them later and a resumed job must find the same files.
     """
-    folder = cache_folder() / "unpacked" / hashlib.sha256(repr(version).encode()).hexdigest()[:24]
+    folder = (
+        _writable_folder() / "unpacked" / hashlib.sha256(repr(version).encode()).hexdigest()[:24]
+    )
     paths = []
     for member, open_member in members.items():
         path = folder.joinpath(*(part for part in member.split("/") if part not in ("", "..")))

@@ -1,14 +1,18 @@
 """Files on web servers: through any proxy, with retries, and with refusals told from absences."""
 
 import asyncio
+from functools import partial
 from typing import Any
 
 import aiohttp
 from fsspec.implementations.http import HTTPFileSystem
 
 from gpdgrid.storage.download import LONGEST_PAUSE, PASSING_FAULTS
+from gpdgrid.storage.filesystems import MOST_REQUESTS
 
 RETRIES, FIRST_PAUSE = 4, 0.5
+_BUSY = (429, 503)
+_MOST_CONNECTIONS = 2 * MOST_REQUESTS
 _TIMEOUT = aiohttp.ClientTimeout(total=None, sock_connect=30, sock_read=60)  # of silence
 
 
@@ -20,7 +24,8 @@ class WebFileSystem(HTTPFileSystem):
     """fsspec's own takes every failure for a missing file, and ignores HTTPS_PROXY and its kin."""
 
     def __init__(self, *args: Any, client_kwargs: Any = None, **options: Any) -> None:
-        settings = {"trust_env": True, "timeout": _TIMEOUT, "middlewares": (_insist,)}
+        settings = {"trust_env": True, "timeout": _TIMEOUT}
+        options.setdefault("get_client", _open_session)
         super().__init__(*args, client_kwargs=settings | (client_kwargs or {}), **options)
 
     async def _exists(self, path: str, strict: bool = True, **options: Any) -> bool:
@@ -41,17 +46,54 @@ class WebFileSystem(HTTPFileSystem):
             raise ServerFault(f"{_shown(response.url)} answers HTTP {response.status}")
 
 
+async def _open_session(**settings: Any) -> aiohttp.ClientSession:
+    settings.pop("loop", None)
+    settings.setdefault("connector", aiohttp.TCPConnector(limit=_MOST_CONNECTIONS))
+    settings.setdefault("middlewares", (partial(_insist, _Throttle()),))
+    return aiohttp.ClientSession(**settings)
+
+
+class _Throttle:
+    """Limits the requests in flight: to half as many when a server is busy, then slowly to more."""
+
+    def __init__(self) -> None:
+        self._limit = float(_MOST_CONNECTIONS)
+        self._in_flight = 0
+        self._n_cuts = 0
+        self._has_room = asyncio.Condition()
+
+    async def send(self, request: aiohttp.ClientRequest, send: Any) -> aiohttp.ClientResponse:
+        async with self._has_room:
+            await self._has_room.wait_for(lambda: self._in_flight < int(self._limit))
+            self._in_flight += 1
+        n_cuts_before = self._n_cuts
+        try:
+            reply = await send(request)
+            if reply.status not in _BUSY:
+                self._limit = min(self._limit + 1 / self._limit, _MOST_CONNECTIONS)
+            elif self._n_cuts == n_cuts_before:  # Requests that left together count once.
+                self._n_cuts += 1
+                self._limit = max(min(self._limit, self._in_flight) / 2, 1)
+            return reply
+        finally:
+            self._in_flight -= 1
+            async with self._has_room:
+                self._has_room.notify(max(int(self._limit) - self._in_flight, 0))
+
+
 def _shown(url: Any) -> str:
     return str(url.with_user(None).with_query(None))  # both may hold secrets
 
 
-async def _insist(request: aiohttp.ClientRequest, send: Any) -> aiohttp.ClientResponse:
+async def _insist(
+    throttle: _Throttle, request: aiohttp.ClientRequest, send: Any
+) -> aiohttp.ClientResponse:
     fault, pause = "", 0.0
     for attempt in range(RETRIES + 1):
         await asyncio.sleep(min(pause, LONGEST_PAUSE))
         pause = FIRST_PAUSE * 2**attempt
         try:
-            reply = await send(request)
+            reply = await throttle.send(request, send)
         except (aiohttp.ClientError, TimeoutError) as error:
             fault = f"cannot be reached ({type(error).__name__}); check the network and any proxy"
             if isinstance(error, TimeoutError) and attempt:

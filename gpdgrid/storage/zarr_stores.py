@@ -2,19 +2,20 @@
 
 import math
 import posixpath
+from contextlib import suppress
 from typing import Any
 
 import fsspec
 import xarray as xr
 from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
-from zarr.storage import FsspecStore, LocalStore
+from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.core.internals import wrapped_store
 from gpdgrid.storage.filesystems import is_on_the_web, list_files, read_if_there
 from gpdgrid.storage.inventory import METADATA, RECORD
 
 ZARR_MARKERS = (RECORD, METADATA, ".zgroup", ".zmetadata", ".zarray")
-_MOST_LISTED = 50_000  # chunks in a bucket, whose listing comes a thousand at a time
 
 
 def is_zarr(filesystem: fsspec.AbstractFileSystem, path: str) -> bool:
@@ -24,9 +25,13 @@ def is_zarr(filesystem: fsspec.AbstractFileSystem, path: str) -> bool:
         if "?" in path:  # A file with a query would be fetched once for each marker.
             return False
         return any(read_if_there(filesystem, marker) for marker in markers)
-    if filesystem.isfile(path):
-        return False
-    return any(filesystem.exists(marker) for marker in markers)
+    if "file" in filesystem.protocol:
+        return any(filesystem.exists(marker) for marker in markers)
+    with suppress(PermissionError):
+        if filesystem.isfile(path):
+            return False
+    # A bucket that may not be listed cannot say what exists, but it gives what it has.
+    return any(read_if_there(filesystem, marker) is not None for marker in markers)
 
 
 def open_store(filesystem: fsspec.AbstractFileSystem, root: str) -> Any:
@@ -34,16 +39,31 @@ def open_store(filesystem: fsspec.AbstractFileSystem, root: str) -> Any:
     if "file" in filesystem.protocol:
         return LocalStore(root, read_only=True)
     if filesystem.async_impl:
-        return FsspecStore.from_mapper(filesystem.get_mapper(root), read_only=True)
+        return _Unlisted(FsspecStore.from_mapper(filesystem.get_mapper(root), read_only=True))
     wrapped = AsyncFileSystemWrapper(filesystem, asynchronous=True)
     # A ZIP archive raises KeyError for a file that it lacks.
     absent = (FileNotFoundError, IsADirectoryError, NotADirectoryError, KeyError)
     return FsspecStore(wrapped, read_only=True, path=root, allowed_exceptions=absent)
 
 
+class _Unlisted(WrapperStore[Any]):
+    """Takes a refusal of optional metadata for its absence. A refused chunk stays an error."""
+
+    def with_read_only(self, read_only: bool = False) -> "_Unlisted":
+        return _Unlisted(wrapped_store(self).with_read_only(read_only))
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        try:
+            return await super().get(key, prototype, byte_range)
+        except PermissionError:
+            if key.endswith((".zattrs", ".zarray", ".zgroup", ".zmetadata")):
+                return None
+            raise
+
+
 def zarr_format(filesystem: fsspec.AbstractFileSystem, root: str) -> Any:
-    """On the web, where asking for the other version's files may be refused; otherwise None."""
-    if not is_on_the_web(filesystem):
+    """On a server, where asking for the other version's files may be refused; otherwise None."""
+    if not filesystem.async_impl:
         return None
     return 3 if read_if_there(filesystem, f"{root}/{METADATA}") else 2
 
@@ -56,23 +76,9 @@ def refuse_lost_axes(
         labels = data[name].to_index()
         if not (labels.has_duplicates or labels.hasnans):
             continue
-        absent, _ = count_absent_chunks(filesystem, posixpath.join(root, name), data[name])
-        if absent:
+        files = list_files(filesystem, posixpath.join(root, name)) or {}
+        n_present = sum(not key.endswith((METADATA, ".zarray", ".zattrs")) for key in files)
+        encoding = data[name].encoding
+        (length,) = encoding.get("shards") or encoding.get("chunks") or labels.shape
+        if files and n_present < math.ceil(labels.size / length):
             raise InputError(f"{where} lacks a chunk of its coordinate {name!r}; copy it again.")
-
-
-def count_absent_chunks(
-    filesystem: fsspec.AbstractFileSystem, folder: str, data: xr.DataArray
-) -> tuple[int, int]:
-    """An array's absent chunks, or 0 where that cannot be told; and all its chunks."""
-    lengths = data.encoding.get("shards") or data.encoding.get("chunks") or data.shape
-    count = 1
-    for size, length in zip(data.shape, lengths, strict=True):
-        count *= math.ceil(size / length)
-    if count > _MOST_LISTED and "file" not in filesystem.protocol:
-        return 0, count
-    files = list_files(filesystem, folder)
-    if not files:
-        return 0, count
-    present = sum(not key.endswith((METADATA, ".zarray", ".zattrs")) for key in files)
-    return max(count - present, 0), count

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class Content(NamedTuple):
-    """What goes into a file, computed."""
+    """What goes into a file. It is computed, unless it is of a large stored result."""
 
     data: "xr.Dataset"
     cautions: "Cautions"  # of the whole result, even if `data` is one variable of it

@@ -19,6 +19,7 @@ from gpdgrid.results.consistency import levels_at_odds
 from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.layers import layers, pick_variable
 from gpdgrid.results.notes import Cautions
+from gpdgrid.results.streaming import is_streamed
 from gpdgrid.storage.whole_file import PathLike, StorageOptions, refuse_own_input, whole_file
 from gpdgrid.writers import Content
 from gpdgrid.writers.lazy_checks import compute_with_cautions
@@ -73,7 +74,7 @@ def to_geotiff(
             content, cautions = compute_with_cautions(content, result, levels_at_odds(result))
             array = pick_variable(content)
         else:
-            array = array.compute()
+            array = array if is_streamed(array.to_dataset(name="values")) else array.compute()
             cautions = Cautions.of_array(array)
         _write_bands(array, raster, levels.attrs, cautions, file)
 
@@ -95,7 +96,7 @@ def _write_bands(
     dtype, nodata = _storage_type(array)
     height, width = raster.cells.shape
     with rasterio.Env(GDAL_PAM_ENABLED="NO"):
-        bands = list(layers(array.compute(), raster.dims))
+        bands = list(layers(array, raster.dims))
         # GDAL makes a COG only as a copy. A plain file in between takes one band at a time,
         # where rioxarray would hold them all in memory.
         plain = file.with_name(f"plain-{file.name}")

@@ -12,6 +12,7 @@ from gpdgrid.results.climates import at_covariate
 from gpdgrid.results.consistency import levels_at_odds, noting_inconsistency
 from gpdgrid.results.notes import Cautions, caution_variables
 from gpdgrid.results.selection import select_durations, select_result
+from gpdgrid.results.streaming import is_streamed
 
 _CHECK = "levels_at_odds"
 
@@ -49,8 +50,15 @@ def compute_with_note(content: xr.Dataset, at_odds: xr.DataArray | None) -> xr.D
 def compute_with_cautions(
     content: xr.Dataset, whole: xr.Dataset, at_odds: xr.DataArray | None
 ) -> tuple[xr.Dataset, Cautions]:
-    """`compute_with_note`, and in the same computation the cautions of the `whole` result."""
+    """`compute_with_note`, and in the same computation the cautions of the `whole` result.
+
+    Of a large stored result, `content` stays lazy for the writer to go through.
+    """
     about = caution_variables(whole, like=content)
+    if is_streamed(content):
+        if at_odds is not None:
+            content = noting_inconsistency(content, at_odds.any().compute())
+        return content, Cautions(about)
     added = [name for name in about.data_vars if name not in content.variables]
     computed = compute_with_note(content.assign(about[added].data_vars), at_odds)
     about = about.assign({name: computed[name].variable for name in about.data_vars})

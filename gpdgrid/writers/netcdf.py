@@ -45,7 +45,13 @@ def write_netcdf(content: Content, file: Path) -> None:
         "Conventions": "CF-1.11",
         "history": "\n".join(str(line) for line in history if line),
     }
-    dataset.to_netcdf(file, engine="netcdf4")
+    lazy = [array for array in dataset.data_vars.values() if array.chunks]
+    for array in lazy:  # With other chunks, each write would unpack and repack its neighbours.
+        array.encoding["chunksizes"] = array.data.chunksize
+    if lazy:  # The file is here, where a cluster's workers may not reach it.
+        dataset.to_netcdf(file, engine="netcdf4", compute=False).compute(scheduler="synchronous")
+    else:
+        dataset.to_netcdf(file, engine="netcdf4")
 
 
 def _with_positions(dataset: xr.Dataset) -> xr.Dataset:

@@ -13,6 +13,7 @@ from gpdgrid.writers import Content
 def write_picture(content: Content, file: Path) -> None:
     """The maps of one variable, with any stations behind them as dots."""
     (array,) = content.data.data_vars.values()
+    array = array.compute()
     # On a map of the trend, a dot means that the trend is not zero.
     stations = None if array.name == "trend" else _stations(content.source)
     figure = map_figure(array, content.cautions, stations, content.contours)

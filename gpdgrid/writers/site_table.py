@@ -5,6 +5,7 @@ import json
 import math
 import re
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from gpdgrid.results.info import ResultInfo
 from gpdgrid.results.layers import layers
 from gpdgrid.results.notes import SOURCE, Cautions, doubt_of
 from gpdgrid.results.record import abridged
+from gpdgrid.results.streaming import is_streamed, parts_along
 from gpdgrid.writers import Content
 
 # The dimensions that run down a table, the slowest first, with their sizes.
@@ -195,10 +197,28 @@ def _spell_out(values: Any, words: dict[int, str]) -> pd.Series:
 
 
 def write_csv(content: Content, file: Path) -> None:
-    to_csv(site_table(content.data, content.cautions), file)
+    with file.open("w", encoding="utf-8", newline="") as stream:
+        for number, table in enumerate(_tables(content)):
+            if number and "gpdgrid_record" in table:
+                table["gpdgrid_record"] = ""
+            to_csv(table, stream, with_header=number == 0)
 
 
-def to_csv(table: pd.DataFrame, file: Any) -> None:
+def _tables(content: Content, *, one_row_each: bool = False) -> Iterator[pd.DataFrame]:
+    """The whole table, or its parts in order if the result is large."""
+    data = content.data
+    if not is_streamed(data):
+        yield site_table(data, content.cautions, one_row_each=one_row_each)
+        return
+    dim = site_dims(data)[0]
+    data = data.assign_coords({dim: data[dim]})  # so that unlabelled sites keep their numbers
+    about = content.cautions.result.assign_coords({dim: data[dim]})
+    for part in parts_along(data, dim):
+        cautions = Cautions(about.isel(part).compute())
+        yield site_table(data.isel(part).compute(), cautions, one_row_each=one_row_each)
+
+
+def to_csv(table: pd.DataFrame, file: Any, *, with_header: bool = True) -> None:
     """Write the table so that a spreadsheet runs none of its text as a formula."""
     text_columns = [name for name in table if table[name].dtype.kind not in "fiubM"]
     quoting: Any = csv.QUOTE_MINIMAL
@@ -208,7 +228,7 @@ def to_csv(table: pd.DataFrame, file: Any) -> None:
         # Unquoted, a semicolon or tab would start a new cell, and so a formula, in some locales.
         if any(_CELL_BREAK.search(str(label)) for label in labels):
             quoting = csv.QUOTE_NONNUMERIC
-    table.rename(columns=_inert).to_csv(file, index=False, quoting=quoting)
+    table.rename(columns=_inert).to_csv(file, index=False, quoting=quoting, header=with_header)
 
 
 def _inert(value: Any) -> Any:
@@ -223,15 +243,13 @@ def _inert(value: Any) -> Any:
 def write_geojson(content: Content, file: Path) -> None:
     """A point for each station or cell centre, as RFC 7946 lays down."""
     require_positions(content.data)
-    table = site_table(content.data, content.cautions, one_row_each=True)
-    table = table.replace([np.inf, -np.inf], np.nan)  # JSON has neither
     with file.open("w", encoding="utf-8") as stream:
         cautions = json.dumps(content.cautions.text(), ensure_ascii=False)
         record = json.dumps(ResultInfo.of(content.data).record)
         stream.write(f'{{"type": "FeatureCollection", "cautions": {cautions}, ')
         stream.write(f'"gpdgrid_record": {record}, "features": [')
         separator = "\n"
-        for row in _records(table):
+        for row in chain.from_iterable(map(_records, _tables(content, one_row_each=True))):
             feature = json.dumps(_feature(row), ensure_ascii=False, default=str)
             stream.write(separator + feature)
             separator = ",\n"
@@ -240,6 +258,7 @@ def write_geojson(content: Content, file: Path) -> None:
 
 def _records(table: pd.DataFrame) -> Iterator[dict[Any, Any]]:
     """Each row, with None for NaN. Only a block of rows is held as Python objects at a time."""
+    table = table.replace([np.inf, -np.inf], np.nan)  # JSON has neither
     for start in range(0, len(table), _ROWS_AT_ONCE):
         block = table.iloc[start : start + _ROWS_AT_ONCE]
         block = block.astype(object).where(block.notna(), None)

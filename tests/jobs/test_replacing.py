@@ -15,7 +15,9 @@ import xarray as xr
 import gpdgrid
 from gpdgrid import InputError, fit_to_zarr, open_precipitation, open_result
 from gpdgrid.cli import main
+from gpdgrid.jobs.exclusion import exclusive
 from gpdgrid.jobs.rain_store import write_tiled
+from gpdgrid.storage.location import Location
 
 OLD, NEW = {"return_periods": [10], "interval": None}, {"return_periods": [20, 50]}
 
@@ -184,3 +186,19 @@ def test_an_export_never_replaces_its_own_input(rain, tmp_path):
             with pytest.raises(InputError, match="an input of this export"):
                 gpdgrid.export(source, target, periods=[100], overwrite=True)
     assert saved.read_bytes() == before
+
+
+@pytest.mark.usefixtures("quick_leases")
+def test_a_job_on_another_node_is_refused_though_its_lock_is_granted(rain, tmp_path, monkeypatch):
+    """NFS and Lustre grant a folder's lock on each node alone."""
+    store = Location.of(tmp_path / "fit.zarr")
+    monkeypatch.setattr("fcntl.flock", lambda *_: None)
+    with exclusive(store):
+        monkeypatch.setattr("socket.gethostname", lambda: "another-node")
+        with pytest.raises(gpdgrid.InputError, match="another job is writing"):
+            fit_to_zarr(rain, store.root, **OLD)
+    assert not store.exists()
+
+    # The lease of a job that was killed on another node is waited out.
+    (store / "gpdgrid_run/lease").write([b"token a-third-node 1 5"])
+    xr.testing.assert_equal(fit_to_zarr(rain, store.root, **OLD), gpdgrid.fit(rain, **OLD))

@@ -18,7 +18,7 @@ from gpdgrid.core.errors import InputError
 from gpdgrid.core.option_checks import check_switch, check_whole_number
 from gpdgrid.core.options import Keywords, Options, shows_options
 from gpdgrid.core.progress import counting
-from gpdgrid.estimators import estimator_for
+from gpdgrid.estimators.registry import estimator_for
 from gpdgrid.fitting.labelling import check_names
 from gpdgrid.fitting.plan import checked_values, prepare
 from gpdgrid.fitting.reviewing import reviewed

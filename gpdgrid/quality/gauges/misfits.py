@@ -93,7 +93,7 @@ def _correlations_with_neighbours(gauge: Gauge) -> tuple[float, float]:
     days = starts + np.arange(3)[:, None]  # (3, total)
     rain = np.vstack([gauge.rain[None, days], neighbours.rain[near].take(days, axis=1)])
     is_valid = np.vstack([gauge.is_valid[None, days], neighbours.is_valid[near].take(days, axis=1)])
-    known = is_valid.all(axis=1).astype(np.float32)
+    known = np.asarray(is_valid.all(axis=1), np.float32)
     roots = np.sqrt(rain.sum(axis=1)) * known
 
     # Each of these is (gauge, gauge), over the times that the two share.

@@ -23,6 +23,7 @@ class Format(NamedTuple):
 
 # In the order in which they are asked. Grids come first, which spares them the import of Arrow.
 FORMATS = (
+    Format("Icechunk", "icechunk_repository", (".icechunk",), is_gridded=True),
     Format("Zarr", "zarr_store", (".zarr",), is_gridded=True),
     Format("NetCDF", "netcdf_file", (".nc", ".nc4", ".cdf", ".hdf5", ".h5"), is_gridded=True),
     Format("GeoTIFF and BIL", "raster", (".tif", ".tiff", ".bil"), is_gridded=True),

@@ -23,10 +23,10 @@ from gpdgrid.readers.gridded.variables import (
     is_plainly_precipitation,
 )
 from gpdgrid.readers.gridded.wrf import Recipe, find_recipe
-from gpdgrid.readers.read_options import ReadOptions
+from gpdgrid.readers.read_options import ReadOptions, Report
 from gpdgrid.readers.record import Record, Values
 from gpdgrid.readers.sources import Source
-from gpdgrid.readers.subset import wanted
+from gpdgrid.readers.subset import box_of_region, wanted
 from gpdgrid.readers.time_axis import decode_time
 from gpdgrid.results.record import ORIGIN
 
@@ -96,8 +96,13 @@ def records_of_object(data: xr.DataArray | xr.Dataset, options: ReadOptions) -> 
     return to_records(decoded, None, options)
 
 
-def to_records(dataset: xr.Dataset, source: Source | None, options: ReadOptions) -> list[Record]:
-    """The precipitation of a Dataset that was opened `UNDECODED`; lazy, unless it is ragged."""
+def to_records(
+    dataset: xr.Dataset, source: Source | None, options: ReadOptions, report: Report | None = None
+) -> list[Record]:
+    """The precipitation of a Dataset that was opened `UNDECODED`; lazy, unless it is ragged.
+
+    With a `report` that lists no other source, a region is cut out before Dask's chunks are made.
+    """
     where = source.name if source else "The data"
     recipe = find_recipe(dataset, options, where)
     variable = recipe.parts[0] if recipe else find_variable(dataset, options, where)
@@ -130,8 +135,12 @@ def to_records(dataset: xr.Dataset, source: Source | None, options: ReadOptions)
         dataset = _stack_forecasts(dataset, variable, time, source)
     stamps = find_stamps(dataset, variable, where)
     data = with_site_labels(dataset, variable, stamps.dim)
+    box = {}
+    if report is not None and len(report.sources) == 1 and not recipe:
+        box = box_of_region(data, options)
+        report.n_sites_before_cut = data.size // data.sizes.get(stamps.dim, 1)
     needed = wanted(data, stamps, options)
-    data = in_chunks(data, source, needed)
+    data = in_chunks(data, source, needed, box, dataset.encoding.get("snapshot"))
     if recipe:
         data = data.copy(deep=False, data=_sum_of_terms(dataset, recipe, data.dims, source, needed))
     data = data.drop_vars([stamps.name], errors="ignore")

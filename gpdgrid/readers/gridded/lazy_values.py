@@ -1,5 +1,6 @@
 """A stored variable as a Dask array, in chunks that suit its file, with failures explained."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,44 +15,74 @@ from gpdgrid.storage.lazy_reading import FETCH_AGAIN, Explaining
 
 _SMALL_CHUNK_BYTES = 2**20
 _CHUNK_BYTES = 32 * 2**20
+_MANY_CHUNKS = 2000
+_MOST_BYTES_DECODED = 2**29
 _FILTERS = ("zlib", "szip", "zstd", "bzip2", "blosc", "compression", "shuffle", "fletcher32")
 
 
 def in_chunks(
-    data: xr.DataArray, source: Source | None, wanted: Mapping[Any, Flags] | None = None
+    data: xr.DataArray,
+    source: Source | None,
+    wanted: Mapping[Any, Flags] | None = None,
+    box: Mapping[Any, slice] | None = None,
+    snapshot: str | None = None,
 ) -> xr.DataArray:
     """Dask chunks that gather small stored ones, and split large ones where that is possible.
 
-    None gathers stored chunks that hold something `wanted` with others that do not.
+    None gathers stored chunks that hold something `wanted` with others that do not. Only the `box`
+    is kept, so a small part of each of very many large chunks still makes few tasks.
     """
     if data.chunks is not None:
-        return data
+        return data.isel(box)
+    box = box or {}
     preferred = data.encoding.get("preferred_chunks") or dict.fromkeys(data.dims[:1], 1)
-    stored = tuple(min(preferred.get(dim, size), size) or 1 for dim, size in data.sizes.items())
-    chunks: Any = stored
-    size = np.prod(stored) * data.dtype.itemsize
-    if size < _SMALL_CHUNK_BYTES and data.size:
-        chunks = normalize_chunks("auto", data.shape, _CHUNK_BYTES, data.dtype, stored)
-    elif size > _CHUNK_BYTES and _can_be_read_in_part(data):
-        chunks = _split(stored, _CHUNK_BYTES // data.dtype.itemsize)
-    lengths = dict(zip(data.dims, normalize_chunks(chunks, data.shape), strict=True))
-    for dim, flags in (wanted or {}).items():
-        length = 1 if _can_be_read_in_part(data) else stored[data.get_axis_num(dim)]
-        needed = np.logical_or.reduceat(flags, np.arange(0, flags.size, length))
-        edges = np.union1d(
-            np.cumsum([0, *lengths[dim]]), length * (1 + np.flatnonzero(np.diff(needed)))
-        )
-        lengths[dim] = tuple(np.diff(edges).tolist())
+    stored = {dim: min(preferred.get(dim, size), size) or 1 for dim, size in data.sizes.items()}
+    part = data.isel(box)
+    lengths = {}
+    for dim, chunks in zip(data.dims, _chunks_of(part, tuple(stored.values())), strict=True):
+        start = box[dim].start if dim in box else 0
+        edges = np.cumsum([0, *chunks])
+        if start % stored[dim] and chunks[0] % stored[dim] == 0 and len(chunks) > 1:
+            # The edges must stay those of the stored chunks, or each would be read twice.
+            edges = np.arange(-(start % stored[dim]), edges[-1] + chunks[0], chunks[0])
+        if dim in (wanted or {}):
+            length = 1 if _can_be_read_in_part(data) else stored[dim]
+            edges = np.union1d(edges, _edges_of_wanted((wanted or {})[dim], length) - start)
+        lengths[dim] = tuple(np.diff(np.unique(edges.clip(0, part.sizes[dim]))).tolist()) or (0,)
     if source is None:
-        return data.chunk(lengths)
+        return part.chunk(lengths)
     cure = source.inventory.cure if source.inventory else FETCH_AGAIN
-    read = Explaining(source.name, str(data.name), data.dims, cure)
-    lazy = data.variable.chunk(
+    corner = tuple(box[dim].start if dim in box else 0 for dim in data.dims)
+    read = Explaining(source.name, str(data.name), data.dims, cure, corner)
+    lazy = part.variable.chunk(
         lengths,
-        name=f"read-{tokenize(_version(data, source), lengths)}",
+        name=f"read-{tokenize(_version(data, source), snapshot, corner, lengths)}",
         from_array_kwargs={"getitem": read},
     )
-    return data.copy(deep=False, data=lazy.data)
+    return part.copy(deep=False, data=lazy.data)
+
+
+def _chunks_of(part: xr.DataArray, stored: tuple[int, ...]) -> Any:
+    """The lengths along each axis of a part of a variable, whose file has chunks of that shape."""
+    kept = tuple(min(length, size) or 1 for length, size in zip(stored, part.shape, strict=True))
+    itemsize = part.dtype.itemsize
+    size = math.prod(kept) * itemsize
+    n_chunks = part.size // math.prod(kept)
+    is_small = size < _SMALL_CHUNK_BYTES or (n_chunks > _MANY_CHUNKS and size < _CHUNK_BYTES)
+    if is_small and part.size:
+        # A task that keeps little of each chunk still has all of it to fetch and decode.
+        most_chunks = max(_MOST_BYTES_DECODED // (math.prod(stored) * itemsize), 1)
+        limit = min(_CHUNK_BYTES, most_chunks * size)
+        return normalize_chunks("auto", part.shape, limit, part.dtype, kept)
+    if size > _CHUNK_BYTES and _can_be_read_in_part(part):
+        kept = _split(kept, _CHUNK_BYTES // itemsize)
+    return normalize_chunks(kept, part.shape)
+
+
+def _edges_of_wanted(flags: Flags, length: int) -> np.ndarray:
+    """Where stored chunks of this length that hold something wanted meet others."""
+    is_needed = np.logical_or.reduceat(flags, np.arange(0, flags.size, length))
+    return length * (1 + np.flatnonzero(np.diff(is_needed)))
 
 
 def _can_be_read_in_part(data: xr.DataArray) -> bool:

@@ -23,6 +23,7 @@ from gpdgrid.results.layers import any_level
 from gpdgrid.results.notes import Cautions, doubt_of
 from gpdgrid.results.record import describe_record
 from gpdgrid.results.status import MEANINGS
+from gpdgrid.results.streaming import median_of
 from gpdgrid.results.summary import describe_trend
 from gpdgrid.writers import Content
 from gpdgrid.writers.report import payload
@@ -168,7 +169,7 @@ def _headline(result: xr.Dataset, info: ResultInfo) -> str:
     n_with_levels = int(has_levels.sum())
     headline = f"Levels at {n_with_levels:,} of {has_levels.size:,} sites"
     if "n_years" in result and n_with_levels:
-        typical_years = float(result["n_years"].where(has_levels).median())
+        typical_years = median_of(result["n_years"].where(has_levels))
         headline += f", typically from {typical_years:.0f} years"
     units = pretty_units(levels)
     if units:

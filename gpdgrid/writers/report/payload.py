@@ -12,8 +12,7 @@ import xarray as xr
 
 from gpdgrid.geo import basemap
 from gpdgrid.geo.georeference import positions
-from gpdgrid.interpolation.places import Places
-from gpdgrid.interpolation.points import station_names
+from gpdgrid.interpolation.places import Places, station_names
 from gpdgrid.kernels.arrays import Floats
 from gpdgrid.plot.canvas import Canvas
 from gpdgrid.results.captions import climate_label
@@ -85,7 +84,7 @@ def packed_sites(result: xr.Dataset, decimals: int, most_bytes: int) -> dict[str
         thinning = (n_bytes / most_bytes) ** (1 / max(len(dims), 1))
         stride = max(stride, math.ceil(stride * thinning))
         stride = min(stride, widest_stride)
-        kept = result.isel(dict.fromkeys(dims, slice(None, None, stride)))
+        kept = result.isel(dict.fromkeys(dims, slice(None, None, stride))).compute()
         sites = _pack_sites(kept, dims, decimals)
         n_bytes = _size_of(sites)
         is_thinnest = all(kept.sizes[dim] <= 3 for dim in dims)
