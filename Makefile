@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test test-browser test-lowest check docs notebooks
+.PHONY: demo test test-slow test-browser test-lowest check docs notebooks
 
 demo: .venv/installed
 	$(BIN)/gpdgrid demo --overwrite
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: .venv/installed-test
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
 test-browser: .venv/installed-browser
 	$(BIN)/pytest tests/browser

@@ -207,3 +207,7 @@ def test_checks_and_reviews_keep_their_parameters():
     assert inspect.signature(gpdgrid.fit).bind("data", review="auto")
     keywords = dict.fromkeys(["folder", "storage_options", "client", "progress"])
     assert inspect.signature(gpdgrid.rerun).bind("result", **keywords)
+
+
+def test_reading_keeps_its_option_for_snapshots():
+    assert inspect.signature(gpdgrid.open_precipitation).bind("paths", snapshot="main")

@@ -28,7 +28,7 @@ jobs:
       matrix:
         include:
           - { python: "3.11", target: test-lowest }
-          - { python: "3.13", target: test }
+          - { python: "3.13", target: test test-slow }
     steps:
       - uses: actions/checkout@v5
       - uses: actions/setup-python@v6

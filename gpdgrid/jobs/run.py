@@ -40,7 +40,7 @@ from gpdgrid.sampling.calendar import in_season
 from gpdgrid.sampling.covariate import by_year, fingerprint
 from gpdgrid.storage.inventory import METADATA, SUCCESSOR
 from gpdgrid.storage.location import Location
-from gpdgrid.storage.stored_result import open_result
+from gpdgrid.storage.stored_result import open_stored
 
 
 def fit_to_zarr(
@@ -141,7 +141,7 @@ def fit_to_zarr(
             claim.clear_work()
             claim.amend(whole=True)
             promote(store)
-        return open_result(path, storage_options=storage_options)
+        return open_stored(path, storage_options, is_just_written=not old)
 
 
 def _load_labels(data: xr.DataArray, dim: str) -> xr.DataArray:

@@ -1,7 +1,9 @@
 """From a path or URL to its file system, for inputs and outputs alike."""
 
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import fsspec
@@ -50,12 +52,25 @@ def list_files(filesystem: fsspec.AbstractFileSystem, root: str) -> dict[str, in
     """The size of every file below a folder, by its path from there; None if that is unknown."""
     if is_on_the_web(filesystem):
         return None
+    if "file" in filesystem.protocol and os.path.isdir(root):
+        return dict(_files_on_disk(root))
     filesystem.invalidate_cache()
     try:
         found = filesystem.find(root, detail=True)
     except PermissionError:  # some buckets may be read but not listed
         return None
     return {path[len(root.rstrip("/")) + 1 :]: info["size"] for path, info in found.items()}
+
+
+def _files_on_disk(folder: str, prefix: str = "") -> Iterator[tuple[str, int]]:
+    """Several times as fast as fsspec's walk. What goes away meanwhile is left out."""
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.is_dir(follow_symlinks=False):
+                yield from _files_on_disk(entry.path, f"{prefix}{entry.name}/")
+            else:
+                with suppress(OSError):
+                    yield prefix + entry.name, entry.stat().st_size
 
 
 def read_if_there(filesystem: fsspec.AbstractFileSystem, path: str) -> bytes | None:

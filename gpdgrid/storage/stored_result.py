@@ -51,21 +51,33 @@ def open_result(
     >>> gpdgrid.open_result("fit.zarr").attrs["test"]
     'cvm'
     """
-    return open_stored(path, storage_options, load_if_small=False)
+    return open_stored(path, storage_options)
 
 
 def open_stored(
-    path: str | os.PathLike[str], storage_options: Mapping[str, Any] | None, *, load_if_small: bool
+    path: str | os.PathLike[str],
+    storage_options: Mapping[str, Any] | None,
+    *,
+    load_if_small: bool = False,
+    is_just_written: bool = False,
 ) -> xr.Dataset:
-    """`open_result`. A command that gives one quick answer is spared Dask by loading the result."""
+    """`open_result`, with two ways to save time.
+
+    A command that gives one quick answer is spared Dask by loading the result. A job that has
+    just written every tile need not read them back; each is still checked when it is read.
+    """
     location = Location.of(path, storage_options)
     location.read_record()  # says so if the service cannot be reached
     inventory = Inventory.of(location.fs, location.root, location.name)
     is_ours = inventory is not None and inventory.record.get("kind", "result") == "result"
-    result = _open_ours(inventory) if inventory and is_ours else _open_any(location)
+    is_checked = False
+    if inventory and is_ours:
+        is_checked = not is_just_written and _is_quick_to_check(inventory)
+        result = _open_ours(inventory, decode=is_checked)
+    else:
+        result = _open_any(location)
     try:
         _check_format(result, location)
-        is_checked = inventory is not None and is_ours and _is_quick_to_check(inventory)
         if load_if_small and is_checked and result.nbytes < _CHECKED_BYTES:
             result.load()
         else:
@@ -88,11 +100,11 @@ def _is_quick_to_check(inventory: Inventory) -> bool:
     return is_local or sum((inventory.sizes or {}).values()) < _CHECKED_BYTES
 
 
-def _open_ours(inventory: Inventory) -> xr.Dataset:
+def _open_ours(inventory: Inventory, *, decode: bool) -> xr.Dataset:
     if not inventory.arrays and not inventory.record.get("whole", True):
         raise _unfinished(inventory.name, "no site is computed yet")
     store = open_store(inventory.filesystem, inventory.root)
-    damage = inventory.find_damage(decode=_is_quick_to_check(inventory))
+    damage = inventory.find_damage(decode=decode)
     if any(key.startswith("status/c") and how == "missing" for key, how in damage.items()):
         with suppress(RuntimeError, OSError, KeyError):  # a count of sites says more than files
             _check_status(_open_store(store, 3), inventory.name)
@@ -144,11 +156,12 @@ def _explaining(result: xr.Dataset, location: Location, inventory: Inventory | N
     for name, variable in result.variables.items():
         if name not in result.xindexes and variable.ndim:
             read = Explaining(location.name, str(name), variable.dims, cure)
-            lazy[name] = variable.chunk(
+            chunked = variable.chunk(
                 variable.encoding.get("preferred_chunks", {}),
                 name=f"{name}-{uuid.uuid4().hex}",
                 from_array_kwargs={"getitem": read},
             )
+            lazy.variables[name].data = chunked.data
     lazy.set_close(result.close)
     return lazy
 

@@ -123,3 +123,12 @@ def test_the_bootstrap_in_a_region():
     places, _ = scatter(3, seed=11, degrees=0.5)
     rain = make_rain(3, 20, seed=11).assign_coords(places)
     compare(rain, method="design", covariate=warming(20), pool=100, **BOOTSTRAP)
+
+
+def test_a_candidate_that_cannot_be_tested_leaves_the_trend_to_the_others():
+    covariate = warming(20)
+    rain = with_trend(make_rain(2, 20, seed=13), covariate, [0.1, 0.1])
+    short = fit_publicly(rain, covariate=covariate, percentiles=[85, 92, 96, 98.5])
+    too_long = fit_publicly(rain, covariate=covariate, percentiles=[85, 92, 96, 98.5, 99.97])
+    assert np.isfinite(short.trend).all()
+    np.testing.assert_allclose(too_long.trend, short.trend)
