@@ -46,7 +46,7 @@ def write_input(path, cells):
 
 
 def watched(words, should_kill=lambda: False):
-    """Run a command. Gives its processes' time in seconds, and the peak MB of client and workers."""
+    """Run a command. Gives its processor seconds, and the peak MB of client and workers."""
     command = subprocess.Popen([sys.executable, "-m", "gpdgrid", *map(str, words), "-q"])
     client = psutil.Process(command.pid)
     seconds = {}

@@ -108,6 +108,7 @@ def test_only_result_info_reads_a_results_attributes():
 
 
 @pytest.mark.parametrize("module", ["fitting.sitewise", "sampling.durations", "estimators.design"])
+@pytest.mark.slow
 def test_a_worker_can_import_a_module_first(module):
     """It unpickles a task with nothing loaded, where a circle through an `__init__` would fail."""
     done = subprocess.run([sys.executable, "-c", f"import gpdgrid.{module}"], timeout=120)
@@ -132,6 +133,7 @@ def test_editors_and_the_loader_know_the_same_names():
 @pytest.mark.parametrize(
     "options", [{}, {"pool": "auto", "decluster": "auto"}, {"pool": "auto", "method": "design"}]
 )
+@pytest.mark.slow
 def test_kernels_run_as_plain_python(tmp_path, options):
     rain = gpdgrid.simulate(n_lat=3, n_lon=4, years=11).pr.compute()
     rain.to_netcdf(tmp_path / "rain.nc")

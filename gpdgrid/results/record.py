@@ -26,7 +26,7 @@ def reading_of(data: xr.DataArray) -> dict[str, Any] | None:
 def extent_of(data: xr.DataArray, dim: str) -> dict[str, Any]:
     """What tells whether data were cut after they were read."""
     extent: dict[str, Any] = {"sizes": {str(name): size for name, size in data.sizes.items()}}
-    if dim in data.indexes:
+    if dim in data.indexes and data.sizes[dim]:
         extent["first"] = str(data.indexes[dim][0])
         extent["last"] = str(data.indexes[dim][-1])
     return extent

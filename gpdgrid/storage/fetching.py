@@ -12,9 +12,7 @@ from zarr.buffer import default_buffer_prototype
 from zarr.storage import LocalStore
 
 from gpdgrid.core.internals import zarr_event_loop
-from gpdgrid.storage.filesystems import MOST_REQUESTS
-
-_MOST_BYTES_IN_FLIGHT = 2**26  # for each thread that reads
+from gpdgrid.storage.limits import MOST_BYTES_IN_FLIGHT, MOST_REQUESTS
 
 
 class Request(NamedTuple):
@@ -51,7 +49,7 @@ def _fetch_together(store: Any, requests: Iterable[Request]) -> Iterator[Any]:
         for request in requests:
             while in_flight and (
                 len(in_flight) >= MOST_REQUESTS
-                or bytes_in_flight + request.size > _MOST_BYTES_IN_FLIGHT
+                or bytes_in_flight + request.size > MOST_BYTES_IN_FLIGHT
             ):
                 oldest, size = in_flight.popleft()
                 bytes_in_flight -= size

@@ -9,10 +9,10 @@ from typing import Any
 import fsspec
 
 from gpdgrid.core.errors import InputError
+from gpdgrid.storage.limits import MOST_CONNECTIONS
 
-MOST_REQUESTS = 128  # that one thread keeps in flight
 _S3_SETTINGS = {
-    "max_pool_connections": 2 * MOST_REQUESTS,
+    "max_pool_connections": MOST_CONNECTIONS,
     # In this mode the client lowers its rate when the service says to slow down.
     "retries": {"mode": "adaptive", "max_attempts": 8},
 }

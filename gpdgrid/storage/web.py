@@ -8,11 +8,10 @@ import aiohttp
 from fsspec.implementations.http import HTTPFileSystem
 
 from gpdgrid.storage.download import LONGEST_PAUSE, PASSING_FAULTS
-from gpdgrid.storage.filesystems import MOST_REQUESTS
+from gpdgrid.storage.limits import MOST_CONNECTIONS
 
 RETRIES, FIRST_PAUSE = 4, 0.5
 _BUSY = (429, 503)
-_MOST_CONNECTIONS = 2 * MOST_REQUESTS
 _TIMEOUT = aiohttp.ClientTimeout(total=None, sock_connect=30, sock_read=60)  # of silence
 
 
@@ -48,7 +47,7 @@ class WebFileSystem(HTTPFileSystem):
 
 async def _open_session(**settings: Any) -> aiohttp.ClientSession:
     settings.pop("loop", None)
-    settings.setdefault("connector", aiohttp.TCPConnector(limit=_MOST_CONNECTIONS))
+    settings.setdefault("connector", aiohttp.TCPConnector(limit=MOST_CONNECTIONS))
     settings.setdefault("middlewares", (partial(_insist, _Throttle()),))
     return aiohttp.ClientSession(**settings)
 
@@ -57,7 +56,7 @@ class _Throttle:
     """Limits the requests in flight: to half as many when a server is busy, then slowly to more."""
 
     def __init__(self) -> None:
-        self._limit = float(_MOST_CONNECTIONS)
+        self._limit = float(MOST_CONNECTIONS)
         self._in_flight = 0
         self._n_cuts = 0
         self._has_room = asyncio.Condition()
@@ -70,7 +69,7 @@ class _Throttle:
         try:
             reply = await send(request)
             if reply.status not in _BUSY:
-                self._limit = min(self._limit + 1 / self._limit, _MOST_CONNECTIONS)
+                self._limit = min(self._limit + 1 / self._limit, MOST_CONNECTIONS)
             elif self._n_cuts == n_cuts_before:  # Requests that left together count once.
                 self._n_cuts += 1
                 self._limit = max(min(self._limit, self._in_flight) / 2, 1)

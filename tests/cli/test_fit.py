@@ -51,6 +51,7 @@ def gpdgrid_fit(*arguments):
     return [sys.executable, "-m", "gpdgrid", "fit", *map(str, arguments)]
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_loopback_cluster_cleanly_and_the_same_command_goes_on(
     rain, capsys, start_process, run_process
 ):

@@ -50,6 +50,7 @@ def test_lazy_and_the_same_in_any_chunks(grid, chunks, options):
     xr.testing.assert_identical(lazy.compute(), gpdgrid.fit(grid, months=WINTER, **options))
 
 
+@pytest.mark.slow
 def test_the_same_on_every_scheduler(grid):
     lazy, expected = gpdgrid.fit(grid.chunk(time=2000, lat=2)), gpdgrid.fit(grid)
     xr.testing.assert_identical(lazy.compute(scheduler="synchronous"), expected)

@@ -183,6 +183,7 @@ def test_members_have_covariates_of_their_own(run, result, tmp_path):
         {"interval": "bootstrap", "replicates": 20, "method": "paper"},
     ],
 )
+@pytest.mark.slow
 def test_chunks_and_stores_change_nothing(run, tmp_path, more):
     options, path = DESIGN | more | {"covariate": run.warming}, tmp_path / "fit.zarr"
     expected, lazy = gpdgrid.fit(run.pr, **options), run.pr.chunk(time=4000, lat=3)

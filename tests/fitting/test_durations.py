@@ -171,6 +171,7 @@ def test_hints(hourly, daily):
 @pytest.mark.parametrize(
     "more", [{}, {"decluster": "auto", "months": [11, 12, 1]}, quick("bootstrap")]
 )
+@pytest.mark.slow
 def test_chunks_and_stores_change_nothing(daily, tmp_path, more):
     options = {"durations": ["1D", "3D"], **study.DESIGN, **more}
     expected, lazy = gpdgrid.fit(daily, **options), daily.chunk(time=4000, lat=2)

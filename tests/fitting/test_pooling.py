@@ -87,6 +87,7 @@ def test_lazy_and_without_seams(chunks, options):
     xr.testing.assert_identical(lazy.compute(), expected)
 
 
+@pytest.mark.slow
 def test_on_a_cluster_from_any_store(tmp_path):
     expected = gpdgrid.fit(small_map(), pool="auto")
     with Client(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"):
@@ -113,6 +114,7 @@ def test_members_never_mix():
     both = gpdgrid.fit(members.chunk(lon=3), pool="auto").compute()
     for member in range(2):
         alone = gpdgrid.fit(members.isel(member=member), pool="auto")
+        alone.attrs["gpdgrid_record"] = both.attrs["gpdgrid_record"]  # which names the input
         xr.testing.assert_identical(both.isel(member=member), alone)
 
 

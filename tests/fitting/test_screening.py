@@ -40,6 +40,7 @@ def test_one_warning_and_no_early_compute(message, options):
         assert len(caught) == 1
 
 
+@pytest.mark.slow
 def test_workers_warn_the_client_once():
     data = FAULTS["hold -999;"].chunk(site=1)
     with (

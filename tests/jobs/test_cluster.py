@@ -16,6 +16,8 @@ from gpdgrid import InputError, fit_to_zarr
 from gpdgrid.jobs.identity import difference, identify
 from gpdgrid.jobs.rain_store import write_tiled
 
+pytestmark = pytest.mark.slow
+
 WINTER = {"months": [11, 12, 1, 2, 3], "tile_size": "80kB"}
 FIT = [sys.executable, "-m", "gpdgrid", "fit", "--months", "11-3", "--tile-size", "40kB"]
 

@@ -10,6 +10,8 @@ import xarray as xr
 from gpdgrid import InputError, fit_to_zarr, open_precipitation, open_result
 from gpdgrid.cli import main
 
+pytestmark = pytest.mark.slow
+
 WINTER = {"months": [11, 12, 1, 2, 3], "tile_size": "80kB"}
 
 

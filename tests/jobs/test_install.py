@@ -16,6 +16,8 @@ from click.testing import CliRunner
 
 import gpdgrid
 
+pytestmark = pytest.mark.slow
+
 # Root may write anywhere until it gives up these capabilities.
 AS_A_USER = ["setpriv", "--bounding-set=-dac_override,-fowner"] if os.geteuid() == 0 else []
 TIME_LIMIT = 300  # seconds, for any one wait

@@ -19,6 +19,8 @@ from gpdgrid.jobs.exclusion import exclusive
 from gpdgrid.jobs.rain_store import write_tiled
 from gpdgrid.storage.location import Location
 
+pytestmark = pytest.mark.slow
+
 OLD, NEW = {"return_periods": [10], "interval": None}, {"return_periods": [20, 50]}
 
 

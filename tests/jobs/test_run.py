@@ -23,6 +23,8 @@ from gpdgrid.jobs.staging import Staging
 from gpdgrid.storage.location import Location
 from tests.reference import quick
 
+pytestmark = pytest.mark.slow
+
 WINTER = {"months": [11, 12, 1, 2, 3], "tile_size": "60kB"}
 
 

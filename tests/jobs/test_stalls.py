@@ -10,6 +10,8 @@ from distributed import Client, LocalCluster
 import gpdgrid
 from gpdgrid import InputError, fit_to_zarr
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = {
     "host": "127.0.0.1",
     "dashboard_address": "127.0.0.1:0",

@@ -4,8 +4,11 @@ import gzip
 import tempfile
 
 import numpy as np
+import pytest
 
 import gpdgrid
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_client_reads_what_its_workers_cannot(rain, client, tmp_path, monkeypatch):

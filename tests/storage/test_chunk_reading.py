@@ -124,7 +124,7 @@ def test_requests_overlap_within_their_bound_and_shards_need_few(archive, monkey
         np.testing.assert_array_equal(sharded, expected(archive, "3"))
         assert counts(address)["requests"] <= 3 * 4
 
-        monkeypatch.setattr(fetching, "_MOST_BYTES_IN_FLIGHT", 30 * 12 * 10 * 4)
+        monkeypatch.setattr(fetching, "MOST_BYTES_IN_FLIGHT", 30 * 12 * 10 * 4)
         daily.compute()
         assert counts(address)["most_in_flight"] <= 30
     assert zarr.config.config == before

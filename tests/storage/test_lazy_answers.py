@@ -6,6 +6,8 @@ import xarray as xr
 import gpdgrid
 from gpdgrid import compare, export, interpolate, levels_at, return_levels, return_periods
 
+pytestmark = pytest.mark.slow
+
 PLACES = {"lat": [43.0, 45.0], "lon": [-120.0, -119.5]}
 ANSWERS = {
     "levels": lambda fit, _: return_levels(fit, [5, 500]),

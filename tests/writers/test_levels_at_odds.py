@@ -14,6 +14,8 @@ from gpdgrid.cli import main
 from gpdgrid.results.status import Status
 from gpdgrid.results.variables import LEVELS
 
+pytestmark = pytest.mark.slow
+
 NOTE = "levels at odds with the fitted curve"
 FAULT = "disagree with the stored curve"
 # A triangle, so that some cells of its bounding box are masked.

@@ -13,6 +13,8 @@ from gpdgrid.results.notes import Cautions
 from gpdgrid.results.status import Caution
 from gpdgrid.results.summary import summarize
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {"method": "design", "durations": ["24h", "2D"], "return_periods": [10, 250]}
 
 
