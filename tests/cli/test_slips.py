@@ -77,6 +77,7 @@ def test_a_repeated_list_adds_to_the_first():
         ({"confidence": 0.9, "interval": None}, {"interval": "delta"}),
     ],
 )
+@pytest.mark.slow
 def test_an_option_that_does_nothing_is_named(rain, idle, useful_with):
     with pytest.warns(UserWarning, match=f"Ignored.*: {next(iter(idle))}"):
         gpdgrid.fit(rain[:, 0], **idle)

@@ -88,6 +88,19 @@ def a_block_with_an_unknown_name():
     return blocks.rename("value").to_csv()
 
 
+def two_sets_of_hours():
+    by_hour = HOURS.groupby([HOURS.index.date, HOURS.index.hour + 1]).sum().unstack()
+    sets = [by_hour.add_prefix("urkoma"), (by_hour + 5).add_prefix("hiti")]
+    return pd.concat(sets, axis=1).rename_axis("date").to_csv()
+
+
+def two_columns_of_dates():
+    entered = DAYS.index + pd.Timedelta(days=40)
+    return pd.DataFrame({"seen": DAYS.index, "entered": entered, "rain (mm)": DAYS}).to_csv(
+        index=False
+    )
+
+
 def flagged():
     flags = with_value(pd.Series("A1", HOURS.index), "Z9", [5, 600])
     return pd.DataFrame({"rain (mm)": HOURS, "flag": flags}).rename_axis("time").to_csv()
@@ -147,6 +160,12 @@ CASES = {
         "--variable one of: urkoma",
         HOURS,
     ),
+    "two sets of hours": (
+        two_sets_of_hours(),
+        {"units": "mm", "layout": "hours"},
+        "--variable one of: urkoma",
+        HOURS,
+    ),
     "a word for dry": (csv(HOURS.where(HOURS > 0, "-")), {}, "--dry-values=-", HOURS),
     "dashes beside long traces": (dashes_and_traces(), {}, "--dry-values=--", HOURS),
     "a number for dry": (csv(DAYS.where(DAYS > 0, -1)), {}, "--dry-values=-1", DAYS),
@@ -198,6 +217,22 @@ def test_the_advice_gives_the_right_rain(tmp_path, name):
         open_precipitation(path, **options)
     assert "damaged" not in str(refusal.value)
     assert_reads_as(open_precipitation(path, **following(str(refusal.value), options)), truth)
+
+
+def test_two_columns_of_dates(tmp_path):
+    path = tmp_path / "gauge.csv"
+    path.write_text(two_columns_of_dates())
+    with pytest.raises(InputError, match="give --date-column: seen, entered"):
+        open_precipitation(path)
+    assert_reads_as(open_precipitation(path, date_column="seen"), DAYS)
+
+
+def test_totals_of_steps_are_not_taken_for_a_counter(tmp_path):
+    path = tmp_path / "gauge.csv"
+    path.write_text(csv(HOURS))
+    with pytest.raises(InputError, match="--accumulation"):
+        open_precipitation(path, step="1h", accumulation="counter")
+    assert_reads_as(open_precipitation(path, step="1h"), HOURS)
 
 
 def test_unknown_flags(tmp_path):
