@@ -156,7 +156,9 @@ def _difference(stored: xr.DataArray, again: xr.DataArray) -> str:
     after = again.variable.astype(float) * _unit_factor(again, stored)
     # Shapes and trends lie near 0, where a share of the value would ask too much.
     is_depth = stored.name in (*LEVELS, "threshold", "scale", "rate")
-    gap = abs(after - before) / (abs(before).clip(min=1e-30) if is_depth else 1)
+    gap = abs(after - before)
+    if is_depth:
+        gap = gap / abs(before).clip(min=1e-30)
     differs = (gap > _TOLERANCE) | (before.isnull() != after.isnull())
     summary = xr.Dataset({"count": differs.sum(), "largest": gap.fillna(0).max()}).compute()
     if not summary["count"]:
@@ -165,7 +167,9 @@ def _difference(stored: xr.DataArray, again: xr.DataArray) -> str:
     largest = float(summary["largest"])
     if stored.name == "status" or largest <= _TOLERANCE:
         return f"{text}."
-    return f"{text}, by up to {f'{100 * largest:.3g}%' if is_depth else f'{largest:.3g}'}."
+    if is_depth:
+        return f"{text}, by up to {100 * largest:.3g}%."
+    return f"{text}, by up to {largest:.3g}."
 
 
 def _unit_factor(given: xr.DataArray, wanted: xr.DataArray) -> float:

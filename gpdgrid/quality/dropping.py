@@ -84,14 +84,22 @@ def _blank(
     box = list(block_info[0]["array-location"])
     start, stop = box.pop(time_axis)
     corner, far_corner = np.reshape(box, (-1, 2)).astype(np.int64).T
-    is_here = ((sites >= corner) & (sites < far_corner)).all(axis=1)
-    is_here &= (times[:, 0] < stop) & (times[:, 1] >= start)
-    block = block.astype(np.result_type(block.dtype, np.float32), copy=bool(is_here.any()))
+    firsts, lasts = times.T
+    has_its_site = ((sites >= corner) & (sites < far_corner)).all(axis=1)
+    has_some_times = (firsts < stop) & (lasts >= start)
+    is_here = has_its_site & has_some_times
+
+    dtype = np.result_type(block.dtype, np.float32)
+    block = block.astype(dtype, copy=bool(is_here.any()))
     by_series = np.moveaxis(block, time_axis, -1)
     for span in np.flatnonzero(is_here):
-        steps = np.arange(max(times[span, 0], start), min(times[span, 1] + 1, stop))
-        steps = steps[(weekdays[span] >> weekday[steps]) & 1 == 1]
-        by_series[(*(sites[span] - corner), steps - start)] = np.nan
+        first = max(firsts[span], start)
+        end = min(lasts[span] + 1, stop)
+        steps = np.arange(first, end)
+        is_on_its_weekdays = (weekdays[span] >> weekday[steps]) & 1 == 1
+        steps_in_block = steps[is_on_its_weekdays] - start
+        site_in_block = sites[span] - corner
+        by_series[(*site_in_block, steps_in_block)] = np.nan
     return block
 
 
